@@ -1,0 +1,41 @@
+"""Large residual statics, coherency inversion and global search, on xarray objects.
+
+Only the names in `__all__` are public. They load on first use, so that a program
+can print its self-documentation without importing NumPy.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "DataWarning": "errors",
+    "InputError": "errors",
+    "anneal_statics": "statics.api",
+    "apply_statics": "survey.apply",
+    "coherency_invert": "layers.api",
+    "hybrid_search": "search.api",
+    "layer_gathers": "synthetic.gathers",
+    "linear_statics": "statics.api",
+    "power_statics": "statics.api",
+    "read_layers": "layers.table",
+    "read_statics": "survey.table",
+    "spt_statics": "statics.api",
+    "statics_qc": "plots.statics_sheet",
+    "synth_survey": "synthetic.survey",
+    "write_layers": "layers.table",
+    "write_statics": "survey.table",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

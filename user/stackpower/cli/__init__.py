@@ -1,0 +1,1 @@
+"""The program layer: command lines, self-documentation, messages and files."""

@@ -1,0 +1,127 @@
+"""What every program does around its own work."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import FrameType
+from typing import Any, Generic, NoReturn, TypeVar
+
+from stackpower import __version__
+from stackpower.cli.paths import check_paths
+from stackpower.cli.progress import ProgressBar
+from stackpower.cli.selfdoc import self_documentation
+from stackpower.cli.words import parse_words
+from stackpower.errors import InputError, Progress
+from stackpower.parameters import Declaration, Parameters, parameter
+
+Files = TypeVar("Files", bound=Parameters)
+Options = TypeVar("Options", bound=Parameters)
+
+
+class ProgramFiles(Parameters):
+    """The words that Madagascar gives to every program."""
+
+    out: str | None = parameter(
+        None, "file for the binary of standard output; stdout packs it behind the header"
+    )
+    datapath: str | None = parameter(None, "prefix for RSF binaries, in place of DATAPATH")
+    verb: bool = parameter(True, "choice to print progress and a summary on standard error")
+
+
+@dataclass(frozen=True)
+class Program(Generic[Files, Options]):
+    """A command: `files` are its own parameters, `options` those of its Python function.
+
+    `run` imports what it needs when called, which keeps --help quick. It tells the user
+    things through `logging.getLogger("stackpower").info` and `warnings.warn`.
+    """
+
+    name: str
+    description: str | None
+    files: type[Files]
+    options: type[Options]
+    run: Callable[[Files, Options, Progress], None]
+
+    def declarations(self) -> list[Declaration]:
+        return self.files.declarations() + self.options.declarations()
+
+    def __call__(self, arguments: Sequence[str] | None = None) -> int:
+        """Run on the command line's words, and return the exit status."""
+        words = list(sys.argv[1:] if arguments is None else arguments)
+        if {"--help", "-h"} & set(words) or (not words and os.isatty(0)):
+            print(self_documentation(self.name, self.description or "", self.declarations()))
+            return 0
+        if words == ["--version"]:
+            print(f"{self.name} (stackpower {__version__})")
+            return 0
+        signal.signal(signal.SIGTERM, _terminate)
+        bar = ProgressBar(self.name)
+        try:
+            self._execute(words, bar)
+        except BrokenPipeError:
+            # The reader has what it wanted; stop Python's last flush from complaining.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            return 128 + signal.SIGPIPE
+        except KeyboardInterrupt as interrupt:
+            bar.say("interrupted")
+            return 128 + (interrupt.args[0] if interrupt.args else signal.SIGINT)
+        except Exception as error:
+            if (line := _one_line(error)) is None:
+                raise
+            bar.say(line)
+            return 1
+        finally:
+            bar.close()
+        return 0
+
+    def _execute(self, words: list[str], bar: ProgressBar) -> None:
+        values = parse_words(words, self.declarations())
+        own = {entry.name for entry in self.files.declarations()}
+        files = self.files.from_keywords({k: v for k, v in values.items() if k in own})
+        options = self.options.from_keywords({k: v for k, v in values.items() if k not in own})
+        check_paths(self.declarations(), values)
+        bar.shown = bar.shown and values.get("verb", True)
+        logger = logging.getLogger("stackpower")
+        logger.handlers = [_Say(bar.say)]
+        logger.propagate = False
+        logger.setLevel(logging.INFO if values.get("verb", True) else logging.WARNING)
+
+        def show(message: Any, *details: Any, **more: Any) -> None:
+            bar.say(f"warning: {message}")
+
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            self.run(files, options, bar)
+
+
+class _Say(logging.Handler):
+    def __init__(self, say: Callable[[str], None]) -> None:
+        super().__init__()
+        self.say = say
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.say(record.getMessage())
+
+
+def _terminate(number: int, frame: FrameType | None) -> NoReturn:
+    # Unwind as for Ctrl-C, so that half-written files are taken away.
+    raise KeyboardInterrupt(number)
+
+
+def _one_line(error: Exception) -> str | None:
+    """The message for a fault of the input or the machine; None for a fault of ours."""
+    format_error = getattr(sys.modules.get("xarray_rsf"), "FormatError", InputError)
+    if isinstance(error, InputError | format_error):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; use a smaller window or a lower memsize="
+    if isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror or error}; check the path, its permissions and free space"
+    return None

@@ -1,0 +1,158 @@
+"""Parameters, declared once for the command line, Python, the checks and the manual."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+import os
+import textwrap
+from collections.abc import Callable, Collection, Mapping
+from difflib import get_close_matches
+from typing import Any, Literal, Self, TypeVar, dataclass_transform
+
+from stackpower.errors import InputError
+
+REQUIRED: Any = dataclasses.MISSING
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclasses.dataclass(frozen=True)
+class Declaration:
+    """All that is known about one parameter."""
+
+    default: Any
+    help: str
+    unit: str = ""
+    choices: tuple[str, ...] = ()
+    minimum: float | None = None
+    maximum: float | None = None
+    above: float | None = None
+    file: Literal["in", "out"] | None = None
+    name: str = ""
+    annotation: str = ""
+
+    @property
+    def kind(self) -> str:
+        """The type on the command line: the first member of the annotation."""
+        return self.annotation.split(" | ")[0]
+
+    @property
+    def description(self) -> str:
+        """The help text with its unit and choices."""
+        unit = f" ({self.unit})" if self.unit else ""
+        choices = f" [{', '.join(self.choices)}]" if self.choices else ""
+        return f"{self.help}{unit}{choices}"
+
+    def check(self, value: Any) -> None:
+        """Raise InputError unless this parameter can take `value`."""
+        if value is None and self.default is None:
+            return
+        if fault := self._fault(value):
+            raise InputError(f"{self.name}={value} {fault}; it gives the {self.description}")
+
+    def _fault(self, value: Any) -> str:
+        if self.choices and value not in self.choices:
+            return "is not one of the choices"
+        if self.annotation.removesuffix(" | None") != self.kind:
+            return ""  # Python callers may pass richer objects, which their reader checks
+        if self.kind == "bool" and value not in (True, False):
+            return "is not True or False"
+        if self.kind not in ("int", "float"):
+            return ""
+        if self.kind == "int" and not isinstance(value, numbers.Integral):
+            return "is not a whole number"
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            return "is not a finite number"
+        number = float(value)
+        if self.minimum is not None and number < self.minimum:
+            return f"is below {self.minimum:g}"
+        if self.above is not None and number <= self.above:
+            return f"is not above {self.above:g}"
+        if self.maximum is not None and number > self.maximum:
+            return f"is above {self.maximum:g}"
+        return ""
+
+
+def parameter(default: Any, help: str, **details: Any) -> Any:
+    """Declare a field of a `Parameters` class; `details` are those of `Declaration`."""
+    declaration = Declaration(default, help, **details)
+    return dataclasses.field(default=default, metadata={"declaration": declaration})
+
+
+def check_names(given: Collection[str], known: Collection[str]) -> None:
+    """Refuse a misspelt parameter, and name the nearest one."""
+    for name in given:
+        if name not in known:
+            nearest = get_close_matches(name.lower(), known, n=1, cutoff=0)[0]
+            raise InputError(f"there is no parameter {name}=; the nearest is {nearest}=")
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Parameters:
+    """A frozen, checked group of parameters. Subclasses become dataclasses and can be mixed.
+
+    Their modules use `from __future__ import annotations` and import nothing heavy.
+    """
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(cls)
+
+    def __post_init__(self) -> None:
+        for declaration in self.declarations():
+            declaration.check(getattr(self, declaration.name))
+
+    @classmethod
+    def declarations(cls) -> list[Declaration]:
+        return [
+            dataclasses.replace(
+                field.metadata["declaration"], name=field.name, annotation=str(field.type)
+            )
+            for field in getattr(cls, "__dataclass_fields__", {}).values()
+        ]
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """Build from a caller's keywords, with one-line errors for wrong or missing ones."""
+        declarations = cls.declarations()
+        check_names(keywords, [declaration.name for declaration in declarations])
+        for declaration in declarations:
+            if declaration.default is REQUIRED and declaration.name not in keywords:
+                raise InputError(f"{declaration.name}= is missing; give the {declaration.help}")
+        return cls(**keywords)
+
+    def keywords(self) -> dict[str, Any]:
+        """The values by name, to pass on to a public function."""
+        return {entry.name: getattr(self, entry.name) for entry in self.declarations()}
+
+    def record(self) -> dict[str, Any]:
+        """The values in a form that JSON can hold."""
+        return {name: _plain(value) for name, value in self.keywords().items()}
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return f"<{type(value).__name__}>"
+
+
+def documents(group: type[Parameters]) -> Callable[[Function], Function]:
+    """List a group's parameters in the docstring of the function that takes them as keywords."""
+
+    def decorate(function: Function) -> Function:
+        lines = ["", "", "Other Parameters", "----------------"]
+        for entry in group.declarations():
+            default = "" if entry.default is REQUIRED else f", default {entry.default!r}"
+            lines.append(f"{entry.name} : {entry.annotation}{default}")
+            lines.append(textwrap.indent(textwrap.fill(entry.description, 84), "    "))
+        summary, _, body = (function.__doc__ or "").partition("\n")
+        function.__doc__ = f"{summary}\n{textwrap.dedent(body)}".rstrip() + "\n".join(lines)
+        return function
+
+    return decorate
