@@ -1,0 +1,93 @@
+"""Headers for a regular cube of shot or CMP gathers, made from its axes."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stackpower.errors import InputError
+from stackpower.survey.options import StationOptions
+
+_METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "kft": 304.8}
+_MEANINGS = {
+    "half": r"half|^h$",
+    "offset": r"offset",
+    "cmp": r"mid|cmp|cdp",
+    "shot": r"shot|source|^sx?$",
+    "receiver": r"receiver|geophone|^gx?$",
+}
+
+
+def cube_headers(
+    array: xr.DataArray, dims: list[Any], options: StationOptions, name: str, said: list[str]
+) -> dict[str, np.ndarray]:
+    """sx, gx, offset and perhaps cdp, in the gather axis's unit. Guesses are added to `said`."""
+    dims = [dim for dim in dims if array.sizes[dim] > 1] if len(dims) > 2 else dims
+    if len(dims) != 2 or not all(dim in array.coords for dim in dims):
+        raise InputError(
+            f"{name} has no trace headers and is not a cube of time, offset and shot or "
+            "midpoint; give tfile= or segy="
+        )
+    meanings = [_meaning(array[dim]) for dim in dims]
+    swapped = meanings[0] in ("half", "offset", "receiver")
+    (gathers, within), (kind, measure) = (
+        (dims[::-1], meanings[::-1]) if swapped else (dims, meanings)
+    )
+    kind = options.cube or kind
+    if kind not in ("shot", "cmp"):
+        raise InputError(
+            f"{name}: the label of axis 3 ({gathers}) does not say what its gathers are; "
+            "give cube=shot or cube=cmp, or headers with tfile="
+        )
+    place, reach = (array[dim].values.astype(float) for dim in (gathers, within))
+    units = [_METRES.get(str(array[d].attrs.get("units", "")).lower()) for d in (gathers, within)]
+    if units[0] and units[1]:
+        reach = reach * units[1] / units[0]
+    if measure == "receiver" and kind == "shot" and options.half is None:
+        offset = reach - place[:, None]
+    else:
+        half = measure == "half" if options.half is None else options.half
+        if options.half is None and not half:
+            said.append(
+                f"{name}: axis 2 ({within}) is read as full offset; say half=n to confirm that, "
+                "or half=y"
+            )
+        offset = np.tile(reach * (2 if half else 1), (len(place), 1))
+    if kind == "cmp":
+        offset += _stagger(array, place, offset[0], options, name, said)[:, None]
+    shot = place[:, None] - offset * (0.5 if kind == "cmp" else 0)
+    words = {"sx": shot, "gx": shot + offset, "offset": offset}
+    if kind == "cmp":
+        words["cdp"] = np.broadcast_to(np.arange(1, len(place) + 1)[:, None], offset.shape)
+    return {word: (values.T if swapped else values).ravel() for word, values in words.items()}
+
+
+def _meaning(axis: xr.DataArray) -> str:
+    label = str(axis.attrs.get("long_name", axis.name)).lower()
+    return next((word for word, pattern in _MEANINGS.items() if re.search(pattern, label)), "")
+
+
+def _stagger(
+    array: xr.DataArray,
+    midpoint: np.ndarray,
+    offset: np.ndarray,
+    options: StationOptions,
+    name: str,
+    said: list[str],
+) -> np.ndarray:
+    """What each gather adds to its offsets, since sfshot2cmp interleaves them (its CDPtype)."""
+    if len(midpoint) < 2 or len(offset) < 2:
+        return np.zeros(len(midpoint))
+    step = offset[1] - offset[0]
+    period = options.cdptype or int(array.attrs.get("CDPtype", 0))
+    if not period:
+        period = max(round(abs(step / 2 / (midpoint[1] - midpoint[0]))), 1)
+        if period > 1:
+            said.append(
+                f"{name}: offsets are taken to stagger over {period} gathers, as sfnmo takes "
+                f"them; say cdptype={period} to confirm that, or cdptype=1"
+            )
+    return step / period * (np.arange(len(midpoint)) % period)

@@ -1,0 +1,67 @@
+"""Header words as numbers in real units."""
+
+from __future__ import annotations
+
+from difflib import get_close_matches
+
+import numpy as np
+import xarray as xr
+
+from stackpower.errors import InputError
+
+DEAD = (2, 3)  # SEG-Y trace identification codes: dead and dummy
+AUXILIARY = (*range(4, 11), *range(18, 22))  # time break, uphole, sweep, vibrator signals...
+
+
+def name_of(traces: xr.Dataset | xr.DataArray) -> str:
+    """What to call the data in a message."""
+    return str(traces.encoding.get("source") or "the input")
+
+
+def header(traces: xr.Dataset, word: str) -> np.ndarray:
+    """One value a trace; zeros where the word is absent, as in a blank header."""
+    if word not in traces.variables:
+        return np.zeros(traces.sizes["trace"], np.int32)
+    values = np.asarray(traces.variables[word].values)
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        raise InputError(f"{name_of(traces)}: header {word} holds NaN; drop or mend those traces")
+    return np.broadcast_to(values, traces.sizes["trace"])
+
+
+def named_header(traces: xr.Dataset, word: str, parameter: str) -> np.ndarray:
+    """The header word that a user named with `parameter`, which must exist."""
+    known = [str(name) for name, value in traces.variables.items() if value.dims == ("trace",)]
+    for spelling in (word.strip(), word.strip().lower()):
+        if spelling in known:
+            return header(traces, spelling)
+    nearest = get_close_matches(word.lower(), known, n=1, cutoff=0)
+    hint = f"the nearest is {nearest[0]}" if nearest else "give tfile= or segy="
+    raise InputError(f"{name_of(traces)} has no header word {word} for {parameter}=; {hint}")
+
+
+def scaled(values: np.ndarray, scalar: np.ndarray) -> np.ndarray:
+    """SEG-Y's rule: a positive scalar multiplies, a negative one divides, and zero means one."""
+    size = np.maximum(np.abs(scalar.astype(float)), 1)
+    return np.where(scalar < 0, values / size, values * size)
+
+
+def positions(traces: xr.Dataset, side: str) -> np.ndarray:
+    """x + iy of each trace's shot (side "s") or receiver ("g")."""
+    scalar = header(traces, "scalco")
+    points = np.empty(len(scalar), complex)
+    points.real = scaled(header(traces, f"{side}x"), scalar)
+    points.imag = scaled(header(traces, f"{side}y"), scalar)
+    return points
+
+
+def extra_delays(traces: xr.Dataset) -> np.ndarray | None:
+    """Seconds by which each trace starts after the time axis does; None where all start alike."""
+    delay = header(traces, "delrt")
+    if not delay.any():
+        return None
+    seconds = scaled(delay, header(traces, "tscalar")) / 1000
+    if not np.ptp(seconds):
+        return None
+    # Readers take the axis from one trace, which need not be the first after a sort.
+    start = float(traces["time"][0])
+    return seconds - (start if np.isclose(seconds, start).any() else seconds[0])

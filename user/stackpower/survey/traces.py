@@ -1,0 +1,136 @@
+"""Every accepted kind of input as one: lazy data(trace, time) with header coordinates."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stackpower.errors import InputError
+from stackpower.survey.cubes import cube_headers
+from stackpower.survey.headers import name_of
+from stackpower.survey.options import StationOptions
+
+_MILLISECONDS = ("ms", "msec", "millisecond", "milliseconds")
+
+
+def open_data(data: Any) -> xr.Dataset:
+    """A Dataset with the variable `data`, in the input's own shape."""
+    if type(data).__module__.rpartition(".")[2] == "m8r":
+        data = str(data.tag)
+    if isinstance(data, str | os.PathLike):
+        import xarray_rsf
+
+        is_segy = Path(data).suffix.lower() in (".sgy", ".segy", ".seg", ".su")
+        return xarray_rsf.open_segy(data) if is_segy else xarray_rsf.open_rsf(data)
+    if isinstance(data, xr.DataArray):
+        dataset = data.to_dataset(name="data")
+        dataset.encoding = dict(data.encoding)
+        return dataset
+    if not isinstance(data, xr.Dataset):
+        raise InputError(
+            f"a {type(data).__name__} has no headers or axes; give an xarray object or a file name"
+        )
+    if "data" in data.data_vars:
+        return data
+    arrays = [name for name, array in data.data_vars.items() if array.ndim > 1]
+    if len(arrays) != 1:
+        raise InputError(f"{name_of(data)} has no variable called data; rename the traces to that")
+    return data.rename_vars({arrays[0]: "data"})
+
+
+def as_traces(data: Any, options: StationOptions | None = None) -> xr.Dataset:
+    """Traces from a Dataset, a DataArray, a regular cube, an m8r.File or a path. Reads no sample.
+
+    Traces count through the input's other dimensions in order, and time is in seconds.
+    What had to be assumed about a cube is listed in `encoding["warnings"]`.
+    """
+    dataset = open_data(data)
+    array, name = dataset["data"], name_of(dataset)
+    if array.ndim < 2 or array.dtype.kind not in "fiu" or not array.size:
+        raise InputError(f"{name} is not a set of real traces; give prestack data")
+    axis = time_dimension(array)
+    time = _seconds(array, axis, name)
+    if array.dims == ("trace", "time") and np.array_equal(time, array["time"]):
+        return dataset
+    outer = {dim: size for dim, size in array.sizes.items() if dim != axis}
+    words: dict[Any, Any] = {
+        word: ("trace", variable.set_dims(outer).values.ravel())
+        for word, variable in dataset.variables.items()
+        if variable.dims and set(variable.dims) <= set(outer) and word != "trace"
+    }
+    said: list[str] = []
+    keyed = options is not None and options.shotkey and options.reckey
+    if not ({"sx", "sy"} & set(words) and {"gx", "gy"} & set(words)) and not keyed:
+        made = cube_headers(array, list(outer), options or StationOptions(), name, said)
+        words = {word: ("trace", values) for word, values in made.items()}
+    from xarray_rsf.lazy import lazy_rows
+
+    shape = (int(np.prod(list(outer.values()))), len(time))
+    rows = lazy_rows(shape, array.dtype, _Flattened(array.variable.transpose(*outer, axis)))
+    traces = xr.Dataset(
+        {"data": xr.Variable(("trace", "time"), rows, array.attrs)},
+        {**words, "time": ("time", time, {"units": "s"})},
+        dataset.attrs,
+    )
+    traces.encoding = {"source": name, "warnings": said}
+    return traces
+
+
+def time_dimension(array: xr.DataArray) -> Any:
+    """The dimension called time, else the last."""
+    return next((dim for dim in array.dims if str(dim).lower() == "time"), array.dims[-1])
+
+
+def sample_interval(traces: xr.Dataset) -> float:
+    """Seconds between samples, rid of single precision's last digits."""
+    time = traces["time"].values
+    return float(f"{(time[-1] - time[0]) / (len(time) - 1):.7g}")
+
+
+def read_rows(traces: xr.Dataset, indices: np.ndarray | slice) -> np.ndarray:
+    """Some traces as float32. The result may be the dataset's own memory: do not write to it."""
+    if not isinstance(indices, slice) and len(indices) and (np.diff(indices) == 1).all():
+        indices = slice(int(indices[0]), int(indices[-1]) + 1 or None)
+    return np.asarray(traces.variables["data"][indices].values, np.float32)
+
+
+def _seconds(array: xr.DataArray, axis: Any, name: str) -> np.ndarray:
+    if axis not in array.coords or array.sizes[axis] < 2:
+        raise InputError(f"{name} has no time axis; give {axis} a coordinate in seconds")
+    values = array[axis].values
+    time = values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values.astype(float)
+    unit = str(array[axis].attrs.get("units", "")).lower()
+    if unit in _MILLISECONDS:
+        time = time / 1000
+    step = (time[-1] - time[0]) / (len(time) - 1)
+    if not step > 0 or np.abs(np.diff(time) - step).max() > 0.01 * step:
+        raise InputError(f"{name}: time does not rise in even steps; resample it, or give dt=")
+    if step >= 0.1 or unit in ("m", "km", "ft", "hz"):
+        raise InputError(
+            f"{name}: axis 1 ({axis}) steps by {step:g} {unit or 's'}, which is no seismic sample "
+            "interval; put time in seconds on axis 1, or give dt="
+        )
+    return time
+
+
+@dataclass(frozen=True)
+class _Flattened:
+    """Reads the traces of an array of any rank by their running number."""
+
+    variable: xr.Variable
+
+    def __call__(self, indices: np.ndarray) -> np.ndarray:
+        *outer, channels, samples = self.variable.shape
+        out = np.empty((len(indices), samples), self.variable.dtype)
+        gather, channel = np.divmod(indices, channels)
+        for number in np.unique(gather):
+            wanted = gather == number
+            first, last = channel[wanted].min(), channel[wanted].max()
+            place = (*map(int, np.unravel_index(number, outer)), slice(first, last + 1))
+            out[wanted] = self.variable[place].values[channel[wanted] - first]
+        return out
