@@ -1,0 +1,106 @@
+"""Arrays whose rows are made only when asked for, and a way to walk any array in blocks."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike, NDArray
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from xarray_rsf.source import BLOCK_BYTES
+
+Read = Callable[[NDArray[np.intp]], NDArray[Any]]
+
+
+def lazy_rows(shape: Sequence[int], dtype: DTypeLike, read: Read, row_axes: int = 1) -> Any:
+    """Data for an `xr.Variable` whose rows come from `read(indices)`.
+
+    Indices are in range and never negative, but may repeat and come in any order.
+    They count through the first `row_axes` axes in C order. The result pickles if `read` does.
+    """
+    return indexing.LazilyIndexedArray(_RowArray(tuple(shape), np.dtype(dtype), read, row_axes))
+
+
+class _RowArray(BackendArray):
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype, read: Read, row_axes: int) -> None:
+        self.shape = shape
+        self.dtype = dtype
+        self.read = read
+        self.row_axes = row_axes
+
+    def __deepcopy__(self, memo: Any) -> _RowArray:
+        return self  # nothing in it ever changes
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._select)
+
+    def _select(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        picks = [_positions(part, length) for part, length in zip(key, self.shape, strict=True)]
+        shape = [len(pick) for pick, part in zip(picks, key, strict=True) if not _is_scalar(part)]
+        if 0 in shape:
+            return np.empty(shape, self.dtype)
+        rows = picks[0]
+        for axis in range(1, self.row_axes):
+            rows = np.add.outer(rows * self.shape[axis], picks[axis]).ravel()
+        row_shape, within = self.shape[self.row_axes :], picks[self.row_axes :]
+        whole = all(map(_is_everything, within, row_shape))
+        step = max(BLOCK_BYTES // (math.prod(row_shape) * self.dtype.itemsize), 1)
+        if whole and len(rows) <= step:
+            return np.asarray(self.read(rows), self.dtype).reshape(shape)
+        result = np.empty((len(rows), *map(len, within)), self.dtype)
+        for first in range(0, len(rows), step):
+            block = np.reshape(self.read(rows[first : first + step]), (-1, *row_shape))
+            result[first : first + step] = block if whole else block[:, *np.ix_(*within)]
+        return result.reshape(shape)
+
+
+def _is_scalar(part: Any) -> bool:
+    return isinstance(part, int | np.integer)
+
+
+def _is_everything(pick: NDArray[np.intp], length: int) -> bool:
+    return len(pick) == length and bool((pick == np.arange(length)).all())
+
+
+def _positions(part: Any, length: int) -> NDArray[np.intp]:
+    if isinstance(part, slice):
+        return np.arange(*part.indices(length))
+    positions = np.atleast_1d(part).astype(np.intp, copy=False)
+    if positions.size and (positions.min() < -length or positions.max() >= length):
+        raise IndexError(f"an index is out of bounds for an axis of length {length}")
+    return np.where(positions < 0, positions + length, positions)
+
+
+def spans(variable: xr.Variable) -> Iterator[slice]:
+    """Slices of the first axis that are small enough to hold, and compute no chunk twice."""
+    row_bytes = max(math.prod(variable.shape[1:]) * variable.dtype.itemsize, 1)
+    step = max(BLOCK_BYTES // row_bytes, 1)
+    edges = [0]
+    if variable.chunks:
+        for end in itertools.accumulate(variable.chunks[0]):
+            # Chunks that run the length of this axis add up to more than memory may hold.
+            edges += range(edges[-1] + 32 * step, end, 32 * step)
+            if end - edges[-1] >= step:
+                edges.append(end)
+    else:
+        edges = list(range(0, variable.shape[0], step))
+    for begin, end in itertools.pairwise([*edges, variable.shape[0]]):
+        if end > begin:
+            yield slice(begin, end)
+
+
+def blocks(variable: xr.Variable) -> Iterator[NDArray[Any]]:
+    """The values in C order, a block at a time."""
+    if variable.ndim > 1 and variable.nbytes > 32 * BLOCK_BYTES * variable.shape[0]:
+        for index in range(variable.shape[0]):
+            yield from blocks(variable[index])
+    else:
+        for span in spans(variable):
+            yield variable[span].values

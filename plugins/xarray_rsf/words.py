@@ -1,0 +1,156 @@
+"""Trace header words, under the names that Seismic Unix and Madagascar give them."""
+
+from __future__ import annotations
+
+import threading
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xarray_rsf.lazy import lazy_rows
+from xarray_rsf.source import Records
+
+HEADER_BYTES = 240
+# Runs of words of one width in bytes, in the order of the SEG-Y trace header, which they fill.
+_RUNS = [
+    (4, "tracl tracr fldr tracf ep cdp cdpt"),
+    (2, "trid nvs nhs duse"),
+    (4, "offset gelev selev sdepth gdel sdel swdep gwdep"),
+    (2, "scalel scalco"),
+    (4, "sx sy gx gy"),
+    (2, "counit wevel swevel sut gut sstat gstat tstat laga lagb delrt muts mute ns dt"),
+    (2, "gain igc igi corr sfs sfe slen styp stas stae tatyp afilf afils nofilf nofils"),
+    (2, "lcf hcf lcs hcs year day hour minute sec timbas trwf grnors grnofr grnlof gaps otrav"),
+    (4, "cdpx cdpy iline xline shnum"),
+    (2, "shsca tval"),
+    (4, "tconst4"),
+    (2, "tconst2 tunits device tscalar stype"),
+    (4, "sendir"),
+    (2, "unknown"),
+    (4, "smeas4"),
+    (2, "smeas2 smeasu"),
+    (4, "unass1 unass2"),
+]
+WIDTHS = {name: width for width, names in _RUNS for name in names.split()}
+NAMES = list(WIDTHS)
+REVISION_0_WORDS = NAMES.index("cdpx")  # the later ones were unassigned, and SU has its own
+_BLOCK = 8192
+
+
+def segy_layout(order: str) -> np.dtype:
+    """The 240 bytes as a record; `order` is "<" or ">"."""
+    return np.dtype(
+        [(name, f"{order}{'u' if name == 'ns' else 'i'}{width}") for name, width in WIDTHS.items()]
+    )
+
+
+def probe_indices(count: int) -> NDArray[np.intp]:
+    """A few traces from all over a file, whose headers stand for the rest when it is opened."""
+    scattered = (np.arange(1, 64) * 0.618033988749895 % 1 * count).astype(np.intp)
+    return np.unique(np.concatenate([[0, min(1, count - 1), count - 1], scattered]))
+
+
+def usual(values: NDArray[Any]) -> float:
+    """The most frequent value; zero if there is none."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return float(distinct[counts.argmax()]) if len(values) else 0.0
+
+
+def seismic(headers: NDArray[Any]) -> NDArray[Any]:
+    """The headers that are not of auxiliary traces, unless all of them are."""
+    if "trid" not in (headers.dtype.names or ()):
+        return headers
+    ordinary = (headers["trid"] < 4) | (headers["trid"] > 10)
+    return headers[ordinary] if ordinary.any() else headers
+
+
+def time_unit(headers: NDArray[Any]) -> NDArray[np.float64]:
+    """Seconds in one count of each header's times. Old files keep other things in tscalar."""
+    if "tscalar" not in (headers.dtype.names or ()):
+        return np.full(len(headers), 1e-3)
+    scalar = headers["tscalar"].astype(float)
+    scalar[~np.isin(np.abs(scalar), [10, 100, 1000, 10000])] = 1
+    return 1e-3 * np.where(scalar < 0, -1 / scalar, scalar)
+
+
+def usual_delay(headers: NDArray[Any]) -> float:
+    """The time of the first sample of most seismic traces, in seconds."""
+    if "delrt" not in (headers.dtype.names or ()):
+        return 0.0
+    headers = seismic(headers)
+    return usual((headers["delrt"] * time_unit(headers)).round(9))
+
+
+def usual_interval(headers: NDArray[Any]) -> float | None:
+    """The sample interval of most seismic traces, in seconds."""
+    if "dt" not in (headers.dtype.names or ()):
+        return None
+    intervals = seismic(headers)["dt"]
+    return usual(intervals[intervals > 0]) / 1e6 or None
+
+
+class HeaderTable:
+    """The header words of a file's traces.
+
+    Each block of headers is read once for all words. Of each word it keeps the least
+    value and the rises above it in the narrowest type, so a constant word takes no room.
+    """
+
+    def __init__(self, records: Records, layout: np.dtype) -> None:
+        self.records = records
+        self.layout = layout
+        self._blocks: dict[int, dict[str, tuple[int, Any]]] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return HeaderTable, (self.records, self.layout)
+
+    def read(self, indices: NDArray[np.intp]) -> NDArray[Any]:
+        """Whole headers, straight from the file."""
+        return self.records.read_heads(indices, self.layout.itemsize).view(self.layout)[:, 0]
+
+    def probe(self) -> NDArray[Any]:
+        return self.read(probe_indices(self.records.count))
+
+    def coordinates(self) -> dict[str, xr.Variable]:
+        shape = (self.records.count,)
+        return {
+            name: xr.Variable("trace", lazy_rows(shape, np.int32, partial(self.word, name)))
+            for name in self.layout.names or ()
+        }
+
+    def word(self, name: str, indices: NDArray[np.intp]) -> NDArray[np.int32]:
+        numbers = indices // _BLOCK
+        first = int(numbers.min())
+        column = np.empty((int(numbers.max()) - first + 1, _BLOCK), np.int32)
+        for place in np.flatnonzero(np.bincount(numbers - first)).tolist():
+            least, rises = self._block(first + place)[name]
+            column[place] = least
+            if rises is not None:
+                column[place, : len(rises)] += rises.astype(np.int32)
+        return column.reshape(-1)[indices - first * _BLOCK]
+
+    def _block(self, number: int) -> dict[str, tuple[int, Any]]:
+        with self._lock:
+            if number not in self._blocks:
+                end = min((number + 1) * _BLOCK, self.records.count)
+                self._blocks[number] = _pack(self.read(np.arange(number * _BLOCK, end)))
+            return self._blocks[number]
+
+
+def _pack(headers: NDArray[Any]) -> dict[str, tuple[int, Any]]:
+    raw = headers.view(np.uint8).reshape(len(headers), -1)
+    varies = (raw != raw[0]).any(axis=0).tolist()
+    packed: dict[str, tuple[int, Any]] = {}
+    fields: Any = headers.dtype.fields
+    for (name, (dtype, start)), value in zip(fields.items(), headers[0].item(), strict=True):
+        packed[name] = (value, None)
+        if any(varies[start : start + dtype.itemsize]):
+            values = headers[name].astype(np.int64)
+            least = int(values.min())
+            values -= least
+            packed[name] = (least, values.astype(np.min_scalar_type(values.max())))
+    return packed
