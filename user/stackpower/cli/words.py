@@ -3,45 +3,97 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from stackpower.errors import InputError
+from stackpower.errors import DataWarning, InputError
 from stackpower.parameters import Declaration, check_names
+from stackpower.text import parse_number, read_text
 
 _YES, _NO = {"y", "yes", "true", "1"}, {"n", "no", "false", "0"}
-_PAIR = re.compile(r"""(\w+)\s*=[ \t]*(?!\w+=)("[^"]*"|'[^']*'|[^\s#]*)|#.*""")
+_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
+# A bare value runs on past a space only after a comma, as in a typed list.
+_PAIR = re.compile(
+    r"""\s*(?:--)?(\w+)\s*=(?:\s*(?!\w+\s*=)|(?=\S))?"""
+    r"""("[^"]*"|'[^']*'|(?:[,;]\s+(?=[-+.\d])|[^\s])*)[\s,;\\]*"""
+)
+
+
+class _Word(NamedTuple):
+    key: str
+    text: str
+    origin: str  # "file, line 3: ", or nothing on the command line
 
 
 def parse_words(words: Sequence[str], declarations: list[Declaration]) -> dict[str, Any]:
-    """The value of each key. As in Madagascar, the last mention wins."""
+    """The value of each key. As in Madagascar, the last mention wins, and `key=` unsets."""
     known = {entry.name: entry for entry in declarations}
-    texts = dict(_pairs([_split(word) for word in words], ()))
-    check_names(texts, [*known, "par"])
-    return {key: _convert(known[key], text) for key, text in texts.items() if text != ""}
+    last = {word.key: word for word in _expand(map(_split, words), [*known, "par"], ())}
+    values = {}
+    for key, text, origin in last.values():
+        try:
+            check_names([key], [*known, "par"])
+            if text:
+                values[key] = _convert(known[key], text)
+                known[key].check(values[key])
+        except InputError as error:
+            raise InputError(f"{origin}{error}") from None
+    return values
 
 
-def _split(word: str) -> tuple[str, str]:
+def _split(word: str) -> _Word:
     key, equals, text = word.partition("=")
-    if not equals:
-        raise InputError(f"{word} is not a key=value word; --help lists the keys")
-    return key.removeprefix("--"), text
+    if not (equals and key):
+        raise InputError(f"{word} is not a key=value word, without spaces; --help lists the keys")
+    return _Word(key.removeprefix("--"), text, "")
 
 
-def _pairs(pairs: list[tuple[str, str]], opened: tuple[Path, ...]) -> Iterator[tuple[str, str]]:
-    for key, text in pairs:
+def _expand(
+    words: Iterable[_Word], known: Collection[str], opened: tuple[Path, ...]
+) -> Iterator[_Word]:
+    """The words without their quotes, and with those of each par= file in its place."""
+    for key, text, origin in words:
         if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" and text[0] not in text[1:-1]:
             text = text[1:-1]
         if key.lower() != "par":
-            yield key.lower(), text
+            yield _Word(key.lower(), text, origin)
+        elif text:
+            path = Path(text).expanduser()
+            if path.resolve() in opened:
+                raise InputError(f"{origin}{path} includes itself through par=; remove that word")
+            yield from _expand(_read_par(path, known), known, (*opened, path.resolve()))
+
+
+def _read_par(path: Path, known: Collection[str]) -> Iterator[_Word]:
+    for number, whole in enumerate(read_text(path).translate(_QUOTES).split("\n"), 1):
+        origin = f"{path}, line {number}: "
+        line = re.sub(r"""("[^"]*"|'[^']*')|(?<!\S)#.*""", r"\1", whole).strip().strip(",;\\ \t")
+        if cell := re.fullmatch(r'"((?:[^"]|"")*)"', line):  # as a spreadsheet saves one cell
+            line = cell[1].replace('""', '"')
+        if "=" not in line:
+            _pass_over(line, known, origin)
             continue
-        path = Path(text)
-        if path.resolve() in opened:
-            raise InputError(f"{path} includes itself through par=; remove that word")
-        lines = path.read_text().splitlines()
-        found = [(m[1], m[2]) for line in lines for m in _PAIR.finditer(line) if m[1]]
-        yield from _pairs(found, (*opened, path.resolve()))
+        while line:
+            if not (pair := _PAIR.match(line)):
+                raise InputError(
+                    f"{origin}{line[:40]} is not a key=value word; put # before a comment, "
+                    "quotes around a name with spaces, and no unit after a number"
+                )
+            yield _Word(pair[1], pair[2].rstrip(",;"), origin)
+            line = line[pair.end() :]
+
+
+def _pass_over(line: str, known: Collection[str], origin: str) -> None:
+    """Skip a title, as Madagascar does, but not a parameter that lacks its equals sign."""
+    words = re.findall(r"\w+", line.lower())
+    if words and len(words) < 4 and get_close_matches(words[0], known, cutoff=0.85):
+        raise InputError(f"{origin}{line[:40]} has no equals sign; write key=value")
+    if words:
+        text = f"{origin}{line[:40]} is not a key=value word and is skipped; # marks a comment"
+        warnings.warn(text, DataWarning, stacklevel=2)
 
 
 def _convert(declaration: Declaration, text: str) -> Any:
@@ -52,13 +104,15 @@ def _convert(declaration: Declaration, text: str) -> Any:
                 raise ValueError
             return text.lower() in _YES
         if kind == "int":
-            if not float(text).is_integer():
+            if not (number := _number(declaration, text)).is_integer():
                 raise ValueError
-            return int(text) if text.isdecimal() else int(float(text))
+            return int(text) if text.isdecimal() else int(number)
         if kind == "float":
-            return float(text)
+            return _number(declaration, text)
         if kind == "tuple[float, ...]":
-            return tuple(float(item) for item in text.split(","))
+            return tuple(parse_number(item) for item in text.split(";" if ";" in text else ","))
+    except InputError:
+        raise
     except ValueError:
         wanted = {"bool": "y or n", "int": "a whole number", "float": "a number"}
         raise InputError(
@@ -68,3 +122,12 @@ def _convert(declaration: Declaration, text: str) -> Any:
     if kind == "Path":
         return Path(text).expanduser()
     return text.lower() if declaration.choices else text
+
+
+def _number(declaration: Declaration, text: str) -> float:
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise InputError(
+            f"{declaration.name}={text} can be read two ways; "
+            f"write {text.replace(',', '')} or {text.replace(',', '.')}"
+        )
+    return parse_number(text)

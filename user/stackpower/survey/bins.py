@@ -60,7 +60,8 @@ def _raster(number: np.ndarray, centre: np.ndarray) -> Cells:
     rows = _snap(across[run], _usual(gaps) if gaps.size else abs(step))
     # The numbers keep the bins of a run apart; positions only place the run.
     start = np.bincount(run, turned.real / abs(step) - number) / np.bincount(run)
-    return rows, number + _snap(start, 1)[run]
+    columns = number + _snap(start, 1)[run]
+    return rows, columns - columns.min()
 
 
 def cells_from_points(

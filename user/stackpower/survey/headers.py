@@ -54,14 +54,21 @@ def positions(traces: xr.Dataset, side: str) -> np.ndarray:
     return points
 
 
-def extra_delays(traces: xr.Dataset) -> np.ndarray | None:
+def time_unit(traces: xr.Dataset) -> np.ndarray:
+    """Seconds in one count of each trace's time words. Old files keep other things in tscalar."""
+    scalar = header(traces, "tscalar")
+    return scaled(np.array(1e-3), scalar * np.isin(np.abs(scalar), [10, 100, 1000, 10000]))
+
+
+def extra_delays(traces: xr.Dataset, usable: np.ndarray) -> np.ndarray | None:
     """Seconds by which each trace starts after the time axis does; None where all start alike."""
     delay = header(traces, "delrt")
     if not delay.any():
         return None
-    seconds = scaled(delay, header(traces, "tscalar")) / 1000
-    if not np.ptp(seconds):
+    seconds = np.round(delay * time_unit(traces), 9)
+    starts, counts = np.unique(seconds[usable], return_counts=True)
+    if len(starts) == 1:
         return None
-    # Readers take the axis from one trace, which need not be the first after a sort.
+    # The axis starts where some traces do, unless it has been cut since: then go by the most.
     start = float(traces["time"][0])
-    return seconds - (start if np.isclose(seconds, start).any() else seconds[0])
+    return seconds - (start if np.isclose(starts, start).any() else starts[counts.argmax()])

@@ -84,3 +84,9 @@ class DesignOptions(GeometryOptions, ConditionOptions):
         file="in",
     )
     stretch: float = parameter(0.35, "largest NMO stretch that is kept, as a fraction", above=0)
+
+
+class ApplyOptions(StationOptions):
+    """How a table of statics meets a set of traces."""
+
+    inv: bool = parameter(False, "choice to put the delays back in, which undoes a correction")

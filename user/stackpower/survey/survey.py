@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stackpower.errors import DataWarning, InputError
+from stackpower.survey.checks import leftover_moveout
 from stackpower.survey.conditioning import check_conditioning, condition
 from stackpower.survey.geometry import find_geometry
 from stackpower.survey.headers import extra_delays, name_of
@@ -38,7 +39,7 @@ class Survey:
         for text in (*self.traces.encoding.get("warnings", ()), *self.geometry.warnings):
             self.warn(text)
         self._start = float(time[0])
-        self._delays = extra_delays(self.traces)
+        self._delays = extra_delays(self.traces, self.geometry.usable)
         self._gates = self._find_gates(time)
         self._window = self._find_window(time)
         self.design_time = time[self._window]
@@ -47,6 +48,8 @@ class Survey:
             self._velocity = velocity_field(
                 options.velocity, self.traces, self.geometry, self.design_time
             )
+
+        self._check_moveout()
 
     def warn(self, text: str) -> None:
         """Tell the user, once, and keep the text for the report."""
@@ -98,6 +101,16 @@ class Survey:
         stretch = arrival / np.maximum(time, 1e-9) - 1
         kept = np.clip((1 - stretch / self.options.stretch) * 7, 0, 1) * (time >= 0)
         return sample_at(samples, (arrival - start) / self.dt) * kept
+
+    def _check_moveout(self) -> None:
+        moveout = leftover_moveout(self.geometry, self.design, self.dt)
+        size = f"about {abs(moveout):.2g} s at the largest offset"
+        if moveout > 0 and self._velocity is None:
+            self.warn(f"{self.name} seems to have no NMO ({size}); correct it, or give velocity=")
+        elif moveout > 0:
+            self.warn(f"{self.name} keeps moveout of {size}; check velocity= and its unit")
+        elif moveout < 0:
+            self.warn(f"{self.name} is overcorrected by {size}; check that NMO is applied once")
 
     def _find_gates(self, time: np.ndarray) -> np.ndarray | None:
         """With a horizon, the first and last time of each bin's window."""

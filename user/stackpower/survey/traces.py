@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+import xarray_rsf
 from stackpower.errors import InputError
 from stackpower.survey.cubes import cube_headers
 from stackpower.survey.headers import name_of
 from stackpower.survey.options import StationOptions
+from xarray_rsf.lazy import lazy_rows
 
 _MILLISECONDS = ("ms", "msec", "millisecond", "milliseconds")
 
@@ -23,8 +25,6 @@ def open_data(data: Any) -> xr.Dataset:
     if type(data).__module__.rpartition(".")[2] == "m8r":
         data = str(data.tag)
     if isinstance(data, str | os.PathLike):
-        import xarray_rsf
-
         is_segy = Path(data).suffix.lower() in (".sgy", ".segy", ".seg", ".su")
         return xarray_rsf.open_segy(data) if is_segy else xarray_rsf.open_rsf(data)
     if isinstance(data, xr.DataArray):
@@ -68,8 +68,6 @@ def as_traces(data: Any, options: StationOptions | None = None) -> xr.Dataset:
     if not ({"sx", "sy"} & set(words) and {"gx", "gy"} & set(words)) and not keyed:
         made = cube_headers(array, list(outer), options or StationOptions(), name, said)
         words = {word: ("trace", values) for word, values in made.items()}
-    from xarray_rsf.lazy import lazy_rows
-
     shape = (int(np.prod(list(outer.values()))), len(time))
     rows = lazy_rows(shape, array.dtype, _Flattened(array.variable.transpose(*outer, axis)))
     traces = xr.Dataset(
@@ -101,7 +99,7 @@ def read_rows(traces: xr.Dataset, indices: np.ndarray | slice) -> np.ndarray:
 
 def _seconds(array: xr.DataArray, axis: Any, name: str) -> np.ndarray:
     if axis not in array.coords or array.sizes[axis] < 2:
-        raise InputError(f"{name} has no time axis; give {axis} a coordinate in seconds")
+        raise InputError(f"{name} has no time axis; give dt=, or a coordinate in seconds")
     values = array[axis].values
     time = values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values.astype(float)
     unit = str(array[axis].attrs.get("units", "")).lower()

@@ -1,0 +1,153 @@
+"""The shared main of the programs that find statics or apply them."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import stackpower
+import xarray_rsf
+from stackpower.cli.files import TraceFiles, read_traces, wants_stdout, write_rsf
+from stackpower.errors import InputError, Progress
+from stackpower.parameters import parameter
+from stackpower.survey.options import DesignOptions
+from stackpower.text import write_json
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class CorrectedFiles(TraceFiles):
+    """Where corrected traces go, besides standard output."""
+
+    shifts: Path | None = parameter(
+        None, "RSF file for the delay of each trace, in input order", unit="s", file="out"
+    )
+    segyout: Path | None = parameter(
+        None, "SEG-Y or SU file for the corrected traces, with static words updated", file="out"
+    )
+    tfileout: Path | None = parameter(
+        None, "RSF file for the trace headers, with static words updated", file="out"
+    )
+
+
+class StaticsFiles(CorrectedFiles):
+    """What a statics program can write."""
+
+    table: Path | None = parameter(None, "CSV file for the statics, a row a station", file="out")
+    report: Path | None = parameter(None, "JSON file for the report of the run", file="out")
+    qc: Path | None = parameter(None, "PNG or PDF file for the quality-control sheet", file="out")
+    bins: Path | None = parameter(
+        None, "RSF file for each bin's position, structure, moveout and coherence", file="out"
+    )
+    posterior: Path | None = parameter(
+        None, "RSF file for each station's distribution of delay; needs samples=", file="out"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.qc and self.qc.suffix.lower() not in (".png", ".pdf"):
+            raise InputError(f"qc={self.qc} names no kind of picture; end it in .png or .pdf")
+
+
+def run_statics(
+    function_name: str, files: StaticsFiles, options: DesignOptions, progress: Progress
+) -> None:
+    """Read the traces, solve with the named public function, and write every output."""
+    keywords = options.keywords()
+    if files.posterior and not keywords.get("samples"):
+        raise InputError("posterior= needs draws; give samples= to a program that takes it")
+    if (files.qc or files.bins) and "limits" in keywords:
+        keywords["limits"] = True
+    to_stdout = wants_stdout(files)
+    data = read_traces(files)
+    check_header_outputs(data, files)
+    statics = getattr(stackpower, function_name)(data, progress=progress, **keywords)
+    logging.getLogger("stackpower").info(_summary(statics))
+
+    # The small and precious come first, in case the disk fills or the pipe closes.
+    if files.table:
+        stackpower.write_statics(statics, files.table)
+    if files.report:
+        write_json(files.report, statics.attrs["report"])
+    if files.posterior:
+        write_rsf(_bare(statics["posterior"], "lag"), files, files.posterior)
+    if files.bins:
+        write_rsf(_bin_columns(statics), files, files.bins)
+    if files.qc:
+        design = {entry.name: keywords[entry.name] for entry in DesignOptions.declarations()}
+        stackpower.statics_qc(data, statics, files.qc, **design)
+    write_corrected(_corrected(data, statics, files, options), files, to_stdout)
+
+
+def check_header_outputs(data: xr.Dataset, files: CorrectedFiles) -> None:
+    """Refuse, before any work, to write headers for a cube, which has none."""
+    if (files.segyout or files.tfileout) and "trace" not in data.dims:
+        word = "segyout" if files.segyout else "tfileout"
+        raise InputError(f"{word}= needs trace headers; give tfile=, or write the cube as RSF")
+
+
+def write_corrected(corrected: xr.Dataset, files: CorrectedFiles, to_stdout: bool) -> None:
+    """Write the result of `apply_statics` to each place that wants it."""
+    import xarray as xr
+
+    if files.shifts:
+        shift = corrected["shift"]
+        # One axis fewer than the traces, as sfdatstretch wants its datum.
+        axes = {dim: shift[dim] for dim in shift.dims if dim in shift.coords}
+        delays = xr.DataArray(shift.values.astype("float32"), axes, shift.dims)
+        write_rsf(delays.assign_attrs(label="Delay", unit="s"), files, files.shifts)
+    if files.tfileout:
+        xarray_rsf.to_tfile(corrected, files.tfileout, datapath=files.datapath)
+    if files.segyout:
+        xarray_rsf.to_segy(corrected, files.segyout)
+    if to_stdout:
+        write_rsf(corrected["data"], files)
+
+
+def _corrected(
+    data: xr.Dataset, statics: xr.Dataset, files: StaticsFiles, options: DesignOptions
+) -> xr.Dataset:
+    from stackpower.survey.apply import remove_delays
+    from stackpower.survey.options import StationOptions
+    from stackpower.survey.traces import as_traces
+
+    if not (files.segyout or files.tfileout):
+        return remove_delays(data, as_traces(data, options), statics["shift"].values)
+    keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
+    return stackpower.apply_statics(data, statics, **keys)
+
+
+def _bare(array: xr.DataArray, axis: str) -> xr.DataArray:
+    """Single precision, with no coordinate but the one that RSF can hold."""
+    return array.drop_vars(set(array.coords) - {axis}).astype("float32")
+
+
+def _bin_columns(statics: xr.Dataset) -> xr.DataArray:
+    """A row a bin. Positions count from a stated origin, since floats cannot hold UTM."""
+    import numpy as np
+    import xarray as xr
+
+    columns = {
+        str(name): variable.values.astype(float)
+        for name, variable in statics.variables.items()
+        if variable.dims == ("bin",) and name != "bin"
+    }
+    keys: dict[str, object] = {"columns": ",".join(columns)}
+    for name in ("bin_x", "bin_y"):
+        origin = keys[f"{name}0"] = float(np.trunc(columns[name].min() / 1e5) * 1e5)
+        columns[name] = columns[name] - origin
+    table = np.stack(list(columns.values()), axis=1).astype(np.float32)
+    return xr.DataArray(table, dims=("Bin", "Column"), attrs=keys)
+
+
+def _summary(statics: xr.Dataset) -> str:
+    report, shots = statics.attrs["report"], int((statics["kind"] == "shot").sum())
+    before, after = report["power_before"], report["power_after"]
+    gain = f" ({after / before:.2f} times)" if before > 0 else ""
+    delay = 1000 * statics["delay"].values
+    return (
+        f"{shots} shots, {len(delay) - shots} receivers: stack power {before:.4g} before, "
+        f"{after:.4g} after{gain}; delays {delay.min():.1f} to {delay.max():.1f} ms"
+    )
