@@ -1,0 +1,1 @@
+"""Surveys and gathers with known answers."""

@@ -1,0 +1,139 @@
+"""A synthetic land survey whose statics are known."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stackpower.errors import InputError
+from stackpower.parameters import documents
+from stackpower.synthetic.earth import Earth, dominant_period
+from stackpower.synthetic.layout import Layout, lay_out
+from stackpower.synthetic.options import SurveyOptions
+from stackpower.threads import slices, thread_map
+from xarray_rsf.lazy import lazy_rows
+
+_NOISE_BLOCK = 32  # traces that share a random stream, so that any trace is cheap to remake
+_BATCH = 256  # traces made at once, few enough to stay in the processor's cache
+_WILD = 20.0  # noise amplitude of a wild trace, over that of an ordinary trace
+
+# Each part has its own random stream, so that changing one parameter leaves the rest alone.
+_EARTH, _SHOTS, _RECEIVERS, _DEFECTS, _NOISE = range(5)
+
+
+@documents(SurveyOptions)
+def synth_survey(**keywords: Any) -> xr.Dataset:
+    """Make a 2-D or 3-D survey with known surface-consistent statics.
+
+    Returns
+    -------
+    xarray.Dataset
+        `data(trace, time)` in shot order with header words as coordinates. The traces are
+        NMO-corrected unless `v0` is given, and are computed only when read. `shift(trace)` is
+        the delay in each trace, in seconds. `kind`, `id`, `x`, `y`, `delay`, `fold` and `note`
+        on `station` are the true statics. `attrs["period"]` is the dominant period.
+    """
+    options = SurveyOptions.from_keywords(keywords)
+    layout = lay_out(options)
+    shot_delay = _delays(layout.shots, options.maxshot, options, _SHOTS)
+    receiver_delay = _delays(layout.receivers, options.maxrec, options, _RECEIVERS)
+    shift = shot_delay[layout.shot] + receiver_delay[layout.receiver]
+    polarity, noise_level, reversed_receivers = _defects(layout, options)
+    earth = Earth(layout, options, np.random.default_rng([options.seed, _EARTH]))
+    recorder = _Recorder(earth, shift, polarity, noise_level, options.seed)
+
+    constants = {"trid": 1, "ns": options.nt, "dt": round(options.dt * 1e6)}
+    headers = layout.headers() | {
+        name: np.broadcast_to(np.int32(value), len(shift)) for name, value in constants.items()
+    }
+    counts = len(shot_delay), len(receiver_delay)
+    x, y = np.concatenate([layout.shots, layout.receivers]).T
+    stations = {
+        "kind": np.repeat(["shot", "receiver"], counts),
+        "id": np.concatenate([np.arange(1, count + 1) for count in counts]),
+        "x": x,
+        "y": y,
+        "delay": np.concatenate([shot_delay, receiver_delay]),
+        "fold": np.concatenate([np.bincount(layout.shot), np.bincount(layout.receiver)]),
+        "note": np.where(np.r_[np.zeros(counts[0], bool), reversed_receivers], "reversed", ""),
+    }
+    data = lazy_rows((len(shift), options.nt), np.dtype(np.float32), recorder)
+    return xr.Dataset(
+        {
+            "data": xr.Variable(("trace", "time"), data),
+            "shift": ("trace", shift, {"units": "s"}),
+            **{name: ("station", values) for name, values in stations.items()},
+        },
+        coords={
+            "time": ("time", earth.time, {"units": "s"}),
+            **{name: ("trace", values) for name, values in headers.items()},
+        },
+        attrs={"period": dominant_period(options.band)},
+    )
+
+
+def _delays(
+    positions: np.ndarray, bound: float | None, options: SurveyOptions, stream: int
+) -> np.ndarray:
+    rng = np.random.default_rng([options.seed, stream])
+    bound = options.maxshift if bound is None else bound
+    if options.grid:
+        steps = int(bound / options.grid + 1e-9)
+        delay = options.grid * rng.integers(-steps, steps, len(positions), endpoint=True)
+    else:
+        delay = rng.uniform(-bound, bound, len(positions))
+    x, y = 2 * np.pi * positions.T / options.longlength
+    return delay + options.longwave * np.sin(x) * np.cos(y)
+
+
+def _defects(layout: Layout, options: SurveyOptions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each trace's polarity (0 if dead) and noise amplitude, and which receivers are reversed."""
+    rng = np.random.default_rng([options.seed, _DEFECTS])
+    x = layout.receivers[:, 0]
+    if options.reversedrec > len(x):
+        raise InputError(f"reversedrec={options.reversedrec} is more than the {len(x)} receivers")
+    reversed_receivers = rng.permutation(len(x)) < options.reversedrec
+    dead, wild, flipped = (
+        rng.random(len(layout.shot)) < share
+        for share in (options.dead, options.wild, options.reversed)
+    )
+    polarity = np.where(flipped ^ reversed_receivers[layout.receiver], -1, 1) * ~dead
+    ordinary = options.snr**-0.5 if options.snr else 0.0
+    poor = np.abs(x - (x.min() + x.max()) / 2) <= options.poor * np.ptp(x) / 2
+    level = ordinary * np.where(poor & (options.poor > 0), options.poorgain, 1.0)[layout.receiver]
+    level[wild] = _WILD * np.hypot(1, ordinary)
+    return polarity.astype(np.int8), level.astype(np.float32), reversed_receivers
+
+
+@dataclass(frozen=True)
+class _Recorder:
+    """Makes any traces on demand, the same whatever else is asked for with them."""
+
+    earth: Earth
+    shift: np.ndarray
+    polarity: np.ndarray
+    noise_level: np.ndarray
+    seed: int
+
+    def __call__(self, indices: np.ndarray) -> np.ndarray:
+        indices = np.asarray(indices)
+        out = np.empty((len(indices), len(self.earth.time)), np.float32)
+        order = np.argsort(indices, kind="stable")
+
+        def fill(part: slice) -> None:
+            out[order[part]] = self._record(indices[order[part]])
+
+        thread_map(fill, slices(len(indices), _BATCH))
+        return out
+
+    def _record(self, traces: np.ndarray) -> np.ndarray:
+        samples = self.earth.signal(traces, self.shift[traces])
+        if self.noise_level[traces].any():
+            blocks, place = np.unique(traces // _NOISE_BLOCK, return_inverse=True)
+            streams = (np.random.default_rng([self.seed, _NOISE, block]) for block in blocks)
+            noise = np.stack([self.earth.noise(_NOISE_BLOCK, rng) for rng in streams])
+            samples += noise[place, traces % _NOISE_BLOCK] * self.noise_level[traces, None]
+        return samples * self.polarity[traces, None]
