@@ -56,7 +56,8 @@ def find_binary(header: Header, location: Path | None) -> Path | None:
         if os.path.isfile(candidate):
             return candidate
     raise FormatError(
-        f"{header.name}: its binary {named} is missing; put it beside the header, or correct in="
+        f"{header.name}: its binary {named[:250]} is missing; "
+        "put it beside the header, or correct in="
     )
 
 

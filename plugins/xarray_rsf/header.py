@@ -22,11 +22,12 @@ MAX_HEADER_BYTES = 16 << 20
 MAX_VALUE_BYTES = 1000  # Madagascar's line buffer can be as short as 1024
 # Madagascar ignores slow axes of length 1. This key keeps them, until another program writes.
 RANK = "xarray_ndim"
-STRUCTURAL = re.compile(rf"(n|o|d|label|unit)[1-9]|in|esize|data_format|history|{RANK}")
+_LAYOUT = re.compile(r"[nod][1-9]|in|esize|data_format")
+STRUCTURAL = re.compile(rf"{_LAYOUT.pattern}|(label|unit)[1-9]|history|{RANK}")
 
 _WORD = re.compile(r'(?:[^\s"]+|"[^"]*"?)+', re.ASCII)
 _SIGNATURE = re.compile(r"\S[^\t]*\t[^\t]+\t[^\t]*:\t[^\t]*@[^\t]*\t")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
@@ -93,9 +94,11 @@ def parse_header(text: str, name: str) -> Header:
         if _SIGNATURE.match(line):  # its directory may be called n1=5
             continue
         for word in _WORD.findall(line):
-            key, _, value = word.partition("=")
-            if key and value and '"' not in key:
-                words.pop(key, None)
+            key, equals, value = word.partition("=")
+            if not (key and equals) or '"' in key or (not value and _LAYOUT.fullmatch(key)):
+                continue
+            words.pop(key, None)  # an empty label= or title= takes back the earlier one
+            if value:
                 words[key] = value
     return Header(name, text, words)
 

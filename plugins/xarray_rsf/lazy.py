@@ -55,9 +55,10 @@ class _RowArray(BackendArray):
         if whole and len(rows) <= step:
             return np.asarray(self.read(rows), self.dtype).reshape(shape)
         result = np.empty((len(rows), *map(len, within)), self.dtype)
+        inner: Any = (slice(None), *np.ix_(*within))
         for first in range(0, len(rows), step):
             block = np.reshape(self.read(rows[first : first + step]), (-1, *row_shape))
-            result[first : first + step] = block if whole else block[:, *np.ix_(*within)]
+            result[first : first + step] = block if whole else block[inner]
         return result.reshape(shape)
 
 

@@ -16,7 +16,9 @@ from xarray_rsf.lazy import lazy_rows
 from xarray_rsf.segy_layout import IBM, SAMPLE_TYPES, Layout, find_layout
 from xarray_rsf.source import Source
 
+# Header bytes that are no words, kept as coordinates so that they follow their traces.
 EXTENSIONS = "extension_headers"
+SU_FIELDS = "su_fields"
 
 
 def open_segy(path: Readable, *, dt: float | None = None) -> xr.Dataset:
@@ -45,17 +47,15 @@ def open_segy(path: Readable, *, dt: float | None = None) -> xr.Dataset:
         for word in words.NAMES[words.REVISION_0_WORDS :]:
             del coordinates[word]
         probe = probe[words.NAMES[: words.REVISION_0_WORDS]]
-    count = layout.records.count
+        coordinates[SU_FIELDS] = _raw_bytes(layout, words.REVISION_0_BYTES)
     if layout.extensions:
-        raw = f"S{layout.head_bytes - words.HEADER_BYTES}"
-        lazy = lazy_rows((count,), raw, partial(_read_extensions, layout, raw))
-        coordinates[EXTENSIONS] = xr.Variable("trace", lazy)
+        coordinates[EXTENSIONS] = _raw_bytes(layout, words.HEADER_BYTES)
     step = dt or _interval(layout, probe)
     time = time_coordinate(name, layout.samples, words.usual_delay(probe), step)
     dtype = np.float64 if SAMPLE_TYPES[layout.format][1] == "8" else np.float32
     data = xr.Variable(
         ("trace", "time"),
-        lazy_rows((count, layout.samples), dtype, partial(_read_samples, layout)),
+        lazy_rows((layout.records.count, layout.samples), dtype, partial(_read_samples, layout)),
         encoding={"file_header": source.read(0, layout.start), "byte_order": layout.order},
     )
     return assemble(data, time | coordinates, name, [source])
@@ -80,9 +80,16 @@ def _interval(layout: Layout, probe: NDArray[Any]) -> float | None:
     return of_file or of_traces
 
 
-def _read_extensions(layout: Layout, raw: str, indices: NDArray[np.intp]) -> NDArray[Any]:
-    heads = layout.records.read_heads(indices, layout.head_bytes)
-    return heads[:, words.HEADER_BYTES :].copy().view(raw)
+def _raw_bytes(layout: Layout, start: int) -> xr.Variable:
+    """Each trace's bytes from `start` up to its samples."""
+    read = partial(_read_raw, layout, start)
+    shape = (layout.records.count,)
+    return xr.Variable("trace", lazy_rows(shape, f"S{layout.head_bytes - start}", read))
+
+
+def _read_raw(layout: Layout, start: int, indices: NDArray[np.intp]) -> NDArray[Any]:
+    raw = layout.records.read_heads(indices, layout.head_bytes)[:, start:]
+    return raw.copy().view(f"S{raw.shape[1]}")
 
 
 def _read_samples(layout: Layout, indices: NDArray[np.intp]) -> NDArray[Any]:

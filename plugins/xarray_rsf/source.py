@@ -73,11 +73,9 @@ class Source:
         if self._file.closed and self.path is not None:
             with self._lock:
                 if self._file.closed:
-                    self._file = _reopen(self.path, self.name, self._version)._file_copy()
+                    again = _reopen(self.path, self.name, self._version)
+                    self._file = io.FileIO(os.dup(again.descriptor()))
         return self._file.fileno()
-
-    def _file_copy(self) -> IO[bytes]:
-        return io.FileIO(os.dup(self._file.fileno()))
 
     def close(self) -> None:
         if self.path is not None:

@@ -18,7 +18,7 @@ from xarray_rsf.errors import FormatError, warn
 from xarray_rsf.lazy import lazy_rows, spans
 from xarray_rsf.rsf_writer import to_rsf
 from xarray_rsf.segy_layout import FILE_HEADER_BYTES, IEEE, file_fields
-from xarray_rsf.segy_reader import EXTENSIONS
+from xarray_rsf.segy_reader import EXTENSIONS, SU_FIELDS
 
 Traces = xr.Dataset | xr.DataArray
 
@@ -39,7 +39,7 @@ def to_tfile(dataset: Traces, path: PathLike, *, datapath: PathLike | None = Non
     step = axis_of(dataset, "time").step
     defaults = {"trid": 1, "ns": dataset.sizes["time"], "dt": round(1e6 * (step or 0))}
     read = partial(_tfile_rows, _Words(dataset, layout, defaults))
-    rows = lazy_rows((dataset.sizes["trace"], len(layout)), np.int32, read)
+    rows = lazy_rows((dataset.sizes["trace"], layout.itemsize // 4), np.int32, read)
     keys = {f"key{number}": name for number, name in enumerate(extra, 1)}
     table = xr.DataArray(xr.Variable(("axis2", "axis1"), rows, keys))
     to_rsf(table, path, datapath=datapath)
@@ -67,19 +67,22 @@ def to_segy(dataset: Traces, path: PathLike) -> None:
     encoding = dataset.encoding | data.encoding
     is_su = os.fspath(path).lower().endswith(".su")
     original = encoding.get("file_header", b"")
-    order = encoding.get("byte_order", ">") if original else ">"
-    order = "=" if is_su else order
-    extensions = dataset.variables.get(EXTENSIONS) if original and not is_su else None
-    extension_bytes = 0 if extensions is None else extensions.dtype.itemsize
+    # Byte order and nameless bytes carry over only to a file of the same kind.
+    alike = "byte_order" in encoding and is_su != bool(original)
+    order = encoding["byte_order"] if alike else "=" if is_su else ">"
+    raw = dataset.variables.get(SU_FIELDS if is_su else EXTENSIONS) if alike else None
+    extension_bytes = 0 if raw is None or is_su else raw.dtype.itemsize
+    head_bytes = words.HEADER_BYTES + extension_bytes
     source = _Words(dataset, words.segy_layout(order), {"trid": 1})
     source.fix(ns=time.length, dt=interval)
     delay = _added_delay(source, time.origin, path)
+    raw_bytes = 0 if raw is None else raw.dtype.itemsize
     record = np.dtype(
-        [
-            ("header", source.layout),
-            ("extensions", f"S{extension_bytes}"),
-            ("samples", f"{order}f4", (time.length,)),
-        ]
+        {
+            "names": ["header", "raw", "samples"],
+            "formats": [source.layout, f"S{raw_bytes}", (f"{order}f4", (time.length,))],
+            "offsets": [0, head_bytes - raw_bytes, head_bytes],
+        }
     )
     with whole_file(path) as partial_path, open(partial_path, "wb") as stream:
         if not is_su:
@@ -91,8 +94,8 @@ def to_segy(dataset: Traces, path: PathLike) -> None:
                 counts = np.rint(headers["delrt"] + delay / words.time_unit(headers))
                 headers["delrt"] = _checked("delrt", counts, source.layout["delrt"])
             block["header"] = headers
-            if extensions is not None:
-                block["extensions"] = extensions[span].values
+            if raw is not None:
+                block["raw"] = raw[span].values
             block["samples"] = data[span].values
             stream.write(block.view(np.uint8).data)
 

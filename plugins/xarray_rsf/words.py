@@ -36,7 +36,8 @@ _RUNS = [
 ]
 WIDTHS = {name: width for width, names in _RUNS for name in names.split()}
 NAMES = list(WIDTHS)
-REVISION_0_WORDS = NAMES.index("cdpx")  # the later ones were unassigned, and SU has its own
+# Later words came with revision 1 of SEG-Y; SU has fields of its own in their place.
+REVISION_0_WORDS, REVISION_0_BYTES = NAMES.index("cdpx"), 180
 _BLOCK = 8192
 
 

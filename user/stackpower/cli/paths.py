@@ -3,28 +3,113 @@
 from __future__ import annotations
 
 import os
+import sys
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from stackpower.errors import InputError
 from stackpower.parameters import Declaration
+from xarray_rsf import FormatError
+from xarray_rsf.atomic import is_special
+from xarray_rsf.datapath import binary_name, find_binary, stream_path
+from xarray_rsf.header import read_header
 
 
-def check_paths(declarations: list[Declaration], values: dict[str, Any]) -> None:
-    """Refuse a missing input, and an output that cannot be written or would replace an input."""
+class _Use(NamedTuple):
+    """A file, what it is to the run, and what to change if it cannot be that."""
+
+    path: str | Path
+    role: str
+    remedy: str = ""
+    created: bool = True  # not so standard output, which the shell has opened already
+
+
+def check_paths(
+    declarations: list[Declaration],
+    values: dict[str, Any],
+    also_read: Iterable[str | Path] = (),
+) -> None:
+    """Refuse a missing input, and an output that cannot be written or would replace another file
+    of the run. `also_read` are the par= files.
+    """
     named = [(entry, values[entry.name]) for entry in declarations if entry.name in values]
-    taken: dict[Path, str] = {}
+    inputs = [*_inputs(named), *(_Use(path, "par=") for path in also_read)]
+    taken = {_identity(use.path): use.role for use in inputs}
+    for use in _outputs(named, values.get("datapath"), values.get("out")):
+        if is_special(use.path):
+            continue
+        if (identity := _identity(use.path)) in taken:
+            raise InputError(f"{use.path} is both {taken[identity]} and {use.role}; {use.remedy}")
+        if use.created and (fault := _write_fault(use.path)):
+            raise InputError(f"{use.path} cannot be written, since {fault}; {use.remedy}")
+        taken[identity] = use.role
+
+
+def _inputs(named: list[tuple[Declaration, Any]]) -> Iterator[_Use]:
+    files = [(path, "standard input")] if (path := stream_path(sys.stdin)) else []
     for entry, value in named:
-        if entry.file == "in" and os.path.exists(value):
-            taken[Path(value).resolve()] = entry.name
-        elif entry.file == "in" and entry.kind == "Path":
-            raise InputError(f"{value}: no such file; check {entry.name}=")
+        if entry.file != "in":
+            continue
+        if entry.kind == "Path" and (os.path.isdir(value) or not os.path.exists(value)):
+            fault = "a folder, not a file" if os.path.isdir(value) else "no such file"
+            raise InputError(f"{value}: {fault}; check {entry.name}=")
+        for name in (str(value), str(value).rpartition(":")[0]):  # as in file.py:function
+            if os.path.isfile(name):
+                files.append((Path(name), f"{entry.name}="))
+    for path, role in files:
+        yield _Use(path, role)
+        try:
+            with open(path, "rb") as stream:
+                binary = find_binary(read_header(stream, role)[0], path)
+        except (FormatError, OSError):
+            continue  # not RSF, or a fault that its reader will name
+        if binary is not None:
+            yield _Use(binary, f"the binary of {role}")
+
+
+def _outputs(
+    named: list[tuple[Declaration, Any]], datapath: str | None, out: str | None
+) -> Iterator[_Use]:
+    elsewhere = "choose another name, or another datapath= (also set by .datapath and DATAPATH)"
+    if path := stream_path(sys.stdout):
+        yield _Use(path, "standard output", "redirect to another name", created=False)
+        if binary := binary_name(path, datapath, out):
+            remedy = elsewhere if out is None else "give out= another name"
+            yield _Use(binary, "the binary of standard output", remedy)
     for entry, value in named:
         if entry.file != "out":
             continue
-        path = Path(value).resolve()
-        if path in taken:
-            raise InputError(f"{value} is also {taken[path]}=; give {entry.name}= another name")
-        if path.is_dir() or not os.access(path.parent, os.W_OK):
-            raise InputError(f"{value} cannot be written; give {entry.name}= a writable file name")
-        taken[path] = entry.name
+        yield _Use(value, f"{entry.name}=", f"give {entry.name}= another name")
+        is_rsf = "RSF" in entry.help or Path(value).suffix == ".rsf"
+        if (
+            is_rsf
+            and not is_special(value)
+            and (binary := binary_name(Path(value), datapath, None))
+        ):
+            yield _Use(binary, f"the binary of {entry.name}=", elsewhere)
+
+
+def _identity(path: str | Path) -> Hashable:
+    """The same for all names of one file, be they hard or symbolic links."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def _write_fault(path: str | Path) -> str:
+    final = os.path.realpath(path)
+    folder, name = os.path.split(final)
+    if os.path.isdir(final):
+        return "it is a folder"
+    if not os.path.isdir(folder):
+        return f"there is no folder {folder}"
+    if not os.access(folder, os.W_OK | os.X_OK):
+        return f"the folder {folder} is read-only"
+    if os.path.exists(final) and not os.access(final, os.W_OK):
+        return "it is read-only"
+    if len(os.fsencode(name)) > os.pathconf(folder, "PC_NAME_MAX") > 0:
+        return "its name is too long"
+    return ""

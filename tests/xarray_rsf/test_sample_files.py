@@ -1,0 +1,76 @@
+"""Files written by Madagascar and by other people's recorders, where they are at hand."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import segyio
+import xarray as xr
+
+from xarray_rsf import FormatError, FormatWarning, open_segy, to_segy, to_tfile
+
+DATA = Path(__file__).parents[3] / "shared" / "data"
+CUBE = np.arange(5) + 10 * np.arange(4)[:, None] + 100 * np.arange(3)[:, None, None]
+pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the sample files are absent")
+
+
+def files(pattern, *left_out):
+    paths = [path for path in sorted(DATA.glob(pattern)) if path.stem not in left_out]
+    return pytest.mark.parametrize("path", paths, ids=lambda path: path.name)
+
+
+@files("rsf/*.rsf", "east_texas_tfile")
+def test_rsf(path):
+    data = xr.open_dataarray(path)
+    expected = {"windowed_transposed": CUBE[0].T, "native_complex": CUBE * (1 + 2j)}
+    np.testing.assert_array_equal(data, expected.get(path.stem, CUBE))
+    assert data["Two-way time"].values.tolist() == [0.1, 0.104, 0.108, 0.112, 0.116]
+    assert data["Offset"].values.tolist() == [-50, -25, 0, 25]
+
+
+def test_our_tfile_is_that_of_sfsegyread(tmp_path):
+    to_tfile(open_segy(DATA / "east_texas.sgy"), tmp_path / "h.rsf")
+    expected = xr.open_dataarray(DATA / "rsf/east_texas_tfile.rsf")
+    xr.testing.assert_equal(xr.open_dataarray(tmp_path / "h.rsf"), expected)
+
+
+@files("segy/obspy/*_first_trace")
+def test_against_obspy(path):
+    expected = np.load(f"{path}.npy".replace(".su_", ".sgy_"))
+    np.testing.assert_array_equal(open_segy(path)["data"].values.ravel(), expected.ravel())
+
+
+@files("segy/segyio/*.sgy", "text", "rotated-small-rev2")
+def test_against_segyio(path):
+    dataset = open_segy(path)
+    endian = "little" if "lsb" in path.name else "big"
+    with segyio.open(path, ignore_geometry=True, endian=endian) as file:
+        np.testing.assert_array_equal(dataset["data"], file.trace.raw[:])
+        np.testing.assert_allclose(dataset["time"], file.samples / 1000)
+        for word in ("iline", "xline", "sx", "scalco", "offset"):
+            np.testing.assert_array_equal(
+                dataset[word], file.attributes(getattr(segyio.su, word))[:]
+            )
+
+
+@files("segy/segyio/*.su")
+def test_su_without_an_interval(path):
+    with pytest.warns(FormatWarning, match="dt="):
+        samples = open_segy(path)["data"]
+    np.testing.assert_allclose(samples, open_segy(path.with_name("small.sgy"))["data"], rtol=1e-6)
+
+
+def test_revision_2_keeps_its_second_trace_headers(tmp_path):
+    dataset = open_segy(DATA / "segy/segyio/rotated-small-rev2.sgy")
+    np.testing.assert_array_equal(
+        dataset["data"], open_segy(DATA / "segy/segyio/small.sgy")["data"]
+    )
+    to_segy(dataset, tmp_path / "a.sgy")
+    names = ["data", "iline", "extension_headers"]
+    for name in names:
+        np.testing.assert_array_equal(open_segy(tmp_path / "a.sgy")[name], dataset[name])
+
+
+def test_a_file_without_traces_says_so():
+    with pytest.raises(FormatError, match="no traces"):
+        open_segy(DATA / "segy/segyio/text.sgy")
