@@ -1,0 +1,1 @@
+"""Surface-consistent residual statics: the stack model, starts, searches, repair and finish."""

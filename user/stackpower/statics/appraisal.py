@@ -1,0 +1,77 @@
+"""How far each station's answer can be trusted, and where a bust may remain."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from stackpower.statics.blocks import scan_cuts
+from stackpower.statics.kernels import Array
+from stackpower.statics.problem import Problem
+
+_CHANCE = 3.0  # standard deviations that a search gains on pure noise
+_SUSPECT = 0.02  # probability from which a bust is listed
+
+
+@dataclass
+class Appraisal:
+    compared: Array  # whether a station has any trace with a pilot
+    strength: Array  # of each station's peak, in standard deviations of a chance correlation
+    rate: Array  # log-likelihood for a unit of correlation
+    confidence: Array  # the probability that a station is within a quarter period
+    ambiguity: Array  # the variance that its other peaks add
+    better: Array  # its best delay within the bounds
+    beyond: Array  # whether its true peak is plainly outside them
+
+    @classmethod
+    def of(cls, problem: Problem, delay: Array) -> Appraisal:
+        found, period, step = problem.look(delay), problem.period, problem.setting.lags.step
+        noise = found.noise * np.sqrt(problem.band.redundancy)
+        compared = found.variance > 1e-9 * np.median(found.variance[problem.fold > 0])
+        half = int((3 * problem.bound.max() + period) / step)
+        lags = np.arange(-half, half + 1) * step
+        curves = problem.curves(found.cross, lags)
+        outside = np.abs(delay[:, None] + lags) - problem.bound[:, None]
+        inside = (outside <= period / 8) | ((lags == 0) & ~problem.free[:, None])
+        inside[~inside.any(axis=1), half] = True
+        peak = np.where(inside, curves, -np.inf).max(axis=1)
+        strength = np.maximum(peak, 0) / noise
+        rate = np.sqrt(np.maximum(strength**2 - _CHANCE**2 / 2, 0)) / noise
+        top = np.where(outside <= problem.bound[:, None] + period, curves, -np.inf).max(axis=1)
+        odds = (np.maximum(top, 0) / noise) ** 2 / 2 - strength**2 / 2
+        beyond = problem.free & (odds > 8) & (top > 1.2 * peak)
+        chance = softmax(np.where(inside, rate[:, None] * curves, -np.inf), axis=1)
+        far = np.abs(lags) > period / 4
+        real = expit((strength**2 - _CHANCE**2) / 2)
+        confidence = chance[:, ~far].sum(axis=1) * real * ~beyond
+        ambiguity = chance[:, far] @ lags[far] ** 2
+        ambiguity += beyond * lags[np.argmax(curves == top[:, None], axis=1)] ** 2
+        return cls(compared, strength, rate, confidence, ambiguity, found.best, beyond)
+
+
+def suspected_busts(problem: Problem, delay: Array, appraisal: Appraisal) -> list[dict[str, Any]]:
+    """Places where one side of the survey may be a period off from the other.
+
+    At such a cut another lag fits nearly as well, or the two sides match much less well than
+    they do at other cuts.
+    """
+    suspects = []
+    for cuts in scan_cuts(problem, delay):
+        rate = appraisal.rate[cuts.stations]
+        # A few stations on one side are no block; their own confidence speaks for them.
+        for cut in range(2, len(cuts.now) - 2):
+            near = slice(max(cut - 7, 0), cut + 9)
+            odds = np.mean(rate[near]) * (cuts.rival[cut] - cuts.now[cut])
+            suspects.append((float(expit(odds / 2)), cuts.stations[cut : cut + 2]))
+    busts: list[dict[str, Any]] = []
+    layout = problem.layout
+    for probability, stations in sorted(suspects, key=lambda suspect: -suspect[0]):
+        if probability < _SUSPECT:
+            break
+        apart = [np.abs(layout.place[stations[0]] - layout.place[b["station"]]) for b in busts]
+        if all((distance / layout.span).max() > 0.5 for distance in apart):
+            busts.append({"station": int(stations[0]), "probability": probability})
+    return busts

@@ -1,0 +1,129 @@
+"""The finish: Gauss-Newton steps on the unmixed stack.
+
+Mixing flattens real dip, and stack power without it cannot see a constant, a trend or a
+sawtooth. So the last steps maximise the unmixed likelihood, and settle what it cannot see by
+a robust penalty on the stack's roughness and by damping toward small statics.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stackpower.statics.kernels import Array
+from stackpower.statics.measure import Measurement
+from stackpower.statics.moveout import fit_moveout, moveout_basis
+from stackpower.statics.normal import Normal, band_order
+from stackpower.statics.problem import Problem
+
+_STEPS = 8
+_DRAWS = 64
+
+
+@dataclass
+class Linearised:
+    """The problem near one state, with its priors."""
+
+    seen: Measurement
+    normal: Normal
+    damping: Array
+    knots: Array  # the moveout that fits best, and its covariance
+    covariance: Array
+    coupling: Array  # how the stations answer a change of each knot
+
+
+class Finish:
+    """Refines a state, and says how well it is known."""
+
+    def __init__(self, problem: Problem, moveout: bool) -> None:
+        self.problem, self.stations = problem, band_order(problem)
+        self.basis = moveout_basis(problem.layout)[:, : None if moveout else 0]
+        self.knots = np.zeros(self.basis.shape[1])
+        self.last: Linearised | None = None
+
+    def refine(self, delay: Array, weigh: bool) -> Array:
+        """Step to the nearest maximum, then move it into the bounds as far as is free."""
+        problem, stations = self.problem, self.stations
+        # Until the first step, the statics hold a trend that is really geology.
+        sizes = delay - problem.trend(delay) if self.last is None else delay
+        for step in range(_STEPS):
+            problem.progress("finish", step, _STEPS)
+            self.last = None  # frees the old matrix before the new one is made
+            self.last = near = self._linearise(delay, sizes)
+            change = near.normal.solve(near.normal.pull - near.damping * delay[stations])
+            change -= near.coupling @ (near.knots - self.knots)
+            sizes = delay = delay.copy()
+            delay[stations] += change
+            self.knots = near.knots
+            problem.change(moveout=self.basis @ self.knots if self.knots.any() else None)
+            if weigh:
+                problem.change(trust=near.seen.trust)
+            if step and np.percentile(np.abs(change), 90) < problem.period / 150:
+                break
+        delay[stations] += self._into_bounds(near, delay[stations])
+        return delay
+
+    def _linearise(self, delay: Array, sizes: Array) -> Linearised:
+        problem, stations = self.problem, self.stations
+        seen, variance = Measurement.of(problem, delay), np.zeros(len(delay))
+        for kind in problem.layout.kinds:
+            if (kind & problem.free).any():
+                variance[kind] = np.mean(sizes[kind & problem.free] ** 2)
+        damping = 1 / (variance[stations] + (problem.period / 60) ** 2)
+        normal = Normal(problem, seen, stations, self.basis, damping)
+        if not len(self.knots):
+            return Linearised(seen, normal, damping, self.knots, normal.corner, normal.border)
+        coupling = normal.solve(normal.border)
+        precision = normal.corner - normal.border.T @ coupling
+        pull = normal.moveout_pull - coupling.T @ (normal.pull - damping * delay[stations])
+        knots, covariance = fit_moveout(precision, pull + precision @ self.knots, problem.period)
+        return Linearised(seen, normal, damping, knots, covariance, coupling)
+
+    def _planes(self) -> Array:
+        """Orthonormal columns for a constant and a trend in the shots, and in the receivers."""
+        layout = self.problem.layout
+        position = layout.position[self.stations] - layout.position[self.stations].mean(axis=0)
+        plane = np.column_stack([np.ones(len(position)), position / (np.abs(position).max() or 1)])
+        columns = [plane * kind[self.stations, None] for kind in layout.kinds]
+        vectors, sizes, _ = np.linalg.svd(np.hstack(columns), full_matrices=False)
+        return vectors[:, sizes > 1e-3 * sizes[0]]
+
+    def _into_bounds(self, near: Linearised, delay: Array) -> Array:
+        """The constants and trends that bring stations inside the bounds at least cost.
+
+        The penalty levels off, so that a few stations far outside cannot tilt the survey.
+        """
+        planes, bound = self._planes(), self.problem.bound[self.stations]
+        cost, slack = near.normal.cost(planes), self.problem.period / 60
+        amount = np.zeros(planes.shape[1])
+        for _ in range(60):
+            moved = delay + planes @ amount
+            excess = moved - np.clip(moved, -bound, bound)
+            weight = (excess != 0) / (slack**2 + (excess / 2) ** 2)
+            slope = cost @ amount + planes.T @ (weight * excess)
+            amount -= 0.5 * np.linalg.solve(cost + (planes.T * weight) @ planes, slope)
+        return planes @ amount
+
+    def errors(self, delay: Array) -> tuple[Array, Measurement]:
+        """Each station's standard error on its present peak, less constants and trends."""
+        problem, layout = self.problem, self.problem.layout
+        near = self.last or self._linearise(delay, delay)
+        random, planes = np.random.default_rng(0), self._planes()
+        draws, alone = near.normal.draw(random, _DRAWS)
+        if near.covariance.any():
+            knots = random.multivariate_normal(0 * near.knots, near.covariance, _DRAWS, "ignore")
+            draws -= near.coupling @ knots.T
+        draws -= planes @ (planes.T @ draws)
+        # The part that is a station's alone is known exactly, which steadies the estimate.
+        own = 1 / near.normal.diagonal
+        shared = np.maximum(np.mean(draws**2 - alone**2, axis=1), 0)
+        # A station whose traces scatter more than their weights promise is known less well.
+        seen = near.seen
+        tested = np.divide(
+            seen.pull**2, seen.stiffness, where=seen.stiffness > 0, out=0 * seen.pull
+        )
+        scatter = (layout.by_station(tested) + 8) / (layout.by_station(seen.stiffness > 0) + 8)
+        error = np.zeros(len(delay))
+        error[self.stations] = np.sqrt(own * np.maximum(scatter[self.stations], 1) + shared)
+        return error, seen

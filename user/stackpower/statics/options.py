@@ -1,0 +1,79 @@
+"""The parameters of the statics programs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from stackpower.errors import InputError
+from stackpower.parameters import parameter
+from stackpower.survey.options import DesignOptions
+
+
+class StaticsOptions(DesignOptions):
+    """The range and the stages, which all the statics programs share."""
+
+    maxshift: float | None = parameter(
+        None,
+        "largest shot and receiver static; by default, measured from neighbouring traces",
+        unit="s",
+        minimum=0,
+    )
+    maxshot: float | None = parameter(
+        None, "largest shot static, in place of maxshift; 0 holds the shots", unit="s", minimum=0
+    )
+    maxrec: float | None = parameter(
+        None,
+        "largest receiver static, in place of maxshift; 0 holds the receivers",
+        unit="s",
+        minimum=0,
+    )
+    shotstatics: str | Any | None = parameter(
+        None, "statics table, as from the P waves, at whose delays the shots are held", file="in"
+    )
+    start: str | Any = parameter(
+        "neighbours", "first guess: neighbours, zero, random, cmp or a statics table", file="in"
+    )
+    mix: int = parameter(
+        3, "odd number of stacked traces mixed in the search", minimum=1, maximum=31
+    )
+    weight: bool = parameter(True, "choice to weigh traces and frequencies by their signal")
+    repair: bool = parameter(True, "choice to repair busts by block moves and regrowth")
+    finish: bool = parameter(True, "choice to refine the statics without mixing")
+    moveout: bool = parameter(True, "choice to let the finish fit a smooth residual moveout")
+    samples: int = parameter(
+        0, "number of draws from the Gibbs posterior", minimum=0, maximum=1_000_000
+    )
+    sampletemp: float = parameter(
+        1.0, "temperature of those draws, as a multiple of the one that the noise implies", above=0
+    )
+    seed: int = parameter(0, "seed of the random numbers", minimum=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mix % 2 == 0:
+            raise InputError(f"mix={self.mix} is even; a running mix needs an odd number")
+        if self.shotstatics is not None and self.maxshot:
+            raise InputError("shotstatics= holds the shots, but maxshot= frees them; give only one")
+
+
+class AnnealOptions(StaticsOptions):
+    rule: str = parameter(
+        "heatbath",
+        "way to move a station: Eaton's heat bath or Rothman's Metropolis rule",
+        choices=("heatbath", "metropolis"),
+    )
+    schedule: str = parameter(
+        "geometric", "cooling schedule", choices=("logarithmic", "geometric", "cosine", "constant")
+    )
+    temperature: float | None = parameter(
+        None, "first temperature; by default, set from the critical one", above=0
+    )
+    lasttemp: float | None = parameter(
+        None, "last temperature; by default, set from the first", above=0
+    )
+    sweeps: int | None = parameter(
+        None,
+        "most sweeps over the stations; by default, set from the start and the survey's size",
+        minimum=1,
+        maximum=10_000_000,
+    )

@@ -1,0 +1,93 @@
+"""The stages that every statics program runs; only the search differs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from stackpower.errors import Progress, no_progress
+from stackpower.statics.appraisal import Appraisal
+from stackpower.statics.finish import Finish
+from stackpower.statics.kernels import Array
+from stackpower.statics.neighbours import Neighbours
+from stackpower.statics.options import StaticsOptions
+from stackpower.statics.problem import Problem
+from stackpower.statics.repair import repair
+from stackpower.statics.result import describe
+from stackpower.statics.setup import make_problem, measure_bounds, weigh
+from stackpower.statics.starts import first_guess, stored_delays
+from stackpower.statics.weights import weigh_stations
+from stackpower.survey.survey import Survey
+
+Search = Callable[[Problem, Array], Array]
+
+
+def solve_statics(
+    data: Any,
+    options: StaticsOptions,
+    search: Search,
+    progress: Progress | None = None,
+    program: str = "",
+) -> xr.Dataset:
+    """Start, search, repair, finish and appraise.
+
+    `search(problem, delay)` returns better delays for the free stations, each within
+    `problem.setting.reach` of `problem.setting.centre`.
+    """
+    survey = Survey(data, options)
+    stored = stored_delays(survey, options)
+    # The matrices are small, and BLAS's own threads would make results depend on their number.
+    with threadpool_limits(1, "blas"):
+        problem = make_problem(survey, options, progress or no_progress)
+        with closing(problem.parts):
+            neighbours = Neighbours.of(problem)
+            weigh(problem, neighbours, options.weight)
+            measure_bounds(problem, options, neighbours)
+            problem.findings["signal_significance"] = neighbours.significance
+            problem.record("input", 1.0)
+            delay = first_guess(problem, options, neighbours, stored)
+            del neighbours
+            problem.record_state("start", delay)
+            delay = search(problem, delay)
+            problem.record_state("search", delay)
+            if options.repair:
+                delay = repair(problem, delay, options.weight)
+                problem.record_state("repair", delay)
+            finish = Finish(problem, options.moveout and options.finish)
+            if options.finish:
+                delay, appraisal = _finish(problem, finish, delay, options)
+                problem.record_state("finish", delay)
+            else:
+                delay = _confine(problem, delay)
+                appraisal = Appraisal.of(problem, delay)
+            return describe(survey, options, problem, delay, finish, appraisal, program)
+
+
+def _finish(
+    problem: Problem, finish: Finish, delay: Array, options: StaticsOptions
+) -> tuple[Array, Appraisal]:
+    if options.weight and not options.repair:
+        delay = weigh_stations(problem, delay)[0]
+    problem.confine()
+    for again in (True, True, False):
+        delay = problem.clip(finish.refine(delay, options.weight))
+        appraisal = Appraisal.of(problem, delay)
+        # With the trend gone, the true bounds can rule out a weak station's false peak.
+        jump = np.abs(appraisal.better - delay) > problem.period / 3
+        jump &= problem.free & ~appraisal.beyond & (appraisal.strength > 0)
+        if not (again and jump.any()):
+            break
+        delay = np.where(jump, appraisal.better, delay)
+    return delay, appraisal
+
+
+def _confine(problem: Problem, delay: Array) -> Array:
+    """Without a finish, take out the trend that a start or a repair left, and search again."""
+    followed = problem.setting.centre.any()
+    problem.confine()
+    return problem.polish(problem.clip(delay - problem.trend(delay)), 30) if followed else delay

@@ -1,0 +1,185 @@
+"""The dataset that a statics function returns, and the warnings that go with it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stackpower import __version__
+from stackpower.statics.appraisal import Appraisal, suspected_busts
+from stackpower.statics.finish import Finish
+from stackpower.statics.kernels import Array
+from stackpower.statics.measure import Measurement
+from stackpower.statics.options import StaticsOptions
+from stackpower.statics.posterior import sample_posterior
+from stackpower.statics.problem import Problem
+from stackpower.survey.survey import Survey
+
+REPORT_VERSION = 1
+_SECONDS = {"units": "s"}
+
+
+def describe(
+    survey: Survey,
+    options: StaticsOptions,
+    problem: Problem,
+    delay: Array,
+    finish: Finish,
+    appraisal: Appraisal,
+    program: str,
+) -> xr.Dataset:
+    geometry, layout = survey.geometry, problem.layout
+    error, seen = finish.errors(delay)
+    stations = xr.Dataset(
+        {
+            "kind": ("station", np.where(layout.is_shot, "shot", "receiver")),
+            "id": ("station", np.r_[geometry.shots.id, geometry.receivers.id]),
+            "x": ("station", layout.position[:, 0]),
+            "y": ("station", layout.position[:, 1]),
+            "delay": ("station", delay.copy(), _SECONDS),
+            "error": ("station", np.sqrt(error**2 + appraisal.ambiguity * problem.free), _SECONDS),
+            "fold": ("station", problem.fold),
+            "confidence": ("station", np.where(problem.bound > 0, appraisal.confidence, 1.0)),
+            "note": ("station", np.where(problem.bound > 0, "", "fixed").astype("U8")),
+        }
+    )
+    busts = []
+    if _has_signal(problem, appraisal, stations):
+        busts = _mark_busts(problem, stations, suspected_busts(problem, delay, appraisal))
+        _mark_odd_stations(problem, appraisal, stations)
+    _fill_unknown(problem, stations, appraisal)
+    _check_components(problem)
+    # A tenth of a microsecond is what a table keeps, so applying the table repeats this run.
+    delay = stations["delay"].values = np.round(stations["delay"].values, 7) + 0.0
+    shift = delay[geometry.shot] + delay[len(geometry.shots) + geometry.receiver]
+    moveout = np.zeros(layout.bins) if problem.setting.moveout is None else problem.setting.moveout
+    result = stations.assign(
+        shift=("trace", np.where(geometry.shot >= 0, shift, 0), _SECONDS),
+        bin_x=("bin", geometry.bin_x),
+        bin_y=("bin", geometry.bin_y),
+        bin_row=("bin", geometry.bin_row),
+        bin_column=("bin", geometry.bin_column),
+        moveout=("bin", moveout, _SECONDS),
+    )
+    if options.samples:
+        result["posterior"] = _posterior(problem, delay, seen, options)
+    for text in problem.warnings:
+        survey.warn(f"{survey.name}: {text}")
+    result.attrs["report"] = {
+        "format_version": REPORT_VERSION,
+        "program": program,
+        "version": __version__,
+        "parameters": options.record()
+        | {"maxshot": float(problem.bound[0]), "maxrec": float(problem.bound[-1])},
+        "power_before": problem.input_power,
+        "power_after": problem.plain_power(delay),
+        "period": problem.period,
+        "band": [float(f) for f in problem.band.frequency[problem.band.power > 0][[0, -1]]],
+        "moveout": {
+            "offset": float(geometry.offset[geometry.usable].max()),
+            **{key: float(getattr(moveout, key)()) for key in ("mean", "min", "max")},
+        },
+        "traces": {
+            "used": int(np.count_nonzero(problem.level * seen.trust)),
+            "dead": int(np.sum(problem.level == 0)),
+            "rejected": int(np.sum((problem.level > 0) & (seen.trust == 0))),
+        },
+        **problem.findings,
+        "busts": busts,
+        "warnings": list(survey.warnings),
+        "history": problem.history,
+    }
+    return result
+
+
+def _has_signal(problem: Problem, appraisal: Appraisal, stations: xr.Dataset) -> bool:
+    """A search aligns even pure noise, so ask the station pairs, which it has not touched."""
+    if problem.findings["signal_significance"] > 4:
+        return True
+    if np.median(appraisal.strength[problem.free]) > 6:  # too few pairs to tell, but plain
+        return True
+    problem.warnings.append(
+        "no coherent signal was found, so these statics only align noise; "
+        "check the NMO, the geometry and the design window"
+    )
+    stations["confidence"].values[problem.free] *= 0.1
+    stations["error"].values = np.maximum(stations["error"].values, problem.bound / np.sqrt(3))
+    return False
+
+
+def _mark_busts(
+    problem: Problem, stations: xr.Dataset, busts: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    listed = []
+    for bust in busts:
+        near = problem.nearest[bust["station"], :6]
+        near = near[near >= 0]
+        stations["note"].values[near] = "bust"
+        stations["confidence"].values[near] *= 1 - bust["probability"]
+        place = {
+            key: stations[key].values[bust["station"]].item() for key in ("kind", "id", "x", "y")
+        }
+        listed.append(place | {"probability": bust["probability"]})
+    if listed:
+        places = ", ".join(f"{bust['kind']} {bust['id']}" for bust in listed[:5])
+        problem.warnings.append(
+            f"a bust is possible near {places}{' and elsewhere' * (len(listed) > 5)}; "
+            "do not read a fault there without checking the shot and receiver stacks"
+        )
+    return listed
+
+
+def _mark_odd_stations(problem: Problem, appraisal: Appraisal, stations: xr.Dataset) -> None:
+    for note, marked, text in (
+        ("reversed", problem.setting.gain < 0, "have reversed polarity, which the output keeps"),
+        ("at bound", appraisal.beyond, "fit best beyond their bound; raise maxshot= or maxrec="),
+    ):
+        if marked.any():
+            stations["note"].values[marked] = note
+            problem.warnings.append(f"{marked.sum()} stations (noted '{note}') {text}")
+    if (weak := np.mean(appraisal.confidence[problem.free] < 0.5)) > 0.1:
+        problem.warnings.append(
+            f"{weak:.0%} of the stations have a confidence under 0.5; try another design window"
+        )
+
+
+def _fill_unknown(problem: Problem, stations: xr.Dataset, appraisal: Appraisal) -> None:
+    """Give stations with no trace, or no pilot, their neighbours' delays."""
+    unknown = (problem.bound > 0) & ~appraisal.compared
+    if not unknown.any():
+        return
+    position, delay = problem.layout.position, stations["delay"].values
+    near = problem.layout.nearest(problem.free & ~unknown)[unknown, :4]
+    distance = np.linalg.norm(position[near] - position[unknown, None], axis=2)
+    weight = (near >= 0) / (distance**2 + 1e-9)
+    delay[unknown] = (weight * delay[near]).sum(axis=1) / np.maximum(weight.sum(axis=1), 1e-300)
+    for kind in problem.layout.kinds:
+        known = delay[kind & ~unknown]
+        spread = known.std() if len(known) > 1 else problem.bound[kind][0]
+        stations["error"].values[kind & unknown] = spread * np.sqrt(1.5)
+    stations["confidence"].values[unknown] = 0
+    stations["note"].values[unknown] = "no data"
+    problem.warnings.append(
+        f"{unknown.sum()} stations (noted 'no data') have no usable trace; "
+        "they take their neighbours' delays"
+    )
+
+
+def _check_components(problem: Problem) -> None:
+    component = problem.layout.components(problem.level > 0, problem.free, problem.setting.mix)
+    if (count := int(np.sum(np.bincount(component[component >= 0]) > 2))) > 1:
+        problem.warnings.append(
+            f"the survey falls into {count} parts that share no bin; they were solved apart, "
+            "so a time shift between them is not known"
+        )
+    problem.findings["separate_parts"] = max(count, 1)
+
+
+def _posterior(
+    problem: Problem, delay: Array, seen: Measurement, options: StaticsOptions
+) -> xr.DataArray:
+    temperature = min(seen.temperature, 1e30) * options.sampletemp
+    lag, shares = sample_posterior(problem, delay, temperature, options.samples)
+    return xr.DataArray(shares, {"lag": ("lag", lag, _SECONDS)}, ("station", "lag"))

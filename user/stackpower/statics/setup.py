@@ -1,0 +1,81 @@
+"""Turn a survey and its options into a problem."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stackpower.errors import InputError, Progress
+from stackpower.statics.kernels import Array
+from stackpower.statics.layout import Layout
+from stackpower.statics.neighbours import Neighbours
+from stackpower.statics.options import StaticsOptions
+from stackpower.statics.part import plan_parts
+from stackpower.statics.parts import Parts
+from stackpower.statics.problem import Problem
+from stackpower.statics.spectra import Band
+from stackpower.survey.survey import Survey
+
+_WIDEST = 0.2  # seconds searched for a bound that the user left out
+
+
+def make_problem(survey: Survey, options: StaticsOptions, progress: Progress) -> Problem:
+    """Read the design window. The caller closes `problem.parts`."""
+    layout = Layout.of(survey.geometry)
+    window = len(survey.design_time) * survey.dt
+    limits = []
+    for name, limit in zip(("maxshot", "maxrec"), given_bounds(options), strict=True):
+        if limit is not None and limit > window / 2:
+            name = name if getattr(options, name) is not None else "maxshift"
+            remedy = f"{name}={limit / 1000:g} if you meant milliseconds" if limit >= 1 else None
+            raise InputError(
+                f"{survey.name}: {name}={limit:g} s is over half of the {window:g} s design "
+                f"window; give {remedy or 'a smaller bound or a longer window'}"
+            )
+        limits.append(min(_WIDEST, window / 5) if limit is None else limit)
+    if not any(limits):
+        raise InputError("the shots and the receivers are both held; give maxshot= or maxrec=")
+    progress("reading", 0, 1)
+    band = Band.of(survey.design, layout.trace, survey.dt, 2 * sum(limits))
+    if band is None:
+        raise InputError(f"{survey.name}: the design window is empty; check tmin=, tmax= and mutes")
+    parts = Parts(plan_parts(layout, 1, options.mix), band, survey.design)
+    bound = np.where(layout.is_shot, *limits).astype(float)
+    problem = Problem(layout, parts, band, bound, options.mix, options.seed, progress)
+    if layout.by_bin(problem.level > 0).max() < 2:
+        parts.close()
+        raise InputError(
+            f"{survey.name}: no bin holds two live traces, so there is nothing to stack; "
+            "give unstacked data, or check cdp and cmpkey="
+        )
+    return problem
+
+
+def given_bounds(options: StaticsOptions) -> tuple[float | None, float | None]:
+    """The bounds on shots and on receivers; None where the data are to say."""
+    shot = options.maxshift if options.maxshot is None else options.maxshot
+    receiver = options.maxshift if options.maxrec is None else options.maxrec
+    return (0.0 if options.shotstatics is not None else shot), receiver
+
+
+def measure_bounds(problem: Problem, options: StaticsOptions, neighbours: Neighbours) -> None:
+    """Narrow the bounds that were left out to what neighbouring stations show."""
+    if None not in given_bounds(options):
+        return
+    delay = neighbours.chain(problem)
+    size, bound = np.abs(delay - problem.trend(delay)), problem.bound.copy()
+    for kind, given in zip(problem.layout.kinds, given_bounds(options), strict=True):
+        if given is None and (kind & problem.free).any():
+            # Room for a long tail, and for the long wavelengths that the trend took.
+            wide = 2 * np.percentile(size[kind & problem.free], 90) + problem.period
+            bound[kind] = np.minimum(bound[kind], wide)
+    problem.bound = bound
+    problem.confine()
+
+
+def weigh(problem: Problem, neighbours: Neighbours, weight: bool) -> None:
+    """Weigh frequencies by their signal and traces alike, or leave the data as they are."""
+    if weight:
+        problem.change(lags=problem.trial_lags(neighbours.frequency_weight(problem)))
+    else:
+        level: Array = problem.level / np.median(problem.level[problem.level > 0])
+        problem.change(trust=level.astype(np.float32))

@@ -1,0 +1,144 @@
+"""One part's stack under given statics, kept up to date as stations move."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stackpower.statics import kernels
+from stackpower.statics.kernels import Array, Gathers, Lags
+from stackpower.statics.part import Part
+from stackpower.threads import slices, thread_map
+
+_THREADED = 2**19  # spectral values below which handing work to threads costs more than it saves
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that defines the objective and its range, apart from the statics."""
+
+    lags: Lags
+    mix: int
+    gain: Array  # each station's weight and polarity
+    centre: Array  # a station's trial delays lie within `reach` of this
+    reach: Array
+    moveout: Array | None = None  # each bin's residual moveout at the largest offset
+    trust: Array | None = None  # each trace's weight, in the layout's order
+
+
+class Found(NamedTuple):
+    """What visits saw of each station; see `kernels.visit`."""
+
+    cross: Array
+    best: Array
+    height: Array
+    rival: Array
+    variance: Array
+    norm: Array
+
+    @property
+    def now(self) -> Array:
+        """The correlation at the delay that the station had."""
+        return self.cross[:, 0].sum(axis=1, dtype=float)
+
+    @property
+    def noise(self) -> Array:
+        """The standard deviation of a chance correlation; infinite without a pilot."""
+        return np.where(self.variance > 0, np.sqrt(self.variance), np.inf)
+
+
+class Stack:
+    """Stacks a part on construction, less the stations `absent`. `delay` is its own copy."""
+
+    def __init__(
+        self, part: Part, setting: Setting, delay: Array, absent: Array | None = None
+    ) -> None:
+        plan, size = part.plan, len(setting.lags.frequency)
+        self.part, self.lags, self.mix = part, setting.lags, setting.mix
+        self.delay, self.gain = delay.astype(float), setting.gain.astype(float)
+        if absent is not None:
+            self.gain[absent] = 0
+        self.centre, self.reach = setting.centre.copy(), setting.reach.copy()
+        moveout = np.zeros(len(plan.bin), np.float32)
+        if setting.moveout is not None:
+            moveout[:] = setting.moveout[plan.bins][plan.bin] * plan.square
+        trust = 1 if setting.trust is None else setting.trust[plan.rows]
+        neighbours, mixing = part.mixed_bins(setting.mix)
+        self.gathers = Gathers(
+            spectra=part.spectra,
+            amplitude=(part.unit * trust).astype(np.float32),
+            moveout=moveout,
+            shot=plan.shot,
+            receiver=plan.receiver,
+            bin=plan.bin,
+            bin_start=part.bin_start,
+            station_start=part.station_start,
+            station_trace=part.station_trace,
+            neighbours=neighbours,
+            mixing=mixing,
+            stack=np.zeros((len(plan.bins) + 1, 2, size), np.float32),
+            delay=self.delay,
+            gain=self.gain,
+            full_gain=setting.gain.astype(float),
+        )
+        self._cross = np.zeros((len(delay), 2, size), np.float32)
+        self._found = np.zeros((len(delay), 5))
+        self._uniform = np.zeros((len(delay), 2))
+        if self.gain.any():
+            self.over_bins(lambda *span: kernels.restack(self.gathers, self.lags.frequency, *span))
+
+    @property
+    def threaded(self) -> bool:
+        return self.part.spectra.size > _THREADED
+
+    def over_bins(self, work: Callable[[int, int], None]) -> None:
+        """Call work(first, last) on runs of bins, on threads where that pays."""
+        count = len(self.part.plan.bins)
+        runs = slices(count, -(-count // 8) if self.threaded else count)
+        thread_map(lambda run: work(run.start, run.stop), runs)
+
+    def bin_power(self) -> Array:
+        """The mixed stack's power in each bin that the part answers for."""
+        power = np.empty(len(self.part.plan.bins))
+        self.over_bins(
+            lambda *span: kernels.bin_power(self.gathers, self.lags.weight, *span, power)
+        )
+        return power[self.part.plan.own_bin]
+
+    def visit(
+        self, stations: Array, rule: int, temperature: float = 0.0, uniform: Array | None = None
+    ) -> None:
+        """Visit stations in the order given."""
+        kernels.visit(
+            self.gathers,
+            self.lags,
+            np.ascontiguousarray(stations, np.int64),
+            rule,
+            float(temperature),
+            self.centre,
+            self.reach,
+            self._uniform if uniform is None else uniform,
+            self._cross,
+            self._found,
+        )
+
+    def sweep(
+        self, chosen: Array, rule: int, temperature: float = 0.0, uniform: Array | None = None
+    ) -> None:
+        """Visit the part's stations that the mask `chosen` marks, tiles side by side."""
+        for tiles in self.part.tiles(self.mix):
+            work = [tile[chosen[tile]] for tile in tiles]
+            work = [tile for tile in work if len(tile)] if self.threaded else [np.concatenate(work)]
+            thread_map(lambda tile: self.visit(tile, rule, temperature, uniform), work)
+
+    def found(self, stations: Array) -> Found:
+        """What the last visit to each of these stations saw."""
+        return Found(self._cross[stations], *self._found[stations].T)
+
+    def place(self, stations: Array, delay: Array) -> None:
+        """Move stations to new delays; absent ones join the stack."""
+        stations = np.ascontiguousarray(stations, np.int64)
+        kernels.place(self.gathers, self.lags.frequency, stations, np.array(delay, float))
