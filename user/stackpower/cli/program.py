@@ -6,9 +6,12 @@ import logging
 import os
 import signal
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from types import FrameType
 from typing import Any, Generic, NoReturn, TypeVar
 
@@ -60,10 +63,10 @@ class Program(Generic[Files, Options]):
         if words == ["--version"]:
             print(f"{self.name} (stackpower {__version__})")
             return 0
-        signal.signal(signal.SIGTERM, _terminate)
         bar = ProgressBar(self.name)
         try:
-            self._execute(words, bar)
+            with _speaking(bar):
+                self._execute(words, bar)
         except BrokenPipeError:
             # The reader has what it wanted; stop Python's last flush from complaining.
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
@@ -81,23 +84,42 @@ class Program(Generic[Files, Options]):
         return 0
 
     def _execute(self, words: list[str], bar: ProgressBar) -> None:
-        values = parse_words(words, self.declarations())
+        par_files: list[Path] = []
+        values = parse_words(words, self.declarations(), par_files)
         own = {entry.name for entry in self.files.declarations()}
         files = self.files.from_keywords({k: v for k, v in values.items() if k in own})
         options = self.options.from_keywords({k: v for k, v in values.items() if k not in own})
-        check_paths(self.declarations(), values)
-        bar.shown = bar.shown and values.get("verb", True)
-        logger = logging.getLogger("stackpower")
-        logger.handlers = [_Say(bar.say)]
-        logger.propagate = False
-        logger.setLevel(logging.INFO if values.get("verb", True) else logging.WARNING)
+        check_paths(self.declarations(), values, also_read=par_files)
+        if not values.get("verb", True):
+            bar.shown = False
+            logging.getLogger("stackpower").setLevel(logging.WARNING)
+        self.run(files, options, bar)
 
-        def show(message: Any, *details: Any, **more: Any) -> None:
+
+@contextmanager
+def _speaking(bar: ProgressBar) -> Iterator[None]:
+    """Send the log and each new warning to the bar, and let SIGTERM unwind, for a while."""
+    said: set[str] = set()
+
+    def show(message: Any, *details: Any, **more: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
             bar.say(f"warning: {message}")
 
-        with warnings.catch_warnings():
-            warnings.showwarning = show
-            self.run(files, options, bar)
+    logger = logging.getLogger("stackpower")
+    before = logger.handlers, logger.propagate, logger.level
+    logger.handlers, logger.propagate = [_Say(bar.say)], False
+    logger.setLevel(logging.INFO)
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.showwarning = show
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
+        try:
+            yield
+        finally:
+            logger.handlers, logger.propagate = before[:2]
+            logger.setLevel(before[2])
 
 
 class _Say(logging.Handler):

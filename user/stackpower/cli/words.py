@@ -28,10 +28,20 @@ class _Word(NamedTuple):
     origin: str  # "file, line 3: ", or nothing on the command line
 
 
-def parse_words(words: Sequence[str], declarations: list[Declaration]) -> dict[str, Any]:
-    """The value of each key. As in Madagascar, the last mention wins, and `key=` unsets."""
+def parse_words(
+    words: Sequence[str], declarations: list[Declaration], read: list[Path] | None = None
+) -> dict[str, Any]:
+    """The value of each key. As in Madagascar, the last mention wins, and `key=` unsets.
+
+    The par= files are added to `read`.
+    """
     known = {entry.name: entry for entry in declarations}
-    last = {word.key: word for word in _expand(map(_split, words), [*known, "par"], ())}
+    last = {}
+    for word in _expand(map(_split, words), [*known, "par"], ()):
+        if word.key != "par":
+            last[word.key] = word
+        elif read is not None:
+            read.append(Path(word.text))
     values = {}
     for key, text, origin in last.values():
         try:
@@ -54,7 +64,7 @@ def _split(word: str) -> _Word:
 def _expand(
     words: Iterable[_Word], known: Collection[str], opened: tuple[Path, ...]
 ) -> Iterator[_Word]:
-    """The words without their quotes, and with those of each par= file in its place."""
+    """The words without their quotes, and with those of each par= file after it."""
     for key, text, origin in words:
         if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" and text[0] not in text[1:-1]:
             text = text[1:-1]
@@ -64,6 +74,7 @@ def _expand(
             path = Path(text).expanduser()
             if path.resolve() in opened:
                 raise InputError(f"{origin}{path} includes itself through par=; remove that word")
+            yield _Word("par", str(path), origin)
             yield from _expand(_read_par(path, known), known, (*opened, path.resolve()))
 
 

@@ -13,58 +13,89 @@ import numpy as np
 from stackpower.survey.geometry import Geometry
 
 Design = Callable[[np.ndarray], np.ndarray]
-_SHOTS, _PAIRS_A_SHOT = 24, 4
+_SHOTS, _PAIRS_A_SHOT = 24, 10
 _FEWEST = 16
-_PLAIN_MOVEOUT = 0.04  # seconds at the largest offset; less may be a velocity's error
+_PLAIN_MOVEOUT = 0.03  # seconds at the largest offset; less may be a velocity's error
+_SURE = 5  # standard errors
+_LONGEST = 512  # samples that are correlated
 
 
 def leftover_moveout(geometry: Geometry, design: Design, dt: float) -> float:
     """Moveout in seconds at the largest offset where it is beyond doubt; otherwise 0."""
-    growth, lags = _double_lags(geometry, design)
-    if len(lags := lags[growth != 0]) < _FEWEST:
-        return 0.0
-    moveout = lags * dt * float(geometry.offset[geometry.usable].max()) ** 2 / growth[growth != 0]
-    usual = float(np.median(moveout))
-    # Noise gives either sign alike, so ask for three standard deviations more than half.
-    agreeing = np.mean(moveout * np.sign(usual) > _PLAIN_MOVEOUT)
-    return usual if agreeing > max(0.5 + 1.5 / np.sqrt(len(lags)), 0.7) else 0.0
+    moveout, certainty = _fit_moveout(geometry, design, dt, 1)
+    if abs(moveout) > _PLAIN_MOVEOUT / 2 and 1 < certainty < _SURE:
+        moveout, certainty = _fit_moveout(geometry, design, dt, 3)  # only suspects pay for more
+    return moveout if abs(moveout) > _PLAIN_MOVEOUT and certainty > _SURE else 0.0
 
 
-def consistency(geometry: Geometry, design: Design) -> float:
-    """The share of sampled lags that shot and receiver delays explain."""
-    lags = _double_lags(geometry, design)[1]
-    return float(np.mean(np.abs(lags) < 1)) if len(lags) >= _FEWEST else 0.0
+def _fit_moveout(geometry: Geometry, design: Design, dt: float, effort: int) -> tuple[float, float]:
+    growth, curves = _double_correlations(geometry, design, effort)
+    if len(curves) < _FEWEST:
+        return 0.0, 0.0
+    trials = np.geomspace(0.005, 3, 60)
+    trials = np.concatenate([-trials[::-1], trials])
+    rate = growth / float(geometry.offset[geometry.usable].max()) ** 2 / dt
+    lags = np.arange(curves.shape[1]) - curves.shape[1] // 2
+    fit = np.array([np.interp(trials * r, lags, c) for r, c in zip(rate, curves, strict=True)])
+    best = int(fit.mean(axis=0).argmax())
+    # Noise, and data with no moveout, fit the opposite moveout just as well.
+    return float(trials[best]), _certainty(fit[:, best] - fit[:, ~best])
 
 
-def _double_lags(geometry: Geometry, design: Design) -> tuple[np.ndarray, np.ndarray]:
-    """For fours of traces, the double difference of squared offsets, and of times in samples."""
-    fours = _sample(geometry)
-    if len(fours) < _FEWEST:
-        return np.zeros(0), np.zeros(0)
-    samples = design(fours.ravel()).astype(float).reshape(len(fours), 4, -1)
-    live = samples.any(axis=2).all(axis=1)
-    fours, samples = fours[live], samples[live]
-    size = 2 ** int(np.ceil(np.log2(1.5 * samples.shape[2])))
-    spectra = np.fft.rfft(samples, size)
-    curves = np.fft.irfft(spectra[:, 1::2] * spectra[:, ::2].conj(), size)
-    peak = curves.argmax(axis=2)
-    around = np.take_along_axis(curves, (peak[..., None] + [-1, 0, 1]) % size, axis=2)
-    bend = np.minimum(around @ [1, -2, 1], -np.finfo(float).tiny)
-    lags = (peak + size // 2) % size + around @ [0.5, 0, -0.5] / bend
-    return _growth(geometry, fours), lags[:, 1] - lags[:, 0]
+def fits_better(rival: tuple[Geometry, Design], chosen: tuple[Geometry, Design]) -> bool:
+    """Whether station delays explain the traces far better under the rival geometry."""
+    theirs, ours = (
+        curves[:, curves.shape[1] // 2]
+        for _, curves in (_double_correlations(*rival), _double_correlations(*chosen))
+    )
+    if min(len(theirs), len(ours)) < _FEWEST:
+        return len(theirs) >= _FEWEST and _certainty(theirs) > _SURE
+    error = np.hypot(*(fit.std() / np.sqrt(len(fit)) for fit in (theirs, ours)))
+    return bool(theirs.mean() > max(2 * ours.mean(), ours.mean() + 4 * error))
+
+
+def _certainty(values: np.ndarray) -> float:
+    """The mean, in standard errors."""
+    return float(values.mean() * np.sqrt(len(values)) / max(values.std(), 1e-9))
+
+
+def _double_correlations(
+    geometry: Geometry, design: Design, effort: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """For fours of traces, the double difference of squared offsets, and a curve of that of times.
+
+    The curve is the correlation of the two shots' correlations, with zero lag in its middle.
+    """
+    fours = _sample(geometry, effort * _SHOTS, effort * _PAIRS_A_SHOT)
+    count = design(fours[:0, 0]).shape[1]
+    # Moveout changes too fast in the shallow part to give one lag.
+    first = max(count // 4, (count - _LONGEST) // 2)
+    samples = np.empty((len(fours), 4, min(count - first, _LONGEST)), np.float32)
+    for four, rows in zip(
+        np.array_split(samples, effort**2), np.array_split(fours, effort**2), strict=True
+    ):
+        four[:] = design(rows.ravel())[:, first : first + _LONGEST].reshape(four.shape)
+    peak = np.abs(samples).max(axis=2, keepdims=True)
+    live = peak.all(axis=(1, 2))
+    size = 2 ** int(np.ceil(np.log2(1.25 * samples.shape[2])))
+    spectra = np.fft.rfft(samples[live] / peak[live], size)
+    pairs = spectra[:, 1::2] * spectra[:, ::2].conj()
+    pairs /= np.linalg.norm(pairs, axis=2, keepdims=True) + 1e-30
+    curves = np.fft.irfft(pairs[:, 1] * pairs[:, 0].conj(), size)
+    return _growth(geometry, fours[live]), np.fft.fftshift(curves, axes=1) * (size / 2)
 
 
 def _growth(geometry: Geometry, fours: np.ndarray) -> np.ndarray:
     return geometry.offset[fours].astype(float) ** 2 @ [1, -1, -1, 1]
 
 
-def _sample(geometry: Geometry) -> np.ndarray:
+def _sample(geometry: Geometry, shot_count: int, pair_count: int) -> np.ndarray:
     """Rows of four traces: one shot into two near receivers, then another shot into the same."""
     usable = np.flatnonzero(geometry.usable)
     shot, receiver = geometry.shot[usable], geometry.receiver[usable]
     shots, receivers = geometry.shots.position, geometry.receivers.position
     fours = [np.zeros((0, 4), int)]
-    for first in np.unique(np.linspace(0, len(shots) - 1, _SHOTS).astype(int)):
+    for first in np.unique(np.linspace(0, len(shots) - 1, shot_count).astype(int)):
         heard = np.full((2, len(receivers)), -1)
         heard[0, receiver[shot == first]] = usable[shot == first]
         shared = np.bincount(shot[heard[0, receiver] >= 0], minlength=len(shots))
@@ -80,6 +111,6 @@ def _sample(geometry: Geometry) -> np.ndarray:
         found = found[apart <= 1.5 * np.median(apart)]
         growth = np.abs(_growth(geometry, found))
         found = found[growth >= 0.5 * growth.max()]
-        places = np.linspace(0, len(found) - 1, _PAIRS_A_SHOT + 2)[1:-1]
+        places = np.linspace(0, len(found) - 1, pair_count + 2)[1:-1]
         fours.append(found[np.unique(places.astype(int))])
     return np.concatenate(fours)

@@ -22,9 +22,13 @@ _MEANINGS = {
 
 
 def cube_headers(
-    array: xr.DataArray, dims: list[Any], options: StationOptions, name: str, said: list[str]
+    array: xr.DataArray,
+    dims: list[Any],
+    options: StationOptions,
+    name: str,
+    guesses: dict[str, str],
 ) -> dict[str, np.ndarray]:
-    """sx, gx, offset and perhaps cdp, in the gather axis's unit. Guesses are added to `said`."""
+    """sx, gx, offset and perhaps cdp, in the gather axis's unit. Adds to `guesses`."""
     dims = [dim for dim in dims if array.sizes[dim] > 1] if len(dims) > 2 else dims
     if len(dims) != 2 or not all(dim in array.coords for dim in dims):
         raise InputError(
@@ -51,13 +55,13 @@ def cube_headers(
     else:
         half = measure == "half" if options.half is None else options.half
         if options.half is None and not half:
-            said.append(
+            guesses["half"] = (
                 f"{name}: axis 2 ({within}) is read as full offset; say half=n to confirm that, "
                 "or half=y"
             )
         offset = np.tile(reach * (2 if half else 1), (len(place), 1))
     if kind == "cmp":
-        offset += _stagger(array, place, offset[0], options, name, said)[:, None]
+        offset += _stagger(array, place, offset[0], options, name, guesses)[:, None]
     shot = place[:, None] - offset * (0.5 if kind == "cmp" else 0)
     words = {"sx": shot, "gx": shot + offset, "offset": offset}
     if kind == "cmp":
@@ -76,7 +80,7 @@ def _stagger(
     offset: np.ndarray,
     options: StationOptions,
     name: str,
-    said: list[str],
+    guesses: dict[str, str],
 ) -> np.ndarray:
     """What each gather adds to its offsets, since sfshot2cmp interleaves them (its CDPtype)."""
     if len(midpoint) < 2 or len(offset) < 2:
@@ -86,7 +90,7 @@ def _stagger(
     if not period:
         period = max(round(abs(step / 2 / (midpoint[1] - midpoint[0]))), 1)
         if period > 1:
-            said.append(
+            guesses["cdptype"] = (
                 f"{name}: offsets are taken to stagger over {period} gathers, as sfnmo takes "
                 f"them; say cdptype={period} to confirm that, or cdptype=1"
             )

@@ -91,8 +91,6 @@ def _velocity_columns(given: Any) -> tuple[str, Columns]:
             raise InputError(
                 f"velocity={given} is no file, number or list like 0.5:1800,1.2:2400; check it"
             ) from None
-        if ":" not in given and len(pairs) > 1:
-            raise InputError(f"velocity={given} has no times; write it like 0.5:1800,1.2:2400")
         return "velocity=", {"time": time, "velocity": velocity}
     if isinstance(given, numbers.Real):
         given = {0.0: given}

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import threading
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from stackpower.errors import DataWarning, InputError
-from stackpower.survey.checks import leftover_moveout
+from stackpower.survey.checks import fits_better, leftover_moveout
 from stackpower.survey.conditioning import check_conditioning, condition
 from stackpower.survey.geometry import find_geometry
 from stackpower.survey.headers import extra_delays, name_of
@@ -49,6 +50,7 @@ class Survey:
                 options.velocity, self.traces, self.geometry, self.design_time
             )
 
+        self._check_offset_axis(data)
         self._check_moveout()
 
     def warn(self, text: str) -> None:
@@ -101,6 +103,19 @@ class Survey:
         stretch = arrival / np.maximum(time, 1e-9) - 1
         kept = np.clip((1 - stretch / self.options.stretch) * 7, 0, 1) * (time >= 0)
         return sample_at(samples, (arrival - start) / self.dt) * kept
+
+    def _check_offset_axis(self, data: Any) -> None:
+        """Labels seldom say whether a cube's offsets are halved, but its statics do."""
+        if "half" not in self.traces.encoding.get("guessed", ()):
+            return
+        options: Any = replace(self.options, half=True)
+        rival = find_geometry(as_traces(data, options), options)
+        # The same samples and gates serve, since only the pairing of traces is in question.
+        if fits_better((rival, self.design), (self.geometry, self.design)):
+            raise InputError(
+                f"{self.name}: the traces show that axis 2 holds half offsets, though its label "
+                "does not say so; give half=y, or half=n to overrule this"
+            )
 
     def _check_moveout(self) -> None:
         moveout = leftover_moveout(self.geometry, self.design, self.dt)

@@ -47,7 +47,8 @@ def as_traces(data: Any, options: StationOptions | None = None) -> xr.Dataset:
     """Traces from a Dataset, a DataArray, a regular cube, an m8r.File or a path. Reads no sample.
 
     Traces count through the input's other dimensions in order, and time is in seconds.
-    What had to be assumed about a cube is listed in `encoding["warnings"]`.
+    What had to be assumed about a cube is in `encoding`: "guessed" lists the parameters
+    that would settle it, and "warnings" says so to the user.
     """
     dataset = open_data(data)
     array, name = dataset["data"], name_of(dataset)
@@ -63,10 +64,10 @@ def as_traces(data: Any, options: StationOptions | None = None) -> xr.Dataset:
         for word, variable in dataset.variables.items()
         if variable.dims and set(variable.dims) <= set(outer) and word != "trace"
     }
-    said: list[str] = []
+    guesses: dict[str, str] = {}
     keyed = options is not None and options.shotkey and options.reckey
     if not ({"sx", "sy"} & set(words) and {"gx", "gy"} & set(words)) and not keyed:
-        made = cube_headers(array, list(outer), options or StationOptions(), name, said)
+        made = cube_headers(array, list(outer), options or StationOptions(), name, guesses)
         words = {word: ("trace", values) for word, values in made.items()}
     shape = (int(np.prod(list(outer.values()))), len(time))
     rows = lazy_rows(shape, array.dtype, _Flattened(array.variable.transpose(*outer, axis)))
@@ -75,7 +76,7 @@ def as_traces(data: Any, options: StationOptions | None = None) -> xr.Dataset:
         {**words, "time": ("time", time, {"units": "s"})},
         dataset.attrs,
     )
-    traces.encoding = {"source": name, "warnings": said}
+    traces.encoding = {"source": name, "warnings": list(guesses.values()), "guessed": list(guesses)}
     return traces
 
 

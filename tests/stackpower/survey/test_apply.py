@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from spreads import delayed, end_on, line, patch, pulses, rank, shot_cube
+
+from stackpower import DataWarning, InputError, apply_statics, read_statics, write_statics
+
+pytestmark = pytest.mark.filterwarnings("error::stackpower.DataWarning")
+FLAT = pulses([[0.13, 0.2, 0.31, 0.37]])
+
+
+def assert_flat(samples):
+    np.testing.assert_allclose(samples, np.broadcast_to(FLAT, samples.shape), atol=5e-3)
+
+
+@pytest.mark.parametrize("layout", [line, patch])
+def test_a_table_flattens_other_traces_of_its_survey(layout, tmp_path):
+    data, statics = delayed(*layout())
+    write_statics(statics.assign(x=statics.x + 0.4, id=statics.id + 3), tmp_path / "t.csv")
+    some = np.random.default_rng(0).permutation(data.sizes["trace"])[:150]
+    corrected = apply_statics(data.isel(trace=some), tmp_path / "t.csv")
+    assert_flat(corrected["data"].values)
+    np.testing.assert_allclose(corrected["shift"], statics["shift"][some], atol=2e-8)
+
+
+def test_static_words_gain_the_correction_and_the_inverse_undoes_all():
+    data, statics = delayed(*line(), tscalar=-10, tstat=7)
+    corrected = apply_statics(data, statics)
+    np.testing.assert_array_equal(corrected["tstat"], 7 - np.rint(1e4 * statics["shift"]))
+    np.testing.assert_array_equal(corrected["sstat"][::16], -np.rint(1e4 * statics["delay"][:20]))
+    np.testing.assert_allclose(corrected["sstat"] + corrected["gstat"] + 7, corrected.tstat, atol=1)
+    back = apply_statics(corrected, statics, inv=True)
+    np.testing.assert_allclose(back["data"], data["data"], atol=0.01)
+    assert (back["tstat"] == 7).all() and not back["gstat"].any()
+
+
+@pytest.mark.parametrize("form", [lambda a: a, lambda a: a.T, lambda a: a.chunk(Shot=7)])
+def test_a_cube_comes_back_as_it_came(form):
+    data, statics = delayed(*end_on())
+    cube = form(shot_cube(data, 12))
+    corrected = apply_statics(cube, statics, half=False)
+    assert (corrected.dims, corrected.chunks) == (cube.dims, cube.chunks)
+    assert_flat(corrected.transpose(..., "Time").values)
+
+
+def test_auxiliary_traces_pass_unchanged():
+    data, statics = delayed(*line(), trid=np.r_[5, np.ones(319)])
+    np.testing.assert_array_equal(apply_statics(data, statics)["data"][0], data["data"][0])
+
+
+def test_missing_stations_get_no_static_and_another_survey_is_refused():
+    data, statics = delayed(*line())
+    with pytest.warns(DataWarning, match="lacks 1 of the 20 shots"):
+        corrected = apply_statics(data, statics.isel(station=slice(1, None)))
+    assert not corrected["sstat"][:16].any()
+    assert_flat(corrected["data"].values[16:])
+    with pytest.raises(InputError, match="one survey"):
+        apply_statics(data, statics.assign(x=statics.x + 10))
+
+
+def test_two_shots_at_one_place_need_their_key():
+    shot, receiver = (np.concatenate([end, end[:16]]) for end in line())
+    data, statics = delayed(shot, receiver, fldr=np.arange(336) // 16 + 1)
+    statics = statics.drop_vars("shift").isel(station=[*range(statics.sizes["station"]), 0])
+    statics["id"][-1], statics["delay"][-1] = 21, statics["delay"][0] + 0.008
+    shift = apply_statics(data, statics, shotkey="fldr")["shift"].values
+    np.testing.assert_allclose(shift[-16:] - shift[:16], 0.008)
+    with pytest.raises(InputError, match="2 different delays"):
+        apply_statics(data, statics)
+
+
+def test_without_coordinates_stations_match_by_id():
+    shot, receiver = line()
+    data, statics = delayed(shot, receiver, fldr=rank(shot) + 1, tracf=rank(receiver) + 1)
+    blank = data.drop_vars(["sx", "gx"]).isel(trace=slice(100, 200))
+    assert_flat(apply_statics(blank, statics, shotkey="fldr", reckey="tracf")["data"].values)
+
+
+def test_a_table_round_trips_and_keeps_text_as_text(tmp_path):
+    statics = delayed(*line())[1].isel(station=[0, 30]).drop_vars("shift")
+    statics = statics.assign(
+        x=statics.x + 6712345.67,
+        error=("station", [0.001, np.nan]),
+        fold=("station", [16, 0]),
+        confidence=("station", [0.5, 0.0]),
+        note=("station", ["=1+1", 'no "data", café']),
+    )
+    write_statics(statics, tmp_path / "t.csv")
+    heading, first, _ = (tmp_path / "t.csv").read_text("utf-8").splitlines()
+    assert heading == "kind,id,x,y,delay,error,fold,confidence,note"
+    assert first.startswith("shot,1,6712745.67,0.0,0.00") and first.endswith(",0.001,16,0.5,'=1+1")
+    read = read_statics(tmp_path / "t.csv")
+    for name in statics:
+        if statics[name].dtype.kind == "f":
+            np.testing.assert_allclose(read[name], statics[name], atol=1e-8, rtol=0)
+        else:
+            np.testing.assert_array_equal(read[name], statics[name])
+
+
+def test_a_typed_table_applies_as_typed(tmp_path):
+    text = "Delay (ms)\tKind\tX\tid\n8\tSource\t400\n\n-4,5\t receiver \t\t1\n"
+    (tmp_path / "t.txt").write_text(text)
+    with pytest.warns(DataWarning, match="lacks"):
+        shift = apply_statics(delayed(*line())[0], tmp_path / "t.txt")["shift"].values
+    np.testing.assert_allclose(shift[[0, 1, 15, 16]], [0.0035, 0.008, 0.008, 0])
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("shot,1,0,0,12", "line 3: .*milliseconds"),
+        ("shop,1,0,0,0.01", "line 3: kind"),
+        ("shot,1,0,0,", "line 3: delay is empty"),
+        ("shot,,,,0.01", "line 3: no x,y or id"),
+        ("shot,1,0,0,0,01", "line 3: more cells"),
+    ],
+)
+def test_a_bad_row_is_named(row, message, tmp_path):
+    (tmp_path / "t.csv").write_text(f"kind,id,x,y,delay\nshot,2,50,0,0.004\n{row}\n")
+    with pytest.raises(InputError, match=message):
+        read_statics(tmp_path / "t.csv")
