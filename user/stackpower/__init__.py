@@ -17,6 +17,7 @@ _HOMES = {
     "coherency_invert": "layers.api",
     "hybrid_search": "search.api",
     "layer_gathers": "synthetic.gathers",
+    "layers_qc": "plots.layers_sheet",
     "linear_statics": "statics.api",
     "power_statics": "statics.api",
     "read_layers": "layers.table",
