@@ -1,0 +1,169 @@
+"""Coherency along traveltime curves: equations 3 and 4 of Landa et al. (1988)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stackpower.compiled import kernel
+from stackpower.layers.rays import Spread
+from stackpower.threads import slices, thread_map
+
+_TAPS, _PHASES = 8, 1024
+_LAGS = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+_SINC = (np.sinc(_LAGS) * np.sinc(_LAGS / (_TAPS // 2))).astype(np.float32)
+_SINC /= _SINC.sum(axis=1, keepdims=True)
+# Energy added to each trace of unit rms, or the silent tail of a wavelet would count in full.
+_QUIET = 1e-2
+
+
+@kernel
+def _sum_windows(
+    data: np.ndarray,
+    rows: np.ndarray,
+    gains: np.ndarray,
+    first: np.ndarray,
+    bounds: np.ndarray,
+    sinc: np.ndarray,
+    sums: np.ndarray,
+    energies: np.ndarray,
+) -> None:
+    """Sum, for each gather, the windows that start at the fractional samples `first`."""
+    length, count = sums.shape[1], data.shape[1]
+    window = np.empty(length, np.float32)
+    for gather in range(len(sums)):
+        for trace in range(bounds[gather], bounds[gather + 1]):
+            if not -length < first[trace] < count:
+                continue
+            whole = math.floor(first[trace])
+            phase = int((first[trace] - whole) * _PHASES + 0.5)
+            for sample in range(length):
+                window[sample] = 0
+            for tap in range(_TAPS):
+                start = whole + tap - (_TAPS // 2 - 1)
+                low, high = max(0, -start), min(length, count - start)
+                weight = sinc[phase, tap] * gains[trace]
+                source, target = data[rows[trace], start + low :], window[low:]
+                for sample in range(high - low):
+                    target[sample] += weight * source[sample]
+            for sample in range(length):
+                sums[gather, sample] += window[sample]
+                energies[gather, sample] += window[sample] * window[sample]
+
+
+@dataclass(frozen=True, eq=False)
+class Gathers:
+    """A choice of traces, sorted by gather. `rows` points into `data`, which choices share."""
+
+    data: np.ndarray  # float32 (row, time)
+    origin: float
+    dt: float
+    rows: np.ndarray
+    gather: np.ndarray
+    gains: np.ndarray
+    spread: Spread
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, traces: np.ndarray) -> Gathers:
+        names = ("rows", "gather", "gains", "spread")
+        return replace(self, **{name: getattr(self, name)[traces] for name in names})
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """Gather g holds the traces bounds[g]:bounds[g + 1]."""
+        return np.append(np.unique(self.gather, return_index=True)[1], len(self))
+
+    @cached_property
+    def fold(self) -> np.ndarray:
+        return np.diff(self.bounds)
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """The sum of per-trace values in each gather."""
+        return np.add.reduceat(values, self.bounds[:-1], axis=0)
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """For each trace, the mean of the values in its gather."""
+        return np.repeat((self.totals(values).T / self.fold).T, self.fold, axis=0)
+
+    def thinned(self, most: int) -> Gathers:
+        """Whole gathers, evenly spaced, with about `most` traces in all."""
+        return self[np.repeat(evenly(self.fold, most), self.fold)]
+
+    def windows(self, times: np.ndarray, half: int) -> np.ndarray:
+        """Each trace from `half` samples before its time to `half` after; zeros for NaN."""
+        return self.stacks(times, half, np.arange(len(self) + 1))[0]
+
+    def stacks(
+        self, times: np.ndarray, half: int, bounds: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The sum and the energy of each gather's windows, as (gather, lag)."""
+        edges = self.bounds if bounds is None else bounds
+        sums, energies = np.zeros((2, len(edges) - 1, 2 * half + 1))
+        traces = self.data, self.rows, self.gains, (times - self.origin) / self.dt - half
+
+        def run(part: slice) -> None:
+            own = edges[part.start : part.stop + 1]
+            _sum_windows(*traces, own, _SINC, sums[part], energies[part])
+
+        thread_map(run, slices(len(sums), max(1, 4096 * len(sums) // len(self))))
+        return sums, energies
+
+
+def evenly(fold: np.ndarray, most: int) -> np.ndarray:
+    """A mask of evenly spaced gathers that hold about `most` traces."""
+    count = int(np.clip(len(fold) * most // fold.sum(), min(2, len(fold)), len(fold)))
+    mask = np.zeros(len(fold), bool)
+    mask[np.rint(np.linspace(0, len(fold) - 1, count)).astype(int)] = True
+    return mask
+
+
+def semblance(gathers: Gathers, times: np.ndarray, half: int) -> np.ndarray:
+    """The terms of equation 3, from 0 to 1, as a mean over gathers for each lag."""
+    agreement, lost = _agreement(gathers, times, half)
+    return gathers.fold @ np.maximum(np.abs(agreement) - lost, 0) ** 2 / len(gathers)
+
+
+def weighted(
+    gathers: Gathers, times: np.ndarray, wavelet: np.ndarray, reach: int = 0
+) -> np.ndarray:
+    """Equation 4, from -1 to 1, with the times moved by each of -reach..reach samples.
+
+    The arrival is at the middle sample of `wavelet`.
+    """
+    agreement, lost = _agreement(gathers, times, len(wavelet) // 2 + reach)
+    total = np.zeros(2 * reach + 1)
+    for sign in (1, -1):
+        like = np.maximum(sign * agreement - lost, -1)
+        terms = gathers.fold @ (like * np.abs(like)) / len(gathers)
+        total += np.correlate(terms, np.maximum(sign * wavelet, 0) ** 2)
+    return total / (wavelet @ wavelet)
+
+
+def noise_level(
+    gathers: Gathers, times: np.ndarray, half: int, period: float
+) -> tuple[float, float]:
+    """The semblance of the same windows once scrambled, and the most that chance could give."""
+    rng = np.random.default_rng(0)
+    trials = [
+        semblance(gathers, times + rng.uniform(-3, 3, len(times)) * period, half).mean()
+        for _ in range(16)
+    ]
+    level = float(np.mean(trials))
+    return level, max(1.5 * level, level + 6 * float(np.std(trials)))
+
+
+def _agreement(gathers: Gathers, times: np.ndarray, half: int) -> tuple[np.ndarray, np.ndarray]:
+    """The signed root of semblance (gather, lag), and the share of each gather's rays that failed.
+
+    Callers subtract that share: a failed ray counts as a trace of the opposite polarity, so that
+    a model can never gain by losing the traces that disagree with it.
+    """
+    sums, energies = gathers.stacks(times, half)
+    fold = gathers.fold[:, None]
+    lost = gathers.totals(np.isnan(times).astype(float))[:, None] / fold
+    return sums * np.sqrt((1 - lost) / (fold * (energies + _QUIET * fold))), lost

@@ -1,0 +1,146 @@
+"""A survey as a 2-D line: where its stations are, and its traces as gathers."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from stackpower.errors import InputError
+from stackpower.layers.coherency import Gathers, evenly
+from stackpower.layers.migration import Surface
+from stackpower.layers.model import Model
+from stackpower.layers.options import DatumOptions, InvertOptions
+from stackpower.layers.rays import Spread
+from stackpower.survey import points
+from stackpower.survey.headers import header, named_header, scaled
+from stackpower.survey.survey import Survey
+from stackpower.threads import slices, thread_map
+
+_WIDEST = 0.15  # rms distance from the best straight line, over that along it
+_SURFACE_BINS = 100
+
+
+class Line:
+    """The `spread` of the seismic traces, which are the survey's traces numbered `seismic`."""
+
+    def __init__(self, survey: Survey, options: DatumOptions) -> None:
+        self.survey, geometry = survey, survey.geometry
+        if not geometry.located:
+            raise InputError(f"{survey.name} has no coordinates, and rays need them; set sx and gx")
+        self.seismic = np.flatnonzero(geometry.shot >= 0)
+        shots = geometry.shots.position[geometry.shot[self.seismic]]
+        receivers = geometry.receivers.position[geometry.receiver[self.seismic]]
+        self.origin, self.direction = _axis(np.concatenate([shots, receivers]), survey.name)
+        sx, gx = (((end - self.origin) / self.direction).real for end in (shots, receivers))
+        if np.ptp(shots.imag) or np.ptp(receivers.imag) or shots[0].imag != receivers[0].imag:
+            # On a crooked line the true offset matters more than the exact midpoint.
+            gx = sx + np.copysign(np.abs(receivers - shots), gx - sx)
+        sz, gz = _depths(survey.traces, options)[:, self.seismic]
+        self.spread = Spread(np.column_stack([sx, sz]), np.column_stack([gx, gz]))
+        self.surface = _floating_datum(self.spread)
+        if options.elevations and bool(header(survey.traces, "selev").any()) != bool(
+            header(survey.traces, "gelev").any()
+        ):
+            survey.warn(
+                f"{survey.name} sets only one of selev and gelev, so the other counts as "
+                "elevation 0; if that is wrong, set it or give elevations=n"
+            )
+
+    def gathers(self, options: InvertOptions) -> tuple[Gathers, np.ndarray, str]:
+        """Conditioned gathers of unit rms, the survey's number for each row, and their kind."""
+        survey, offsets = self.survey, np.abs(self.spread.offsets)
+        rows = np.flatnonzero(survey.geometry.usable[self.seismic] & (offsets >= options.minoffset))
+        if not len(rows) or np.ptp(offsets[rows]) <= 1e-6 * offsets.max():
+            raise InputError(
+                f"{survey.name} has no range of offsets to give a velocity; "
+                "give unstacked traces, and check minoffset= and maxoffset="
+            )
+        kind, gather = self._numbers(options.gather, rows)
+        # Number gathers along the line, so that the input's order and labels do not matter.
+        centres = points.tidy(points.means(self.spread.midpoints[rows] + 0j, gather).real)
+        gather = np.argsort(np.argsort(centres, kind="stable"))[gather]
+        order = np.lexsort((self.spread.offsets[rows], gather))
+        order = order[evenly(np.bincount(gather), options.maxtraces)[gather[order]]]
+        rows, gather = rows[order], gather[order]
+        data = np.empty((len(rows), len(survey.design_time)), np.float32)
+
+        def read(part: slice) -> np.ndarray:
+            data[part] = survey.design(self.seismic[rows[part]])
+            return data[part].std(axis=1, dtype=float)
+
+        rms = np.concatenate(thread_map(read, slices(len(rows), 1024)))
+        if not rms.any():
+            raise InputError(f"{survey.name} holds only dead traces; check tmin= and tmax=")
+        data -= data.mean(axis=1, keepdims=True) * (data != 0)
+        data /= np.where(rms > 0, rms, np.inf)[:, None]
+        start, numbers = float(survey.design_time[0]), np.arange(len(rows))
+        gathers = Gathers(
+            data, start, survey.dt, numbers, gather, np.ones(len(rows)), self.spread[rows]
+        )
+        if gathers[rms > 0].fold.max() < 2:
+            raise InputError(f"{survey.name}: no {kind} gather has two live traces; change gather=")
+        return gathers[rms > 0], self.seismic[rows], kind
+
+    def _numbers(self, word: str | None, rows: np.ndarray) -> tuple[str, np.ndarray]:
+        geometry, traces = self.survey.geometry, self.seismic[rows]
+        kinds = {"cmp": geometry.bin, "shot": geometry.shot, "receiver": geometry.receiver}
+        if word is None:
+            word = min(("cmp", "shot"), key=lambda kind: len(np.unique(kinds[kind][traces])))
+        if word.lower() in kinds:
+            return word.lower(), points.dense(kinds[word.lower()][traces])[1]
+        gather = points.dense(named_header(self.survey.traces, word, "gather")[traces])[1]
+        if not gather.any() and all(np.ptp(numbers[traces]) for numbers in kinds.values()):
+            raise InputError(
+                f"{self.survey.name}: {word} is the same on every trace; give gather=shot or cmp"
+            )
+        return word, gather
+
+
+def check_beneath(model: Model, spread: Spread, name: str) -> None:
+    """Refuse a model that does not lie beneath the stations."""
+    x, z = np.concatenate([spread.sources, spread.receivers]).T
+    for number, layer in enumerate(model, 1):
+        if len(layer.x) > 1 and (layer.x[0] > x.max() or layer.x[-1] < x.min()):
+            raise InputError(
+                f"{name}: the knots of layer {number}, x={layer.x[0]:.7g} to {layer.x[-1]:.7g}, "
+                f"miss the line, x={x.min():.7g} to {x.max():.7g}; check their unit and origin"
+            )
+    if np.mean(model[0].depth(x) <= z) > 0.25:
+        raise InputError(
+            f"{name}: the base of layer 1 is above the stations, at z={np.median(z):.7g}; "
+            "z counts down from the elevation datum=, so change either, or give elevations=n"
+        )
+
+
+def _axis(stations: np.ndarray, name: str) -> tuple[complex, complex]:
+    """The point from which a table's x counts, and the unit vector along which it grows."""
+    if not np.ptp(stations.imag):
+        return 0j, 1 + 0j
+    stations = np.unique(stations)
+    centre = stations.mean()
+    direction = np.exp(0.5j * np.angle(np.sum((stations - centre) ** 2)))
+    direction *= np.sign(max(direction.real, direction.imag, key=abs))
+    local = (stations - centre) / direction
+    if local.imag.std() > _WIDEST * local.real.std():
+        raise InputError(
+            f"{name} is 3-D or very crooked, and the model is 2-D; give a straight part"
+        )
+    return complex(centre + local.real.min() * direction), complex(direction)
+
+
+def _depths(traces: xr.Dataset, options: DatumOptions) -> np.ndarray:
+    """The depth below the datum of each trace's source and receiver."""
+    selev, sdepth, gelev = (
+        scaled(header(traces, word), header(traces, "scalel"))
+        for word in ("selev", "sdepth", "gelev")
+    )
+    depths = options.datum - np.array([selev - sdepth, gelev])
+    return depths if options.elevations else np.zeros_like(depths)
+
+
+def _floating_datum(spread: Spread) -> Surface:
+    """The mean depth of the stations that serve each midpoint, from which a stack's times count."""
+    x, z = spread.midpoints, (spread.sources[:, 1] + spread.receivers[:, 1]) / 2
+    bins = points.dense(np.rint((x - x.min()) * _SURFACE_BINS / (np.ptp(x) or 1)))[1]
+    means = points.means(x + 1j * z, bins)
+    return Surface(means.real, means.imag)

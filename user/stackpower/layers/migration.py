@@ -1,0 +1,107 @@
+"""Depths from zero-offset times: Dix's formula and map migration."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stackpower.errors import InputError
+from stackpower.layers.model import Layer, Model, bases, kept_below, vertical_times
+from stackpower.layers.rays import Spread, trace
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The depth of the ground along the line, level beyond its ends."""
+
+    x: np.ndarray
+    z: np.ndarray
+
+    def depth(self, x: np.ndarray) -> np.ndarray:
+        return np.interp(x, self.x, self.z)
+
+    def probes(self, knots: np.ndarray) -> Spread:
+        """Zero-offset traces over the knots, two to an interval."""
+        x = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots)
+        points = np.column_stack([x, self.depth(x)])
+        return Spread(points, points)
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """A reflection as a stacked section shows it, which is all that a change of velocity keeps."""
+
+    probes: Spread
+    times: np.ndarray  # at the probes; NaN where unknown
+    vertical: np.ndarray  # two-way vertical times at the knots, for a first guess
+
+    @classmethod
+    def of(cls, model: Model, surface: Surface) -> Horizon:
+        """The horizon of a model's last base."""
+        x = model[-1].x
+        probes = surface.probes(x)
+        vertical = vertical_times(model, x, surface.depth(x))[-1]
+        return cls(probes, trace(model, probes).times, vertical)
+
+    def delayed(self, delay: float) -> Horizon:
+        return Horizon(self.probes, self.times + delay, self.vertical + delay)
+
+    def migrate(self, above: Model, x: np.ndarray, velocity: np.ndarray, surface: Surface) -> Layer:
+        """The layer beneath `above`, with that velocity, whose normal rays have these times."""
+        ground = surface.depth(x)
+        top = bases(above, x)[-1] if above else ground
+        spent = vertical_times(above, x, ground)[-1] if above else 0
+        inside = np.maximum(self.vertical - spent, 1e-3 * self.vertical)
+        layer = kept_below(above, Layer(x, top + velocity * inside / 2, velocity))
+        # Knots that no normal ray reaches keep in line with their neighbours.
+        slopes = np.diff(np.eye(len(x)), axis=0) / np.diff(x)[:, None]
+        bends = np.diff(slopes, axis=0) * np.ptp(x) / len(x)
+        stiffness = (1e-3 * bends.T @ bends + 1e-5 * np.eye(len(x))) * (2 / velocity.mean()) ** 2
+        best, least = layer, np.inf
+        for _ in range(8):
+            rays = trace((*above, layer), self.probes, legs=True)
+            misses = (self.times - rays.times)[np.isfinite(self.times)]
+            size = np.sum(np.nan_to_num(misses, nan=0.1 * self.vertical.mean()) ** 2)
+            gained = size < 0.8 * least
+            if size < least:
+                best, least = layer, size
+            if not gained or size < len(misses) * (1e-4 * self.vertical.mean()) ** 2:
+                break
+            rows = rays.derivatives(len(above))[0][np.isfinite(self.times)]
+            step = np.linalg.solve(rows.T @ rows + stiffness, rows.T @ np.nan_to_num(misses))
+            layer = kept_below(above, Layer(x, layer.z + step, velocity))
+        return best
+
+
+def model_from_picks(picks: Model, stacking: bool, surface: Surface, name: str) -> Model:
+    """Map-migrate picks: layers whose `z` is two-way zero-offset time.
+
+    Each layer gets one velocity: the median of its interval velocities, or of those that Dix's
+    formula gives for its stacking velocities.
+    """
+    model: Model = ()
+    for index, pick in enumerate(picks):
+        interval = _dix(picks[: index + 1], name) if stacking else pick.velocity
+        probes = surface.probes(pick.x)
+        horizon = Horizon(probes, pick.depth(probes.midpoints), pick.z)
+        velocity = np.full(len(pick.x), np.median(interval))
+        model = (*model, horizon.migrate(model, pick.x, velocity, surface))
+    return model
+
+
+def _dix(picks: Model, name: str) -> np.ndarray:
+    x = picks[-1].x
+    time, moment = np.zeros((2, 3, len(x)))
+    for row, pick in enumerate(picks[:-3:-1]):
+        # Dip raises a stacking velocity by the secant of the angle at which the ray emerges.
+        dip = np.interp(x, pick.x, pick.cubics[1:, 1])
+        time[row] = pick.depth(x)
+        moment[row] = time[row] / (pick.speed(x) ** -2 + (dip / 2) ** 2)
+    valid = (moment[0] > moment[1]) & (time[0] > time[1])
+    if not valid.any():
+        raise InputError(
+            f"{name}: Dix's formula gives layer {len(picks)} no real velocity; "
+            "raise its stacking velocity, or give interval velocities"
+        )
+    return np.sqrt((moment[0] - moment[1])[valid] / (time[0] - time[1])[valid])

@@ -1,0 +1,269 @@
+"""Compiled ray shooting: a fan from each source, interpolated or aimed at each receiver.
+
+A model is an array (layer, piece, column), as `rays._packed` makes it. A ray is one row: the
+values at its end, then a triple for each leg.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stackpower.compiled import kernel
+
+# Columns of a model. Those from KNOTS on describe the whole layer, and stand in piece 0.
+ORIGIN, CUBIC = 0, 1
+SPEED, GRADIENT, KNOTS, SLOPE, CURVATURE, LATERAL, COLUMNS = range(5, 12)
+# Columns of a ray. A failed one has no TIME, and PX tells the side to which it was lost.
+ANGLE, X, TIME, PX, PZ, LEGS = range(6)
+# Columns of a leg: x at its end, its time, and the vertical slowness lost at its end.
+LEG_X, LEG_TIME, LEG_JUMP = range(3)
+
+ARCS = 5  # steps across a layer whose velocity varies
+SMOOTH = 2e-5  # misfit of two rays to one hyperbola, over their time, that allows interpolation
+BROKEN = 1e-3  # the misfit that marks a gap or a fold between them
+SPLITS, EDGE_SPLITS = 5, 16  # halvings of a gap in the fan: in general, and at a branch's end
+
+
+@kernel
+def _piece(model: np.ndarray, layer: int, x: float) -> int:
+    low, high = 0, int(model[layer, 0, KNOTS])
+    while low < high:
+        middle = (low + high + 1) >> 1
+        if x >= model[layer, middle, ORIGIN]:
+            low = middle
+        else:
+            high = middle - 1
+    return low
+
+
+@kernel
+def _base(model: np.ndarray, layer: int, x: float) -> tuple[float, float]:
+    """Depth and slope of a layer's base."""
+    piece = _piece(model, layer, x)
+    step = x - model[layer, piece, ORIGIN]
+    linear, square = model[layer, piece, CUBIC + 1], model[layer, piece, CUBIC + 2]
+    cube = model[layer, piece, CUBIC + 3] * step
+    depth = model[layer, piece, CUBIC] + step * (linear + step * (square + cube))
+    return depth, linear + step * (2 * square + 3 * cube)
+
+
+@kernel
+def _slowness(model: np.ndarray, layer: int, x: float) -> float:
+    piece = _piece(model, layer, x)
+    step = x - model[layer, piece, ORIGIN]
+    return 1 / (model[layer, piece, SPEED] + step * model[layer, piece, GRADIENT])
+
+
+@kernel
+def _reach(
+    model: np.ndarray, layer: int, side: float, x: float, z: float, ux: float, uz: float
+) -> float:
+    """Distance along (ux, uz) to the first meeting with a base, from above (side 1) or below.
+
+    Each step is the longest that the base's greatest curvature proves to be free, so a ray
+    never tunnels through a crest, and the last steps converge as Newton's do.
+    """
+    first, last = model[layer, 0, ORIGIN], model[layer, int(model[layer, 0, KNOTS]), ORIGIN]
+    distance = 0.0
+    for _ in range(200):
+        at = x + distance * ux
+        depth, slope = _base(model, layer, at)
+        gap, closing = side * (depth - z - distance * uz), side * (uz - slope * ux)
+        if gap <= 0:
+            return distance + gap / closing if closing > 0 else distance
+        straight = at >= last if ux > 0 else at <= first
+        bend = 0.0 if straight else 2 * model[layer, 0, CURVATURE] * ux * ux * gap
+        rate = closing + math.sqrt(closing * closing + bend)
+        if rate <= 1e-9:
+            break
+        distance += 2 * gap / rate
+        if closing > 0 and bend < 1e-7 * closing * closing:
+            return distance
+    return math.inf
+
+
+@kernel
+def _shoot(
+    model: np.ndarray, x: float, z: float, level: float, angle: float, rays: np.ndarray, row: int
+) -> None:
+    """Follow a ray down to the last base and up to depth `level`, into rays[row]."""
+    count = len(model)
+    ux, uz = math.sin(angle), math.cos(angle)
+    rays[row, ANGLE], rays[row, TIME] = angle, math.nan
+    time, slowness = 0.0, 0.0
+    for leg in range(2 * count):
+        rays[row, PX] = ux
+        down = leg < count
+        layer = leg if down else 2 * count - 1 - leg
+        side = 1.0 if down else -1.0
+        ahead, behind = (layer, layer - 1) if down else (layer - 1, layer)
+        if leg == 0:
+            slowness = _slowness(model, layer, x)
+        steps = ARCS + 1 if model[layer, 0, LATERAL] else 1
+        spent = 0.0
+        for step in range(steps):
+            if ahead >= 0:
+                distance = _reach(model, ahead, side, x, z, ux, uz)
+            else:
+                distance = (level - z) / uz if uz < 0 else math.inf
+            if distance == math.inf:
+                return
+            if step == 0 and ahead >= 0 and distance < -1e-6 * abs(z):
+                return  # the layer has pinched out, or the source lies beneath it
+            if step == 0 and behind >= 0 and side * uz < model[behind, 0, SLOPE] * abs(ux):
+                clear = 1e-3 * distance
+                free = _reach(model, behind, -side, x + clear * ux, z + clear * uz, ux, uz)
+                if clear + free < distance:
+                    return  # the interface that it left is in its way
+            if step == steps - 1:
+                x, z, spent = x + distance * ux, z + distance * uz, spent + distance * slowness
+                break
+            # An arc, bent by the mean gradient along it, which is continuous across a knot.
+            length = distance / (ARCS - step)
+            middle, half = x + length * ux / 2, abs(length) * (abs(ux) / 2 + 1e-3) + 1e-12
+            west, east = (
+                _slowness(model, layer, middle - half),
+                _slowness(model, layer, middle + half),
+            )
+            turn = (
+                (east - west) / (east + west) * length * uz / (4 * half)
+            )  # a quarter of the angle
+            sine, cosine = 2 * turn / (1 + turn * turn), (1 - turn * turn) / (1 + turn * turn)
+            ux, uz = ux * cosine + uz * sine, uz * cosine - ux * sine
+            spent += length * (slowness + 4 * _slowness(model, layer, x + length * ux / 2)) / 6
+            x, z = x + length * ux, z + length * uz
+            slowness = _slowness(model, layer, x)
+            spent += length * slowness / 6
+            ux, uz = ux * cosine + uz * sine, uz * cosine - ux * sine
+        time += spent
+        column = LEGS + 3 * leg
+        rays[row, column + LEG_X], rays[row, column + LEG_TIME] = x, spent
+        rays[row, column + LEG_JUMP] = 0.0
+        if ahead < 0:
+            break
+        # Snell's law keeps the slowness along the interface.
+        slope = _base(model, ahead, x)[1]
+        scale = 1 / math.sqrt(1 + slope * slope)
+        along, before = slowness * (ux + slope * uz) * scale, slowness * uz
+        if leg != count - 1:
+            slowness = _slowness(model, layer + 1 if down else layer - 1, x)
+        if abs(along) >= slowness:
+            rays[row, PX] = along
+            return  # past the critical angle
+        across = math.sqrt(slowness * slowness - along * along) * (1 if leg < count - 1 else -1)
+        ux = (along - slope * across) * scale / slowness
+        uz = (across + slope * along) * scale / slowness
+        rays[row, column + LEG_JUMP] = before - slowness * uz
+    rays[row, X], rays[row, TIME] = x, time
+    rays[row, PX], rays[row, PZ] = slowness * ux, slowness * uz
+
+
+@kernel
+def _arrival(rays: np.ndarray, row: int, lower: float) -> tuple[float, float, float]:
+    """Position, time and dt/dx of a ray at `lower` beneath the level to which it was shot."""
+    px, pz = rays[row, PX], rays[row, PZ]
+    return rays[row, X] + lower * px / pz, rays[row, TIME] + lower * (px * px / pz + pz), px
+
+
+@kernel
+def trace_fans(
+    model: np.ndarray,
+    sources: np.ndarray,
+    starts: np.ndarray,
+    receivers: np.ndarray,
+    fan: int,
+    spacing: float,
+    exact: bool,
+    rays: np.ndarray,
+    times: np.ndarray,
+    legs: np.ndarray,
+) -> None:
+    """Fill `times` (trace, branch; earliest first) and the `legs` of each earliest arrival.
+
+    Source i, a row of (x, z), has the receivers starts[i]:starts[i + 1]. Its `fan` even gaps in
+    angle are halved until their rays agree and reflect within `spacing` of each other.
+    `times` comes full of infinity. `rays` is scratch: a stack of the rays yet to be passed,
+    then the ray last passed and one for aiming.
+    """
+    left, aim = len(rays) - 2, len(rays) - 1
+    bounce = LEGS + 3 * (len(model) - 1) + LEG_X
+    widest = math.pi / 2 - 1e-3
+    gap = 2 * widest / fan
+    for source in range(len(sources)):
+        sx, sz = sources[source, 0], sources[source, 1]
+        begin, end = starts[source], starts[source + 1]
+        west, east, top, bottom = math.inf, -math.inf, math.inf, -math.inf
+        for trace in range(begin, end):
+            west, east = min(west, receivers[trace, 0]), max(east, receivers[trace, 0])
+            top, bottom = min(top, receivers[trace, 1]), max(bottom, receivers[trace, 1])
+        level, relief = (top + bottom) / 2, (bottom - top) / 2
+        _shoot(model, sx, sz, level, -widest, rays, left)
+        right, shot = -1, 0
+        while right >= 0 or shot < fan:
+            if right < 0:
+                right, shot = right + 1, shot + 1
+                _shoot(model, sx, sz, level, shot * gap - widest, rays, right)
+            x0, t0, p0 = _arrival(rays, left, 0.0)
+            x1, t1, p1 = _arrival(rays, right, 0.0)
+            lost0, lost1 = math.isnan(t0), math.isnan(t1)
+            sway0, sway1 = relief * abs(p0 / rays[left, PZ]), relief * abs(p1 / rays[right, PZ])
+            splits, wanted, smooth = EDGE_SPLITS, False, False
+            if lost0 and lost1:
+                split = p0 < 0 < p1  # a narrow bundle may pass between them
+            elif lost0 or lost1:
+                split = x1 + sway1 > west if lost0 else x0 - sway0 < east
+            else:
+                margin = min(abs(x1 - x0) / 4, spacing)
+                wanted = min(x0 - sway0, x1 - sway1) - margin <= east
+                wanted &= max(x0 + sway0, x1 + sway1) + margin >= west
+                misfit = abs(t1 * t1 - t0 * t0 - (t0 * p0 + t1 * p1) * (x1 - x0)) / (2 * t0 * t1)
+                smooth = misfit < SMOOTH and abs((p1 - p0) * (x1 - x0)) < 0.008 * t0
+                sparse = abs(rays[right, bounce] - rays[left, bounce]) > spacing
+                split = wanted and (sparse or not smooth)
+                splits = EDGE_SPLITS if sparse or misfit > BROKEN else SPLITS
+            width = rays[right, ANGLE] - rays[left, ANGLE]
+            if split and width * (1 << splits) > 1.5 * gap:
+                right += 1
+                _shoot(model, sx, sz, level, rays[left, ANGLE] + width / 2, rays, right)
+                continue
+            for trace in range(begin, end if wanted else begin):
+                gx, lower = receivers[trace, 0], receivers[trace, 1] - level
+                x0, t0, p0 = _arrival(rays, left, lower)
+                x1, t1, p1 = _arrival(rays, right, lower)
+                if (x0 <= gx) == (x1 <= gx):
+                    continue
+                share, one, other = (gx - x0) / (x1 - x0), left, right
+                if smooth and x1 > x0 and not exact:
+                    # Hermite's cubic in squared time, which is exact for a hyperbola.
+                    rest, span = 1 - share, 2 * (x1 - x0)
+                    square = rest * rest * t0 * (t0 * (1 + 2 * share) + span * share * p0)
+                    square += share * share * t1 * (t1 * (1 + 2 * rest) - span * rest * p1)
+                    time = math.sqrt(square)
+                else:
+                    # Two-point tracing, by false position with the Illinois rule.
+                    time, one, other = math.nan, aim, aim
+                    a0, a1, miss0, miss1 = rays[left, ANGLE], rays[right, ANGLE], x0 - gx, x1 - gx
+                    for _ in range(30):
+                        angle = (a0 * miss1 - a1 * miss0) / (miss1 - miss0)
+                        _shoot(model, sx, sz, level, angle, rays, aim)
+                        x, t, p = _arrival(rays, aim, lower)
+                        if not abs(x - gx) > 1e-5 * t * model[0, 0, SPEED]:
+                            time = t + p * (gx - x)
+                            break
+                        if (x > gx) == (miss1 > 0):
+                            miss0 /= 2
+                        else:
+                            a0, miss0 = a1, miss1
+                        a1, miss1 = angle, x - gx
+                if time < times[trace, 0]:
+                    for column in range(legs.shape[1]):
+                        near, far = rays[one, LEGS + column], rays[other, LEGS + column]
+                        legs[trace, column] = near + share * (far - near)
+                for branch in range(times.shape[1]):
+                    if time < times[trace, branch]:
+                        time, times[trace, branch] = times[trace, branch], time
+            for column in range(rays.shape[1]):
+                rays[left, column] = rays[right, column]
+            right -= 1

@@ -1,0 +1,118 @@
+"""Nelder and Mead's search over one layer, along axes that suit the traveltimes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stackpower.layers.model import Layer
+from stackpower.layers.rays import trace
+from stackpower.layers.target import Target
+
+Objective = Callable[[Layer], float]
+_BLOCK = 5  # knots in one simplex; a larger one crawls
+_FORBIDDEN = -2.0  # below either objective
+_DIM = 0.15  # the sensitivity, against a knot's that is directly lit, at which a knot is left alone
+
+
+def moved(layer: Layer, change: np.ndarray) -> Layer:
+    """A layer after a change of its knots' log velocities, then of their depths."""
+    count = len(layer.x)
+    return Layer(layer.x, layer.z + change[count:], layer.velocity * np.exp(change[:count]))
+
+
+def velocity_modes(layer: Layer, lateral: bool) -> np.ndarray:
+    """The ways in which the knots' velocities may change, as (knot, mode)."""
+    return np.eye(len(layer.x)) if lateral else np.ones((len(layer.x), 1))
+
+
+@dataclass(frozen=True)
+class Axes:
+    """Directions of search, as rows of changes for `moved`."""
+
+    velocities: np.ndarray  # one for the layer, or one for each of `depths`
+    depths: np.ndarray
+
+    @classmethod
+    def plain(cls, layer: Layer, thickness: float, lateral: bool) -> Axes:
+        """The published ones: a unit is the whole velocity, or the thickness at one knot."""
+        count = len(layer.x)
+        velocities = np.pad(velocity_modes(layer, lateral).T, ((0, 0), (0, count)))
+        return cls(velocities, thickness * np.eye(count, 2 * count, count))
+
+    @classmethod
+    def timed(cls, target: Target, layer: Layer, period: float, lateral: bool) -> Axes:
+        """Axes on which a unit moves the most sensitive trace by a period.
+
+        A change of velocity carries with it the change of depth that keeps the reflection in
+        place, so it runs along the valley of the objective and not across it.
+        """
+        count, target.evaluations = len(layer.x), target.evaluations + 1
+        rays = trace((*target.above, layer), target.gathers.spread, legs=True)
+        by_depth, by_speed = rays.derivatives(len(target.above))
+        reach = np.abs(by_depth).max(axis=0)
+        lit = reach > _DIM * reach.max()
+        modes = velocity_modes(layer, lateral)[:, lit if lateral else slice(None)]
+        normal = by_depth.T @ by_depth
+        normal += (1e-6 * normal.max() + 1e-30) * np.eye(count)
+        follow = -np.linalg.solve(normal, by_depth.T @ by_speed @ modes)
+        moveout = np.abs(by_speed @ modes + by_depth @ follow).max(axis=0)
+        velocities = np.vstack([modes, follow]) * period / np.maximum(moveout, 4 * period)
+        depths = np.eye(count, 2 * count, count)[lit] * period / reach[lit, None]
+        return cls(velocities.T, depths)
+
+    def blocks(self) -> list[np.ndarray]:
+        """Overlapping groups of neighbouring knots, each with its velocity axes."""
+        lateral = len(self.velocities) > 1
+        size = _BLOCK - 2 * lateral
+        starts = range(0, max(len(self.depths) - 1, 1), size - 1)
+        parts = [slice(start, start + size) for start in starts]
+        return [
+            np.vstack([self.velocities[part if lateral else slice(None)], self.depths[part]])
+            for part in parts
+        ]
+
+
+def climb(
+    target: Target,
+    objective: Objective,
+    layer: Layer,
+    blocks: Sequence[np.ndarray],
+    step: float,
+    *,
+    size: float = np.inf,
+    spread: float = np.inf,
+) -> Layer:
+    """Maximise over each block in turn, from a simplex of edge `step`.
+
+    A simplex stops when it is within `size` on every axis and its values are within `spread`.
+    """
+    from scipy.optimize import minimize
+
+    def cost(point: np.ndarray, start: Layer, axes: np.ndarray) -> float:
+        return -_value(target, objective, moved(start, point @ axes))
+
+    for axes in blocks:
+        simplex = step * np.eye(len(axes) + 1, len(axes), -1)
+        limits = {"initial_simplex": simplex, "xatol": size, "fatol": spread}
+        best = minimize(cost, simplex[0], (layer, axes), method="Nelder-Mead", options=limits)
+        layer = moved(layer, best.x @ axes)
+    return layer
+
+
+def hop(
+    target: Target, objective: Objective, layer: Layer, axes: np.ndarray, jumps: Sequence[float]
+) -> Layer:
+    """Take the best jump on each axis in turn. `layer` itself comes back if none gains."""
+    best = objective(layer)
+    for axis in axes:
+        for trial in [moved(layer, jump * axis) for jump in jumps]:
+            if (value := _value(target, objective, trial)) > best:
+                best, layer = value, trial
+    return layer
+
+
+def _value(target: Target, objective: Objective, layer: Layer) -> float:
+    return objective(layer) if target.allows(layer) else _FORBIDDEN
