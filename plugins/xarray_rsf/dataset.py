@@ -23,6 +23,7 @@ Readable = PathLike | IO[bytes]
 @contextmanager
 def opened(source: Readable) -> Iterator[tuple[IO[bytes], str, Path | None]]:
     """A binary stream, its name for messages, and its path if it has one."""
+    source = getattr(source, "tag", source)  # the header's name in an m8r.File
     if isinstance(source, str | os.PathLike):
         with open(os.path.expanduser(source), "rb") as file:
             yield file, os.fspath(source), stream_path(file)

@@ -32,9 +32,9 @@ def open_rsf(
 
     Parameters
     ----------
-    source : path or binary stream
+    source : path, binary stream or m8r.File
         The header. A pipe is first copied to a temporary file.
-    tfile : path or binary stream, optional
+    tfile : path, binary stream or m8r.File, optional
         Integer trace headers, as sfsegyread writes them. With them the result is
         `data(trace, time)`, with times in seconds and the header words as coordinates.
         Without, dimensions are in C order (axis 1 last) and named after the labels.

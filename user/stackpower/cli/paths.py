@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import stat
 import sys
 from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
@@ -51,7 +52,10 @@ def _inputs(named: list[tuple[Declaration, Any]]) -> Iterator[_Use]:
     for entry, value in named:
         if entry.file != "in":
             continue
-        if entry.kind == "Path" and (os.path.isdir(value) or not os.path.exists(value)):
+        if entry.name == "tfile" and not os.path.exists(value) and _is_piped():
+            # sfsegyread, earlier in the pipe, has yet to write it. It is read when the pipe ends.
+            yield _Use(value, "tfile=")
+        elif entry.kind == "Path" and (os.path.isdir(value) or not os.path.exists(value)):
             fault = "a folder, not a file" if os.path.isdir(value) else "no such file"
             raise InputError(f"{value}: {fault}; check {entry.name}=")
         for name in (str(value), str(value).rpartition(":")[0]):  # as in file.py:function
@@ -66,6 +70,13 @@ def _inputs(named: list[tuple[Declaration, Any]]) -> Iterator[_Use]:
             continue  # not RSF, or a fault that its reader will name
         if binary is not None:
             yield _Use(binary, f"the binary of {role}")
+
+
+def _is_piped() -> bool:
+    try:
+        return stat.S_ISFIFO(os.fstat(sys.stdin.fileno()).st_mode)
+    except (OSError, ValueError, AttributeError):
+        return False
 
 
 def _outputs(
