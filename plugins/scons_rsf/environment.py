@@ -1,0 +1,62 @@
+"""The SCons environment of a project: Madagascar's where it is installed, else a plain one."""
+
+from __future__ import annotations
+
+import os
+import sys
+import sysconfig
+from functools import cache
+from importlib import import_module, util
+from pathlib import Path
+from typing import Any
+
+from xarray_rsf.datapath import find_datapath
+
+# What Python programs need beyond the few variables that Madagascar passes on.
+_PASSED_ON = ("LANG", "LC_", "MPL", "NUMBA_", "PYTHON", "TMPDIR", "XDG_")
+
+
+@cache
+def madagascar() -> bool:
+    """Whether Madagascar's `rsf.proj` can be imported. PyPI's `rsf` is something else."""
+    package = util.find_spec("rsf")
+    folders = package.submodule_search_locations if package else None
+    return any(Path(folder, "proj.py").exists() for folder in folders or ())
+
+
+@cache
+def environment() -> Any:
+    """The one environment in which this project's flows run."""
+    if madagascar():
+        env = import_module("rsf.proj").project
+        env["ENV"].update({k: v for k, v in os.environ.items() if k.startswith(_PASSED_ON)})
+    else:
+        from SCons.Script import DefaultEnvironment, Environment
+
+        DefaultEnvironment(tools=[])  # looking for compilers takes most of a second
+        env = Environment(tools=[], ENV={**os.environ, "DATAPATH": _datapath()})
+    path = [os.path.dirname(sys.executable), sysconfig.get_path("scripts")]
+    env["ENV"]["PATH"] = os.pathsep.join([*path, os.environ.get("PATH", ""), env["ENV"]["PATH"]])
+    env.Decider(_changed)
+    return env
+
+
+def _datapath() -> str:
+    """Where binaries go. A shared data directory gets a folder a project, as in Madagascar."""
+    folder, start = os.path.split(find_datapath() or "")
+    if folder in ("", "."):
+        return os.path.join(".", start)
+    folder = os.path.join(folder, *Path.cwd().parts[1:][-3:])
+    os.makedirs(folder, exist_ok=True)
+    return os.path.join(folder, start)
+
+
+def _changed(dependency: Any, target: Any, previous: Any, repository: Any = None) -> bool:
+    """Decide by content, but read a large file again only when its time has changed.
+
+    An RSF header can stay the same while its binary changes, so its time counts too.
+    """
+    if dependency.name.endswith(".rsf") and dependency.changed_timestamp_match(target, previous):
+        dependency.get_csig()  # recorded only when asked for
+        return True
+    return bool(dependency.changed_timestamp_then_content(target, previous, repository))
