@@ -1,0 +1,209 @@
+"""The panels of a statics sheet that are not seismic: stations, convergence and bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.ticker import MaxNLocator
+
+from stackpower.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+from stackpower.survey import points
+
+LOW_CONFIDENCE = 0.5
+COLOURS = {"shot": PURPLE, "receiver": BLUE}
+_MARKS = {  # note -> legend, marker, colour
+    "low": (f"confidence under {LOW_CONFIDENCE:g}", "o", ORANGE),
+    "bust": ("by a suspected bust", "D", RED),
+    "reversed": ("reversed", "v", GREEN),
+    "no data": ("no data", "x", "black"),
+}
+_LEGEND: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "borderaxespad": 0,
+    "columnspacing": 0.8,
+    "handlelength": 1.2,
+    "handletextpad": 0.3,
+    "ncols": 4,
+}
+
+
+def ground(stations: xr.Dataset) -> np.ndarray:
+    return stations["x"].values + 1j * stations["y"].values
+
+
+def bin_ground(bins: xr.Dataset) -> np.ndarray:
+    return bins["bin_x"].values + 1j * bins["bin_y"].values
+
+
+def of_kind(stations: xr.Dataset, kind: str) -> xr.Dataset:
+    return stations.isel(station=stations["kind"].values == kind)
+
+
+def marked(stations: xr.Dataset) -> dict[str, np.ndarray]:
+    """Which stations a processor should look at, by the reason."""
+    note, confidence = stations["note"].values, stations["confidence"].values
+    found = {name: note == name for name in _MARKS}
+    found["low"] = (confidence < LOW_CONFIDENCE) & ~np.isin(note, ("fixed", "no data"))
+    return {name: which for name, which in found.items() if which.any()}
+
+
+def describe_marks(stations: xr.Dataset) -> list[str]:
+    return [f"{_MARKS[name][0]}: {which.sum()}" for name, which in marked(stations).items()]
+
+
+def draw_delays(axes: Axes, stations: xr.Dataset, kind: str, position: np.ndarray) -> None:
+    """One kind of station along a line: delays with their standard errors, and any truth."""
+    delay, colour = 1e3 * stations["delay"].values, COLOURS[kind]
+    size = float(np.clip(45 / np.sqrt(len(delay) + 1), 1, 3.5))
+    order = np.argsort(position)
+    axes.axhline(0, color=GREY, lw=0.5)
+    axes.plot(position[order], delay[order], color=colour, lw=0.4, alpha=0.4)
+    if "true" in stations:
+        true = 1e3 * stations["true"].values
+        axes.plot(position, true, "_", color="black", ms=2.4 * size, mew=0.6, label="true")
+    axes.plot(position, delay, "o", color=colour, ms=size, mew=0)
+    _mark(axes, stations, position, delay)
+    limits = axes.get_ylim()  # one hopeless station must not flatten the rest
+    error = 1e3 * stations["error"].values
+    axes.vlines(position, delay - error, delay + error, color=colour, lw=0.7)
+    axes.set_ylim(limits)
+    axes.set(title=f"{kind.title()} statics", xlabel="CMP", ylabel="Delay (ms)")
+    _legend(axes)
+
+
+def draw_errors(axes: Axes, stations: xr.Dataset, at: Callable[..., np.ndarray]) -> None:
+    """Standard errors along a line, which are too small to read beside the delays."""
+    for kind, colour in COLOURS.items():
+        some = of_kind(stations, kind)
+        axes.plot(at(ground(some)), 1e3 * some["error"].values, ".", color=colour, label=f"{kind}s")
+    error = 1e3 * stations["error"].values
+    error = error[np.isfinite(error) & (error > 0)]
+    if error.size and error.max() > 10 * np.median(error):
+        axes.set_yscale("log", nonpositive="mask")
+        axes.yaxis.set_major_formatter("{x:g}")
+    else:
+        axes.set_ylim(0, None)
+    axes.set(title="Standard errors", xlabel="CMP", ylabel="Error (ms)")
+    _legend(axes)
+
+
+def draw_station_maps(pair: Sequence[Axes], stations: xr.Dataset, name: str) -> None:
+    """Shots and receivers in plan, coloured on one scale by their "delay" or their "error"."""
+    sizes = 1e3 * np.abs(stations[name].values[np.isfinite(stations[name].values)])
+    top = (float(np.percentile(sizes, 98)) if sizes.size else 0) or 1.0
+    scale = ("RdBu_r", -top, top) if name == "delay" else ("Blues", 0, top)
+    for axes, kind in zip(pair, COLOURS, strict=True):
+        some = of_kind(stations, kind)
+        dots = _map(axes, ground(some), 1e3 * some[name].values, scale, ground(stations))
+        axes.set_title(f"{kind.title()} {'statics' if name == 'delay' else 'errors'}")
+    _colour_bar(pair, dots, "Delay (ms)" if name == "delay" else "Standard error (ms)")
+
+
+def mark_on_maps(pair: Sequence[Axes], stations: xr.Dataset) -> None:
+    for axes, kind in zip(pair, COLOURS, strict=True):
+        some = of_kind(stations, kind)
+        _mark(axes, some, some["x"].values, some["y"].values)
+        _legend(axes, ncols=2, fontsize=6.5)
+
+
+def draw_factor_maps(pair: Sequence[Axes], bins: xr.Dataset) -> None:
+    for axes, name, ratio in zip(pair, ("coherence", "convergence"), ("E/G", "E/DG"), strict=True):
+        dots = _map(axes, bin_ground(bins), bins[name].values, ("viridis", 0, 1), bin_ground(bins))
+        axes.set_title(f"{name.title()} factor, {ratio}")
+    _colour_bar(pair, dots, "Share of the bound")
+
+
+def draw_factors(axes: Axes, bins: xr.Dataset, position: np.ndarray) -> None:
+    """Each bin's stack energy as a share of its two upper limits (Reister et al., 2001)."""
+    order = np.argsort(position)
+    for name, label, colour in (
+        ("convergence", "convergence, E/DG", GREEN),
+        ("coherence", "coherence, E/G", BLUE),
+    ):
+        axes.plot(position[order], bins[name].values[order], color=colour, lw=0.8, label=label)
+    axes.set(title="Factors", xlabel="CMP", ylabel="Share of the bound", ylim=(0, 1.04))
+    _legend(axes)
+
+
+def draw_convergence(axes: Axes, report: Mapping[str, Any]) -> None:
+    """Stack power step by step, in a colour for each stage, with any temperature behind it."""
+    history = report["history"]
+    power = np.array([1.0, *(entry["power"] for entry in history)], float)
+    stages = np.array([entry["stage"] for entry in history])
+    palette = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY)
+    for number, stage in enumerate(dict.fromkeys(stages)):
+        steps = np.flatnonzero(stages == stage)
+        for run in np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1):
+            span = np.arange(run[0], run[-1] + 2)
+            axes.plot(
+                span,
+                power[span],
+                color=palette[number % len(palette)],
+                marker="o" if len(run) < 30 else "",
+                markevery=slice(1, None),
+                ms=2.5,
+                label=str(stage) if run[0] == steps[0] else None,
+            )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(title="Convergence", xlabel="Step", ylabel="Stack power (input = 1)")
+    _legend(axes, ncols=5)
+    temperature = np.array([entry.get("temperature") or np.nan for entry in history], float)
+    if np.isfinite(temperature).any():
+        side = axes.twinx()
+        side.plot(np.arange(1, len(power)), temperature, color=GREY, lw=0.8, ls="--")
+        side.set_ylabel("Temperature (dashed)", color=GREY)
+        if critical := report.get("critical_temperature"):
+            side.axhline(critical, color=GREY, lw=0.6, ls=":")
+            place = side.get_yaxis_transform()
+            side.text(0.99, critical, "critical", c=GREY, ha="right", va="bottom", transform=place)
+        side.set_ylim(0, None)
+
+
+def _map(
+    axes: Axes,
+    places: np.ndarray,
+    values: np.ndarray,
+    scale: tuple[str, float, float],
+    frame: np.ndarray,
+) -> PathCollection:
+    """Colour the places, on a map that holds all of `frame`."""
+    colours, low, high = scale
+    # Squares of about one station interval, in points, on a map two and a half inches across.
+    interval = np.abs(points.neighbour_steps(places)).mean() / (points.extent(frame) or 1)
+    side = float(np.clip(250 * interval, 0.8, 7))
+    dots = axes.scatter(
+        places.real, places.imag, side**2, values, marker="s", lw=0, cmap=colours, rasterized=True
+    )
+    dots.set_clim(low, high)
+    axes.update_datalim(np.column_stack([frame.real, frame.imag]))
+    axes.set(xlabel="x", ylabel="y", facecolor="#d9d9d9")
+    axes.set_aspect("equal", "datalim")
+    axes.locator_params(nbins=4)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    for label in axes.get_yticklabels():
+        label.set(rotation=90, va="center")
+    return dots
+
+
+def _colour_bar(pair: Sequence[Axes], dots: PathCollection, label: str) -> None:
+    pair[1].set_ylabel("")
+    pair[1].figure.colorbar(dots, cax=pair[1].inset_axes((1.03, 0, 0.04, 1)), label=label)
+
+
+def _mark(axes: Axes, stations: xr.Dataset, x: np.ndarray, y: np.ndarray) -> None:
+    for name, which in marked(stations).items():
+        label, marker, colour = _MARKS[name]
+        axes.plot(
+            x[which], y[which], marker, color=colour, mfc="none", ms=5.5, mew=0.9, label=label
+        )
+
+
+def _legend(axes: Axes, **changes: Any) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(**_LEGEND | changes)
