@@ -1,0 +1,1 @@
+"""Global optimisers for any objective. Nothing here knows of seismic data."""

@@ -1,0 +1,72 @@
+"""Liu, Hartzell and Stephenson's (1995) annealed simplex, and its two halves."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stackpower.search import kernels
+from stackpower.search.options import SearchOptions
+
+
+def schedule(options: SearchOptions) -> np.ndarray:
+    """The temperature of each iteration: eq. 8 or eq. 10, and zero for the simplex alone."""
+    iteration = np.arange(options.niter)
+    if options.method == "simplex":
+        return np.zeros(options.niter)
+    if options.cooling == "cosine":
+        share = 0.5 + 0.5 * np.cos(np.pi * iteration / options.niter)
+        return options.tfinal + (options.tinitial - options.tfinal) * share
+    return np.maximum(options.tinitial * options.beta**iteration, 1e-300)
+
+
+class Chain:
+    """One run from a first `simplex`, whose rows are points. `Tally.follow` drives it."""
+
+    def __init__(
+        self,
+        simplex: np.ndarray,
+        temperatures: np.ndarray,
+        moves: int,
+        rng: np.random.Generator,
+        alpha: float,
+        tolerance: float | None = None,
+    ) -> None:
+        self.rng = rng
+        self.simplex, self.values = simplex.copy(), np.full(len(simplex), np.inf)
+        self._states = np.zeros(1, kernels.STATE)
+        self._states["moves"], self._states["alpha"] = moves, alpha
+        self._states["tolerance"] = -1 if tolerance is None else tolerance
+        work = np.zeros((3, simplex.shape[1] + 2))
+        self._phase, self._draws = self._states["phase"], work[kernels.DRAWS]
+        self.trial = work[kernels.TRIAL, :-2]
+        self.trial[:] = simplex[0]
+        rng.random(out=self._draws)
+        self.arrays = (self._states, self.simplex, self.values, work, temperatures)
+
+    @classmethod
+    def published(
+        cls, options: SearchOptions, size: int, start: np.ndarray | None, rng: np.random.Generator
+    ) -> Chain:
+        """The run that `options.method` names, from random models (eq. 1) and any start."""
+        simplex = rng.random((size + 1, size))
+        if start is not None:
+            simplex[0] = start
+        moves = 0 if options.method == "anneal" else options.moves or size
+        return cls(simplex, schedule(options), moves, rng, options.alpha, options.tol)
+
+    def advance(self, value: float) -> None:
+        """Take the value of `trial`, and put the next one there."""
+        if kernels.advance(*self.arrays, value):
+            self.rng.random(out=self._draws)
+
+    @property
+    def ended(self) -> bool:
+        return bool(self._phase[0] >= kernels.COLD)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._phase[0] == kernels.CONVERGED)
+
+    @property
+    def iteration(self) -> int:
+        return int(self._states["iteration"][0])

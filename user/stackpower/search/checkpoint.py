@@ -1,0 +1,38 @@
+"""The file from which a run resumes."""
+
+from __future__ import annotations
+
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from stackpower.errors import InputError
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that a replay needs, as a NumPy archive that holds no pickle."""
+
+    settings: str  # whatever decides the order of the trials
+    start: np.ndarray  # the model that the run began from; empty if it had none
+    best: np.ndarray
+    values: np.ndarray
+
+    def write(self, path: Path) -> None:
+        from xarray_rsf.atomic import whole_file
+
+        with whole_file(path) as temporary, open(temporary, "wb") as stream:
+            np.savez(stream, **vars(self))
+
+    @classmethod
+    def read(cls, path: Path) -> Checkpoint:
+        try:
+            with open(path, "rb") as stream, np.load(stream) as archive:
+                arrays = [archive[name].astype(float) for name in ("start", "best", "values")]
+                return cls(str(archive["settings"]), *arrays)
+        except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile):
+            raise InputError(
+                f"{path} is not the checkpoint of a search; give checkpoint= another name"
+            ) from None

@@ -1,0 +1,238 @@
+"""The compiled parts: Liu et al.'s annealed simplex, and the loops over a compiled objective.
+
+The simplex is a state machine. `advance` takes the value of one trial point and leaves the
+next trial in its place, so the same code serves an objective in Python, a compiled one, and
+the replay of a checkpoint.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from stackpower.compiled import kernel
+
+# What the trial point is, or why there is none.
+FILL, REFLECT, EXPAND, CONTRACT, SHRINK, CAUCHY, COLD, CONVERGED = range(8)
+
+STATE = np.dtype(
+    [
+        ("phase", np.int64),
+        ("vertex", np.int64),  # the one that the trial may replace
+        ("moves", np.int64),  # simplex moves for each Cauchy step: 0 is annealing alone
+        ("moved", np.int64),
+        ("iteration", np.int64),  # the paper's k
+        ("tried", np.int64),  # Cauchy steps at this temperature
+        ("accepted", np.int64),
+        ("change_sum", np.float64),
+        ("mean_change", np.float64),  # the paper's delta E_a
+        ("alpha", np.float64),
+        ("tolerance", np.float64),  # negative until it is derived from the first values
+        ("chance", np.float64),  # the draw that decides on the pending Cauchy step
+    ]
+)
+# Rows of the work array. DRAWS holds uniform numbers, with two more than there are unknowns.
+TRIAL, TOTAL, DRAWS = range(3)
+
+
+@kernel
+def _extremes(values: np.ndarray) -> tuple[int, int, float]:
+    """The best vertex, the worst, and the value of the second worst."""
+    best, worst, second = 0, 0, -np.inf
+    for vertex in range(1, len(values)):
+        if values[vertex] < values[best]:
+            best = vertex
+        if values[vertex] >= values[worst]:
+            worst, second = vertex, values[worst]
+        elif values[vertex] > second:
+            second = values[vertex]
+    return best, worst, second
+
+
+@kernel
+def _stretch(simplex: np.ndarray, work: np.ndarray, vertex: int, factor: float) -> None:
+    """Put the trial on the line from a vertex (-1) through the centre of the opposite face (0)."""
+    size = simplex.shape[1]
+    for i in range(size):
+        centre = (work[TOTAL, i] - simplex[vertex, i]) / size
+        work[TRIAL, i] = min(1.0, max(0.0, centre + factor * (centre - simplex[vertex, i])))
+
+
+@kernel
+def _replace(
+    simplex: np.ndarray, values: np.ndarray, work: np.ndarray, vertex: int, value: float
+) -> None:
+    values[vertex] = value
+    for i in range(simplex.shape[1]):
+        work[TOTAL, i] += work[TRIAL, i] - simplex[vertex, i]
+        simplex[vertex, i] = work[TRIAL, i]
+
+
+@kernel
+def _measure_spread(state: Any, values: np.ndarray) -> None:
+    """Start eq. 6 and the error limit from a typical difference between the first values."""
+    best, _, _ = _extremes(values)
+    logarithms, count = 0.0, 0
+    for value in values:
+        if 0 < value - values[best] < np.inf:
+            logarithms += np.log(value - values[best])
+            count += 1
+    state.mean_change = np.exp(logarithms / count) if count else 0.0
+    if state.tolerance < 0:
+        state.tolerance = 1e-14 * state.mean_change
+
+
+@kernel
+def _judge(state: Any, change: float, size: int) -> bool:
+    """Apply Lane's rule (eq. 6) to a Cauchy step, and cool after 10 N accepted ones."""
+    if not np.isfinite(change):  # to or from a forbidden model
+        accept, change = not change > 0, 0.0
+    else:
+        accept = change <= 0 or state.chance < state.alpha ** (change / state.mean_change)
+    state.tried += 1
+    if accept:
+        state.accepted += 1
+        state.change_sum += abs(change)
+    # The paper waits for ever; a chain that accepts under one step in twenty is cooled anyway.
+    if state.accepted >= 10 * size or state.tried >= 200 * size:
+        if state.accepted:
+            state.mean_change = state.change_sum / state.accepted
+        state.iteration += 1
+        state.tried, state.accepted, state.change_sum = 0, 0, 0.0
+    return accept
+
+
+@kernel
+def _absorb(
+    state: Any, simplex: np.ndarray, values: np.ndarray, work: np.ndarray, value: float
+) -> bool:
+    """Use the value of a trial. Return whether its move goes on, with a new trial in place."""
+    size, vertex, phase = simplex.shape[1], state.vertex, state.phase
+    best, worst, second = _extremes(values)
+    if phase == CAUCHY:
+        if _judge(state, value - values[vertex], size):
+            _replace(simplex, values, work, worst if state.moves else vertex, value)
+        return False
+    if phase == REFLECT:
+        record, inside = value < values[best], value >= values[vertex]
+        if not inside:
+            _replace(simplex, values, work, vertex, value)
+        if not record and value < second:
+            return False
+        # Once the reflection has replaced the vertex, both moves start from its new place.
+        state.phase = EXPAND if record else CONTRACT
+        _stretch(simplex, work, vertex, -2.0 if record else -0.5)
+        return True
+    if phase in (FILL, SHRINK) or value < values[vertex]:
+        _replace(simplex, values, work, vertex, value)
+        if phase in (EXPAND, CONTRACT):
+            return False
+    elif phase == EXPAND:
+        return False
+    else:  # nothing on the line was better, so all but the best vertex close in on it
+        values[0], values[best] = values[best], values[0]
+        for i in range(size):
+            simplex[0, i], simplex[best, i] = simplex[best, i], simplex[0, i]
+        state.phase, vertex = SHRINK, 0
+    if vertex == size:
+        work[TOTAL] = 0.0  # summed afresh, which also sheds the rounding of its updates
+        for row in range(size + 1):
+            for i in range(size):
+                work[TOTAL, i] += simplex[row, i]
+        if phase == FILL:
+            _measure_spread(state, values)
+            state.vertex = _extremes(values)[0]
+        return False
+    state.vertex = vertex + 1
+    pull = 0.0 if phase == FILL else 0.5
+    for i in range(size):
+        work[TRIAL, i] = simplex[vertex + 1, i] + pull * (simplex[0, i] - simplex[vertex + 1, i])
+    return True
+
+
+@kernel
+def advance(
+    states: np.ndarray,
+    simplex: np.ndarray,
+    values: np.ndarray,
+    work: np.ndarray,
+    temperatures: np.ndarray,
+    value: float,
+) -> bool:
+    """Take the trial's value and set the next trial. Return whether that used the draws.
+
+    At temperature zero, this is the simplex method alone.
+    """
+    state, size = states[0], simplex.shape[1]
+    if _absorb(state, simplex, values, work, value):
+        return False
+    best, worst, _ = _extremes(values)
+    spread = values[worst] - values[best] if state.moves else state.mean_change
+    if state.iteration >= len(temperatures):
+        state.phase = COLD
+    elif state.moved < state.moves:
+        state.phase, state.vertex = REFLECT, worst
+        state.moved += 1
+        _stretch(simplex, work, worst, 1.0)
+    elif not spread > max(state.tolerance, 1e-15 * abs(values[best])):
+        state.phase = CONVERGED
+    elif temperatures[state.iteration] == 0:
+        _judge(state, 0.0, size)  # a step of no length, so that iterations are still counted
+        state.phase, state.vertex, state.moved = REFLECT, worst, 1
+        _stretch(simplex, work, worst, 1.0)
+    else:
+        state.phase, state.moved, state.chance = CAUCHY, 0, work[DRAWS, size + 1]
+        if state.moves:
+            state.vertex = best
+        # Eq. 4 with its variate redrawn until it is inside (-1, 1), done in one draw.
+        temperature = temperatures[state.iteration]
+        length = temperature * np.tan(np.arctan(1 / temperature) * (2 * work[DRAWS, size] - 1))
+        for i in range(size):  # eq. 3
+            step = length * (2 * work[DRAWS, i] - 1)
+            work[TRIAL, i] = min(1.0, max(0.0, simplex[state.vertex, i] + step))
+    return state.phase == CAUCHY
+
+
+@kernel
+def evaluate_rows(
+    function: Any, args: Any, models: np.ndarray, target: float, out: np.ndarray
+) -> int:
+    """Evaluate models as far as the first that is NaN or meets the target; return how many."""
+    for row in range(len(models)):
+        out[row] = function(models[row], *args)
+        if not out[row] > target:
+            return row + 1
+    return len(models)
+
+
+@kernel
+def walk(
+    function: Any,
+    args: Any,
+    chain: tuple[np.ndarray, ...],
+    rng: np.random.Generator,
+    box: tuple[np.ndarray, ...],
+    target: float,
+    points: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    """Advance a chain on a compiled objective, list its trials and values, and return how many."""
+    states, simplex, values, work, temperatures = chain
+    lower, width, upper, free = box
+    model = np.empty(len(lower))
+    for row in range(len(out)):
+        for i in range(len(lower)):
+            model[i] = lower[i]
+        for i in range(len(free)):
+            points[row, i], j = work[TRIAL, i], free[i]
+            model[j] = min(lower[j] + width[j] * work[TRIAL, i], upper[j])
+        out[row] = function(model, *args)
+        if not out[row] > target:
+            return row + 1
+        if advance(states, simplex, values, work, temperatures, out[row]):
+            for i in range(work.shape[1]):
+                work[DRAWS, i] = rng.random()
+        if states[0].phase >= COLD:
+            return row + 1
+    return len(out)

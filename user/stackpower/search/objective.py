@@ -1,0 +1,169 @@
+"""The ways in which an objective is called: in Python, in compiled loops, or by workers."""
+
+from __future__ import annotations
+
+import multiprocessing
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stackpower.errors import InputError
+from stackpower.search.box import Box
+
+if TYPE_CHECKING:
+    from stackpower.search.chain import Chain
+
+
+class Objective:
+    """`function(model, *args)`. A failure gives NaN, and leaves its cause in `fault`."""
+
+    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        self.function, self.args = function, args
+        self.fault = "returned NaN"
+        self.cause: BaseException | None = None
+
+    def value(self, model: np.ndarray) -> float:
+        try:
+            result = self.function(model, *self.args)
+        except (Exception, SystemExit) as error:
+            self._blame(error)
+            return np.nan
+        if isinstance(result, float):
+            return result
+        try:
+            return float(np.asarray(result).item())
+        except (TypeError, ValueError, OverflowError):
+            size = f" of {len(result)}" if hasattr(result, "__len__") else ""
+            self.fault = f"returned {type(result).__name__}{size}, not one real number,"
+            return np.nan
+
+    def values(self, models: np.ndarray, target: float) -> Iterator[np.ndarray]:
+        """The values in order, in runs. Only the last of a run may be NaN or meet the target."""
+        for model in models:
+            yield np.array([self.value(model)])
+
+    def walk(
+        self, chain: Chain, box: Box, most: int, target: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Advance a chain by one to `most` trials; return the trials and their values."""
+        points = chain.trial[np.newaxis].copy()
+        value = self.value(box.models(points[0]))
+        if value > target:
+            chain.advance(value)
+        return points, np.array([value])
+
+    def close(self) -> None:
+        """Release what the calls needed."""
+
+    def _blame(self, error: BaseException) -> None:
+        text = " ".join(str(error).split())[:400]
+        named = f"raised {type(error).__name__}" + (f" ({text})" if text else "")
+        self.fault, self.cause = f"failed ({text})" if type(error) is InputError else named, error
+
+
+class CompiledObjective(Objective):
+    """A Numba function, which cached kernels call by its address."""
+
+    def __init__(self, function: Any, args: tuple[Any, ...]) -> None:
+        import numba
+
+        super().__init__(function, args)
+        given = (numba.float64[::1], *map(numba.typeof, args))
+        signature = function.get_call_template(given, {})[0](function.typingctx).apply(given, {})
+        if not isinstance(signature.return_type, numba.types.Float | numba.types.Integer):
+            raise TypeError("the function does not return one real number")
+        self._type = numba.types.FunctionType(signature)
+        self._entries: dict[str, Callable[..., int]] = {}
+        self._run_length = 1
+
+    def values(self, models: np.ndarray, target: float) -> Iterator[np.ndarray]:
+        while len(models):
+            run = models[: self._run_length]
+            models = models[len(run) :]
+            yield self._run("evaluate_rows", len(run), run, target)
+
+    def walk(
+        self, chain: Chain, box: Box, most: int, target: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        points = np.empty((min(most, self._run_length, 1_000_000 // box.size), box.size))
+        bounds = (box.lower, box.width, box.upper, box.free)
+        values = self._run("walk", len(points), chain.arrays, chain.rng, bounds, target, points)
+        return points[: len(values)], values
+
+    def _run(self, name: str, count: int, *arguments: Any) -> np.ndarray:
+        """Call a loop, in runs short enough for Ctrl-C and the time limit to be heard."""
+        out = np.full(count, np.nan)
+        arguments = (self.args, *arguments, out)
+        if name not in self._entries:
+            import numba
+
+            from stackpower.search import kernels
+
+            types = (self._type, *map(numba.typeof, arguments))
+            self._entries[name] = getattr(kernels, name).compile(types)
+        began = time.monotonic()
+        try:
+            done = self._entries[name](self.function, *arguments)
+        except Exception as error:
+            self._blame(error)
+            done = int(np.isnan(out).argmax()) + 1
+        each = max(time.monotonic() - began, 1e-7) / done
+        self._run_length = max(1, min(int(0.05 / each), 4 * self._run_length, 1_000_000))
+        return out[:done]
+
+
+class ParallelObjective(Objective):
+    """Spreads each batch over processes. Forked ones need neither a pickle nor a second load."""
+
+    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...], workers: int) -> None:
+        super().__init__(function, args)
+        method = "fork" if "fork" in multiprocessing.get_all_start_methods() else None
+        self._pool = ProcessPoolExecutor(
+            workers, multiprocessing.get_context(method), _adopt, (function, args)
+        )
+
+    def values(self, models: np.ndarray, target: float) -> Iterator[np.ndarray]:
+        if len(models) == 1:
+            yield from super().values(models, target)
+            return
+        try:
+            for value, self.fault in self._pool.map(_work, models):
+                yield np.array([value])
+        except BrokenExecutor:
+            self.fault = "crashed a worker (only workers=1 is sure of the model)"
+            yield np.array([np.nan])
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+
+_adopted: list[Objective] = []  # in a worker process, its objective
+
+
+def _adopt(function: Callable[..., Any], args: tuple[Any, ...]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):  # the parent alone reports an interruption
+        signal.signal(number, signal.SIG_DFL)
+    _adopted[:] = [Objective(function, args)]
+
+
+def _work(model: np.ndarray) -> tuple[float, str]:
+    return _adopted[0].value(model), _adopted[0].fault
+
+
+def as_objective(function: Any, args: tuple[Any, ...], workers: int) -> Objective:
+    """The fastest way to call `function`."""
+    if not callable(function):
+        raise InputError(f"the objective is {type(function).__name__}; give a function of a model")
+    if workers > 1:
+        return ParallelObjective(function, args, workers)
+    if "numba" in sys.modules and sys.modules["numba"].extending.is_jitted(function):
+        try:
+            return CompiledObjective(function, args)
+        except Exception:  # a plain call either works or reports the fault with its model
+            pass
+    return Objective(function, args)

@@ -1,0 +1,178 @@
+"""One search, from its start or its checkpoint to its result."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from stackpower.errors import DataWarning, InputError, Progress
+from stackpower.search.box import Box
+from stackpower.search.checkpoint import Checkpoint
+from stackpower.search.hybrid import Hybrid
+from stackpower.search.objective import Objective
+from stackpower.search.options import SearchOptions
+from stackpower.search.tally import Finished, Status, Strayed, Tally
+
+_MESSAGES = {
+    Status.TARGET: "reached the target",
+    Status.SETTLED: "stopped gaining",
+    Status.MAXEVAL: "used the evaluations of maxeval=",
+    Status.MAXTIME: "used the time of maxtime=",
+    Status.NITER: "used the iterations of niter=",
+    Status.CALLBACK: "was stopped by the callback",
+    Status.INTERRUPTED: "was interrupted",
+    Status.FAILED: "was stopped by a failure of the objective",
+}
+# These may change between a run and its resumption, for they leave the order of trials alone.
+_LIMITS = ("target", "maxeval", "maxtime", "workers", "checkpoint")
+_SAVE_SECONDS = 10
+
+
+class Run:
+    """`start` is a model. `callback(model, value)` hears of each gain, and is true to stop."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        box: Box,
+        start: np.ndarray | None,
+        options: SearchOptions,
+        callback: Callable[[np.ndarray, float], Any] | None,
+        progress: Progress,
+    ) -> None:
+        self.objective, self.box, self.start, self.options = objective, box, start, options
+        self.callback, self.progress = callback, progress
+        self.path = None if options.checkpoint is None else Path(options.checkpoint)
+        self.warnings: list[str] = []
+        given = [box.lower, box.upper, [] if start is None else box.point(start)]
+        self._settings = repr([v for k, v in options.record().items() if k not in _LIMITS])
+        self._settings += hashlib.sha256(np.concatenate(given).tobytes()).hexdigest()
+        self._began = self._next_report = self._next_save = time.monotonic()
+        self._method: Any = None
+        self.tally = Tally(objective, box, options)
+
+    def finish(self) -> OptimizeResult:
+        """Search. What an interruption or a failure raises has the best so far as `result`."""
+        error: Any = None
+        try:
+            status = self._resume(self.path) if self.path and self.path.exists() else self._search()
+        except Finished as end:
+            status = end.status
+            if end.model is not None:
+                error = InputError(
+                    f"the objective {self.objective.fault} at evaluation {self.tally.count + 1}; "
+                    "mend it, narrow the bounds or return inf for a model that is forbidden; "
+                    f"the model was {','.join(map(repr, end.model.tolist()))}"
+                )
+                error.model = end.model
+        except KeyboardInterrupt as interrupt:
+            status, error = Status.INTERRUPTED, interrupt
+        self._save()
+        if error is None and self.tally.best == np.inf:
+            self._warn("the objective was infinite at every model tried; check it and the bounds")
+        result = self._result(status)
+        if error is not None:
+            error.result = result
+            raise error from self.objective.cause
+        return result
+
+    def _search(self) -> Status:
+        tally, options = self.tally, self.options
+        tally.watch = self._watch
+        point = None if self.start is None else self.box.point(self.start)
+        rng = np.random.default_rng(options.seed)
+        if not self.box.size:
+            tally.at(np.empty(0))
+        elif options.method == "auto":
+            self._method = Hybrid(tally, options, rng)
+            self._method.run(point)
+        else:
+            from stackpower.search.chain import Chain
+
+            self._method = Chain.published(options, self.box.size, point, rng)
+            tally.follow(self._method)
+            if not self._method.converged:
+                return Status.NITER
+        return Status.SETTLED
+
+    def _resume(self, path: Path) -> Status:
+        saved = Checkpoint.read(path)
+        if saved.best.shape != self.box.lower.shape:
+            raise InputError(
+                f"{path} is from a search of {saved.best.size} unknowns, not "
+                f"{len(self.box.lower)}; remove it or give checkpoint= another name"
+            )
+        if saved.settings != self._settings:
+            cause = "was made with other bounds or parameters"
+        elif not np.isclose(self.objective.value(saved.best.copy()), saved.values.min(), 1e-9, 0):
+            cause = "holds a value that the objective no longer gives"
+        else:
+            self.start = saved.start if saved.start.size else None
+            self.tally.replay(saved.values, saved.best)
+            try:
+                status = self._search()
+                if not self.tally.replaying:
+                    return status
+            except Strayed:
+                pass
+            cause = "was made by another version or machine"
+        self._warn(f"{path} {cause}, so a new search starts from its best model")
+        self.start = np.clip(saved.best, self.box.lower, self.box.upper)
+        self.tally = Tally(self.objective, self.box, self.options)
+        return self._search()
+
+    def _watch(self, improved: bool) -> None:
+        if improved and self.callback and self.callback(self._best_model(), self.tally.best):
+            raise Finished(Status.CALLBACK)
+        if (now := time.monotonic()) >= self._next_report:
+            self._next_report = now + 0.1
+            self.progress("search", self.tally.count, self.options.maxeval or 0)
+            if now >= self._next_save:
+                self._save()
+                self._next_save = now + max(_SAVE_SECONDS, 20 * (time.monotonic() - now))
+
+    def _save(self) -> None:
+        if self.path and self.tally.count and not self.tally.replaying:
+            start = np.empty(0) if self.start is None else self.start
+            values = np.array(self.tally.values)
+            Checkpoint(self._settings, start, self._best_model(), values).write(self.path)
+
+    def _best_model(self) -> np.ndarray:
+        return self.box.models(self.tally.point)
+
+    def _warn(self, text: str) -> None:
+        self.warnings.append(text)
+        warnings.warn(text, DataWarning, stacklevel=2)
+
+    def _result(self, status: Status) -> OptimizeResult:
+        tally, method = self.tally, self._method
+        lowest = np.minimum.accumulate(np.r_[np.inf, tally.values])
+        gains = np.flatnonzero(lowest[1:] < lowest[:-1]) + 1
+        missed = self.options.target is not None and tally.best > tally.target
+        stages = method.stages if isinstance(method, Hybrid) else []
+        return OptimizeResult(
+            x=self._best_model(),
+            fun=tally.best,
+            success=status < Status.CALLBACK and not missed and tally.best < np.inf,
+            status=int(status),
+            message=f"the search {_MESSAGES[status]}" + ", short of the target" * missed,
+            nfev=tally.count,
+            nit=method.iteration if method else 0,
+            history=np.column_stack([gains, lowest[gains]]),
+            stages={s.name: {"evaluations": s.evaluations, "gains": s.gains} for s in stages},
+            seconds=time.monotonic() - self._began,
+            warnings=self.warnings,
+        )
+
+
+def summarise(result: OptimizeResult) -> dict[str, Any]:
+    """A result for a JSON report, less its history."""
+    names = ("fun", "success", "status", "message", "nfev", "nit", "seconds", "stages", "warnings")
+    return {name: result[name] for name in names} | {"x": result.x.tolist()}
