@@ -6,10 +6,11 @@ from typing import Any
 
 from stackpower.errors import InputError
 from stackpower.parameters import parameter
+from stackpower.statics.resources import ResourceOptions
 from stackpower.survey.options import DesignOptions
 
 
-class StaticsOptions(DesignOptions):
+class StaticsOptions(ResourceOptions, DesignOptions):
     """The range and the stages, which all the statics programs share."""
 
     maxshift: float | None = parameter(
@@ -45,6 +46,9 @@ class StaticsOptions(DesignOptions):
     )
     sampletemp: float = parameter(
         1.0, "temperature of those draws, as a multiple of the one that the noise implies", above=0
+    )
+    limits: bool = parameter(
+        False, "choice to estimate how much stack power is left to gain; qc= and bins= turn it on"
     )
     seed: int = parameter(0, "seed of the random numbers", minimum=0)
 

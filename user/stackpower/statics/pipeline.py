@@ -11,6 +11,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from stackpower.errors import Progress, no_progress
+from stackpower.statics.annotation import annotate
 from stackpower.statics.appraisal import Appraisal
 from stackpower.statics.finish import Finish
 from stackpower.statics.kernels import Array
@@ -65,7 +66,8 @@ def solve_statics(
             else:
                 delay = _confine(problem, delay)
                 appraisal = Appraisal.of(problem, delay)
-            return describe(survey, options, problem, delay, finish, appraisal, program)
+            result = describe(survey, options, problem, delay, finish, appraisal, program)
+            return annotate(result, problem, options)
 
 
 def _finish(

@@ -54,7 +54,7 @@ class Earth:
         """A finely sampled, band-limited series with a few strong reflectors among weak ones."""
         options = self.options
         count = fft.next_fast_len(max(_SPAN * options.nt, round(4 / options.dt)), real=True)
-        reflectivity = rng.standard_normal(count) * rng.exponential(size=count)
+        reflectivity = rng.laplace(size=count)
         spectrum = fft.rfft(reflectivity) * band_shape(options.band, count, options.dt)
         series = fft.irfft(spectrum, count * _FINE)
         return series / (series[: options.nt * _FINE].std() or 1.0)

@@ -1,0 +1,98 @@
+"""
+./run             solve the statics of a synthetic line, and draw the quality-control sheet
+./run test        ruff, mypy, a reduced book and pytest
+./run book        every paper's figures and PDF; full=y adds the slowest rows
+./run book-lock   store each paper's key numbers
+./run book-test   compare each paper's numbers with the stored ones
+./run bench       every script in book/benchmarks
+./run picture     docs/before-after.png
+./run -c [book]   remove what the main job, or the book, has made
+./run -C book/rothman [lock|test|-c]   one project alone
+"""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from stackpower.threads import thread_count
+
+BOOK, DEMO, REDUCED = Path("book"), Path("book/demo"), Path("build/reduced-book")
+SOURCES = ("SConstruct", "*.py", "*.typ", "inputs/*")
+
+Help(__doc__)
+SetOption("num_jobs", thread_count())
+DefaultEnvironment(tools=[])
+
+
+def python(*words, folder=None):
+    """Run Python to its end. Yields the command if it fails, as every job below does."""
+    words = [str(word) for word in words]
+    if subprocess.run([sys.executable, *words], cwd=folder, stdin=subprocess.DEVNULL).returncode:
+        yield " ".join(["python", *words]) + (f" in {folder}" if folder else "")
+
+
+def scons(folder, *words):
+    """Build a project by its own SConstruct, exactly as a user would in its directory."""
+    options = ["-Q", f"-j{GetOption('num_jobs')}", *["-c"] * bool(GetOption("clean"))]
+    pairs = [f"{key}={value}" for key, value in ARGLIST]
+    yield from python("-m", "SCons", *options, *pairs, *words, folder=folder)
+
+
+def book(*words, root=BOOK):
+    for project in sorted(root.glob("*/SConstruct")):
+        if project.parent.name != DEMO.name:
+            print(f"== {project.parent}", flush=True)
+            yield from scons(project.parent, *words)
+
+
+def reduced_book():
+    """Build in a copy, so that the small figures never replace the real ones."""
+    shutil.rmtree(REDUCED, ignore_errors=True)
+    for source in (path for pattern in SOURCES for path in BOOK.rglob(pattern)):
+        copy = REDUCED / source.relative_to(BOOK)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(source, copy)
+    yield from scons(REDUCED / DEMO.name)
+    yield from book("reduced=y", root=REDUCED)
+
+
+def test():
+    yield from python("-m", "ruff", "check")
+    yield from python("-m", "mypy")
+    yield from reduced_book()
+    yield from python("-m", "pytest", "-q", "-n", "2")
+
+
+def bench():
+    for script in sorted(BOOK.glob("benchmarks/[!_]*.py")):
+        print(f"== {script}", flush=True)
+        yield from python(script.name, folder=script.parent)
+
+
+def finish(job):
+    """Run a job to its end, then name each part that failed."""
+    failures = list(job)
+    for failure in failures:
+        print(f"failed: {failure}", file=sys.stderr)
+    return len(failures)
+
+
+JOBS = {
+    "demo": scons(DEMO),
+    "picture": scons(DEMO, "picture"),
+    "book": book(),
+    "book-lock": book("lock"),
+    "book-test": book("test"),
+    "test": test(),
+    "bench": bench(),
+}
+for name, job in JOBS.items():
+    alias = Alias(name, [], Action(lambda target, source, env, job=job: finish(job), None))
+    AlwaysBuild(alias)
+    SideEffect("one-job-at-a-time", alias)
+Default("demo")
+
+if GetOption("clean"):  # SCons runs no actions while it cleans
+    shutil.rmtree(REDUCED, ignore_errors=True)
+    Exit(sum(finish(JOBS[name]) for name in {"demo", "book"} & set(map(str, BUILD_TARGETS))))
