@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import textwrap
 from functools import partial
 from typing import Any
 
 import xarray as xr
 
 from stackpower.errors import Progress
-from stackpower.parameters import documents
+from stackpower.parameters import Function, documents
 from stackpower.statics.anneal import anneal
-from stackpower.statics.options import AnnealOptions
+from stackpower.statics.linear import pick_and_split
+from stackpower.statics.options import AnnealOptions, LinearOptions, PowerOptions, SptOptions
 from stackpower.statics.pipeline import solve_statics
+from stackpower.statics.power import improve
+from stackpower.statics.tunneling import tunnel
 
-
-@documents(AnnealOptions)
-def anneal_statics(data: Any, *, progress: Progress | None = None, **keywords: Any) -> xr.Dataset:
-    """Find surface-consistent statics by simulated annealing (Rothman 1985; Eaton et al. 1991).
-
+_CONTRACT = """
     Parameters
     ----------
     data : xarray.Dataset or xarray.DataArray
@@ -31,7 +31,56 @@ def anneal_statics(data: Any, *, progress: Progress | None = None, **keywords: A
     xarray.Dataset
         `delay`, `error` and `confidence` for each station, and `shift` for each trace. A delay
         is in seconds, and positive where the data are late. ``attrs["report"]`` has the rest.
-    """
+        With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
+        `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
+"""
+
+
+def _statics_function(function: Function) -> Function:
+    """Add to a docstring the arguments and the result, which are the same for every method."""
+    summary, _, rest = (function.__doc__ or "").partition("\n")
+    function.__doc__ = f"{summary}\n{textwrap.dedent(rest).rstrip()}\n{textwrap.dedent(_CONTRACT)}"
+    return function
+
+
+@documents(AnnealOptions)
+@_statics_function
+def anneal_statics(data: Any, *, progress: Progress | None = None, **keywords: Any) -> xr.Dataset:
+    """Find surface-consistent statics by simulated annealing (Rothman 1985; Eaton et al. 1991)."""
     options = AnnealOptions.from_keywords(keywords)
     search = partial(anneal, options=options)
     return solve_statics(data, options, search, progress, "sfannealstatics")
+
+
+@documents(PowerOptions)
+@_statics_function
+def power_statics(data: Any, *, progress: Progress | None = None, **keywords: Any) -> xr.Dataset:
+    """Find surface-consistent statics by iterative improvement of the trace-mixed stack.
+
+    The method is that of Ronen and Claerbout (1985), with the mix of Eaton et al. (1991).
+    """
+    options = PowerOptions.from_keywords(keywords)
+    search = partial(improve, options=options)
+    return solve_statics(data, options, search, progress, "sfpowerstatics")
+
+
+@documents(SptOptions)
+@_statics_function
+def spt_statics(data: Any, *, progress: Progress | None = None, **keywords: Any) -> xr.Dataset:
+    """Find surface-consistent statics by stochastic Pijavskij tunneling (Reister et al. 2001)."""
+    options = SptOptions.from_keywords(keywords)
+    search = partial(tunnel, options=options)
+    return solve_statics(data, options, search, progress, "sfsptstatics")
+
+
+@documents(LinearOptions)
+@_statics_function
+def linear_statics(data: Any, *, progress: Progress | None = None, **keywords: Any) -> xr.Dataset:
+    """Find surface-consistent statics from correlation picks (Rothman 1985, equation 19).
+
+    The result also has the other two terms of the split, in seconds: each bin's `structure`,
+    and its residual `moveout` at the largest offset.
+    """
+    options = LinearOptions.from_keywords(keywords)
+    search = partial(pick_and_split, options=options)
+    return solve_statics(data, options, search, progress, "sflinearstatics")

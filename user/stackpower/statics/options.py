@@ -34,6 +34,11 @@ class StaticsOptions(ResourceOptions, DesignOptions):
     start: str | Any = parameter(
         "neighbours", "first guess: neighbours, zero, random, cmp or a statics table", file="in"
     )
+    cmpmap: str = parameter(
+        "robust",
+        "way in which start=cmp turns the delays of traces into those of stations",
+        choices=("robust", "leastsquares", "average"),
+    )
     mix: int = parameter(
         3, "odd number of stacked traces mixed in the search", minimum=1, maximum=31
     )
@@ -81,3 +86,81 @@ class AnnealOptions(StaticsOptions):
         minimum=1,
         maximum=10_000_000,
     )
+
+
+class LocalSearchOptions(StaticsOptions):
+    """What the searches that only ever climb have in common."""
+
+    order: str = parameter(
+        "sequential",
+        "order of the visits: shots and then receivers along the survey, or new in each sweep",
+        choices=("sequential", "random"),
+    )
+    sweeps: int = parameter(
+        50, "most sweeps over the stations in one search", minimum=1, maximum=1_000_000
+    )
+    restarts: int = parameter(
+        0,
+        "number of further searches from random delays; the best is kept",
+        minimum=0,
+        maximum=1_000_000,
+    )
+
+
+class PowerOptions(LocalSearchOptions):
+    maxjump: float | None = parameter(
+        None,
+        "largest difference that the search allows between adjacent stations",
+        unit="s",
+        above=0,
+    )
+    objective: str = parameter(
+        "cmp",
+        "stack whose mixed power is raised; with receiver, the search leaves the shots alone",
+        choices=("cmp", "receiver"),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.maxjump is not None and self.maxjump >= 1:
+            raise InputError(
+                f"maxjump={self.maxjump:g} s limits nothing; "
+                f"give maxjump={self.maxjump / 1000:g} if you meant milliseconds"
+            )
+        if self.objective == "receiver" and self.mix == 1:
+            raise InputError("objective=receiver compares adjacent receivers; give mix=3 or more")
+        if self.objective == "receiver" and 0 in (self.maxrec, self.maxrec or self.maxshift):
+            raise InputError("objective=receiver moves only receivers; give maxrec= above 0")
+
+
+class SptOptions(LocalSearchOptions):
+    lipschitz: str = parameter(
+        "slopes",
+        "source of the cones' slope: measured slopes, or the resolution and the maximum",
+        choices=("slopes", "resolution"),
+    )
+    resolution: float | None = parameter(
+        None,
+        "narrowest hill that lipschitz=resolution must find; by default, set from the period",
+        unit="s",
+        above=0,
+    )
+    maximum: float | None = parameter(
+        None,
+        "estimate of the global maximum, as a multiple of the input's energy; "
+        "by default, each line search makes its own",
+        minimum=1,
+    )
+    points: int = parameter(100, "most evaluations in one line search", minimum=1, maximum=1000)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.resolution is not None and self.lipschitz != "resolution":
+            raise InputError("resolution= only sets the cones' slope; add lipschitz=resolution")
+
+
+class LinearOptions(StaticsOptions):
+    iterations: int = parameter(
+        8, "most rounds of picking and splitting, each on new pilots", minimum=1, maximum=1000
+    )
+    robust: bool = parameter(True, "choice to weigh down picks that the split cannot fit")

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from stackpower.errors import InputError
+from stackpower.statics.decoupled import cmp_start
 from stackpower.statics.kernels import Array
 from stackpower.statics.neighbours import Neighbours
 from stackpower.statics.options import StaticsOptions
@@ -60,6 +61,8 @@ def first_guess(
         problem.follow(delay)
     elif start == "random":
         delay = problem.random.uniform(-problem.bound, problem.bound)
+    elif start == "cmp":
+        delay = cmp_start(problem, stored, options.cmpmap)
     else:
         delay = problem.clip(stored)
     return np.where(problem.free, delay, stored)

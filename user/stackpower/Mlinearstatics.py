@@ -1,0 +1,20 @@
+"""Small residual statics from correlation picks and a four-term split.
+
+    < nmo.rsf sflinearstatics tfile=headers.rsf maxshift=0.01 table=statics.csv > corrected.rsf
+
+Picks each trace against a pilot, splits the picks into shot, receiver, structure and moveout
+terms, and writes the traces with the first two removed. A delay is positive where the data are
+late. table= gets the statics, and bins= the structure and the moveout. The defaults give the
+best answer; start=zero weight=n repair=n finish=n is the conventional method (Rothman 1985,
+equation 19), which fails where statics pass half a period.
+"""
+
+from functools import partial
+
+from stackpower.cli.program import Program
+from stackpower.cli.statics import StaticsFiles, run_statics
+from stackpower.statics.options import LinearOptions
+
+main = Program(
+    "sflinearstatics", __doc__, StaticsFiles, LinearOptions, partial(run_statics, "linear_statics")
+)

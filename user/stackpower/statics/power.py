@@ -1,0 +1,103 @@
+"""Iterative improvement: give each station in turn the delay that suits the mixed stack best.
+
+The supertrace correlation is that of Ronen and Claerbout (1985), and the mix that of Eaton
+et al. (1991). Random order and the jump limit are after Dahl-Jensen (1989), and restarts are
+the quenching test of Rothman (1985).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stackpower.statics import kernels
+from stackpower.statics.climbing import best_climb, station_range, visiting_order
+from stackpower.statics.jumps import JumpLimit
+from stackpower.statics.kernels import Array
+from stackpower.statics.options import PowerOptions
+from stackpower.statics.part import Part
+from stackpower.statics.problem import Problem
+from stackpower.statics.receiver_stack import ReceiverStack
+from stackpower.statics.stack import Setting, Stack
+
+
+def improve(problem: Problem, delay: Array, options: PowerOptions) -> Array:
+    """Sweep until no station moves by half a trial step."""
+    limit = JumpLimit.of(problem, options.maxjump) if options.maxjump else None
+    kind = _ReceiverSweeps if options.objective == "receiver" else _CmpSweeps
+    sweeps = kind(problem, delay, limit)
+
+    def climb(delay: Array, watch: Callable[[float], None]) -> tuple[Array, float, bool]:
+        delay, settled = sweeps.allowed(delay), False
+        for _ in range(options.sweeps):
+            before = delay
+            objective, delay = sweeps.sweep(delay, visiting_order(problem, options.order))
+            watch(objective)
+            if settled := bool(np.abs(delay - before).max() <= problem.setting.lags.step / 2):
+                break
+        return delay, sweeps.objective(delay), settled
+
+    return best_climb(problem, delay, options, climb, "improve", sweeps.unit, sweeps.movable)
+
+
+class _CmpSweeps:
+    """Sweeps that raise the power of the mixed CMP stack. `unit` scales it for the history."""
+
+    def __init__(self, problem: Problem, delay: Array, limit: JumpLimit | None) -> None:
+        self.problem, self.limit, self.movable = problem, limit, problem.free
+        self.unit = problem.power(np.zeros_like(delay))
+
+    def allowed(self, delay: Array) -> Array:
+        return delay if self.limit is None else self.limit.enforce(delay)
+
+    def objective(self, delay: Array) -> float:
+        return self.problem.power(delay)
+
+    def sweep(self, delay: Array, order: Array) -> tuple[float, Array]:
+        """The objective before, and the delays after."""
+        power, after = 0.0, delay.copy()
+        arguments = (self.problem.setting, delay, order, self.limit)
+        for stations, values, share in self.problem.parts.map(_sweep, *arguments):
+            after[stations], power = values, power + share
+        # Two parts move the stations along their common edge unaware of each other.
+        return power, self.allowed(after)
+
+
+class _ReceiverSweeps(_CmpSweeps):
+    """Sweeps that raise the power of the mixed common-receiver stack."""
+
+    def __init__(self, problem: Problem, delay: Array, limit: JumpLimit | None) -> None:
+        self.problem, self.limit, self.stack = problem, limit, ReceiverStack(problem, delay)
+        self.movable, self.unit = self.stack.movable, self.stack.power(np.zeros_like(delay))
+
+    def allowed(self, delay: Array) -> Array:
+        return np.where(self.movable, super().allowed(delay), delay)
+
+    def objective(self, delay: Array) -> float:
+        return self.stack.power(delay)
+
+    def sweep(self, delay: Array, order: Array) -> tuple[float, Array]:
+        (least, most), after = station_range(self.problem), delay.copy()
+        for station in order[self.movable[order]]:
+            low, high = least[station], most[station]
+            if self.limit is not None:
+                low, high = self.limit.narrow(station, after, low, high)
+            after[station] = self.stack.best_delay(station, after, low, high)
+        return self.objective(delay), after
+
+
+def _sweep(
+    part: Part, setting: Setting, delay: Array, order: Array, limit: JumpLimit | None
+) -> tuple[Array, Array, float]:
+    stack, order = Stack(part, setting, delay), order[np.isin(order, part.plan.stations)]
+    power = float(stack.bin_power().sum())
+    if limit is None:
+        stack.visit(order, kernels.GREEDY)
+        return order, stack.delay[order], power
+    for index, station in enumerate(order):
+        centre, reach = setting.centre[station], setting.reach[station]
+        low, high = limit.narrow(station, stack.delay, centre - reach, centre + reach)
+        stack.centre[station], stack.reach[station] = (low + high) / 2, max(high - low, 0) / 2
+        stack.visit(order[index : index + 1], kernels.GREEDY)
+    return order, stack.delay[order], power
