@@ -16,6 +16,7 @@ _HOMES = {
     "apply_statics": "survey.apply",
     "coherency_invert": "layers.api",
     "hybrid_search": "search.api",
+    "hybrid_statics": "problems.statics",
     "layer_gathers": "synthetic.gathers",
     "layers_qc": "plots.layers_sheet",
     "linear_statics": "statics.api",
