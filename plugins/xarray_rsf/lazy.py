@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,8 @@ from xarray.core import indexing
 from xarray_rsf.source import BLOCK_BYTES
 
 Read = Callable[[NDArray[np.intp]], NDArray[Any]]
+Item = TypeVar("Item")
+Block = TypeVar("Block")
 
 
 def lazy_rows(shape: Sequence[int], dtype: DTypeLike, read: Read, row_axes: int = 1) -> Any:
@@ -51,7 +54,8 @@ class _RowArray(BackendArray):
             rows = np.add.outer(rows * self.shape[axis], picks[axis]).ravel()
         row_shape, within = self.shape[self.row_axes :], picks[self.row_axes :]
         whole = all(map(_is_everything, within, row_shape))
-        step = max(BLOCK_BYTES // (math.prod(row_shape) * self.dtype.itemsize), 1)
+        # A row of one number still costs its reader several indices.
+        step = max(BLOCK_BYTES // max(math.prod(row_shape) * self.dtype.itemsize, 64), 1)
         if whole and len(rows) <= step:
             return np.asarray(self.read(rows), self.dtype).reshape(shape)
         result = np.empty((len(rows), *map(len, within)), self.dtype)
@@ -87,7 +91,7 @@ def spans(variable: xr.Variable) -> Iterator[slice]:
     if variable.chunks:
         for end in itertools.accumulate(variable.chunks[0]):
             # Chunks that run the length of this axis add up to more than memory may hold.
-            edges += range(edges[-1] + 32 * step, end, 32 * step)
+            edges += range(edges[-1] + 64 * step, end, 64 * step)
             if end - edges[-1] >= step:
                 edges.append(end)
     else:
@@ -99,9 +103,25 @@ def spans(variable: xr.Variable) -> Iterator[slice]:
 
 def blocks(variable: xr.Variable) -> Iterator[NDArray[Any]]:
     """The values in C order, a block at a time."""
-    if variable.ndim > 1 and variable.nbytes > 32 * BLOCK_BYTES * variable.shape[0]:
+    return read_ahead(lambda part: part.values, _parts(variable))
+
+
+def _parts(variable: xr.Variable) -> Iterator[xr.Variable]:
+    if variable.ndim > 1 and variable.nbytes > 64 * BLOCK_BYTES * variable.shape[0]:
         for index in range(variable.shape[0]):
-            yield from blocks(variable[index])
+            yield from _parts(variable[index])
     else:
-        for span in spans(variable):
-            yield variable[span].values
+        yield from (variable[span] for span in spans(variable))
+
+
+def read_ahead(make: Callable[[Item], Block], items: Iterable[Item]) -> Iterator[Block]:
+    """`make` of each item. The next is made on another thread while the caller writes this one."""
+    items = iter(items)
+    for first in itertools.islice(items, 1):
+        block = make(first)  # here, so that an interrupt reaches a slow start
+        with ThreadPoolExecutor(1) as thread:
+            for item in items:
+                following = thread.submit(make, item)
+                yield block
+                block = following.result()
+        yield block

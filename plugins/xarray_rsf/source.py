@@ -17,16 +17,21 @@ from numpy.typing import NDArray
 from xarray_rsf.datapath import file_status, stream_path
 from xarray_rsf.errors import FormatError
 
-BLOCK_BYTES = 8 << 20  # the most that is read or written in one step
+BLOCK_BYTES = 4 << 20  # the most that is read or written in one step
+_LARGEST_PICKLE = 16 << 20
 
 
 class Source:
-    """An open file. One with a path reopens after `close`, and pickles as that path."""
+    """An open file. One with a path reopens after `close`, and pickles as that path.
+
+    A small copy of a pipe pickles whole, and a large one as a reference to this process's copy.
+    """
 
     def __init__(self, file: IO[bytes], name: str, path: Path | None) -> None:
         self.name = name
         self.path = path
         self._file = file
+        self._shared: str | None = None
         self._lock = threading.Lock()
         status = os.fstat(file.fileno())
         self.size = status.st_size
@@ -90,6 +95,9 @@ class Source:
     def __reduce__(self) -> tuple[Any, ...]:
         if self.path is not None:
             return _reopen, (self.path, self.name, self._version)
+        shared = f"/proc/{os.getpid()}/fd/{self.descriptor()}"
+        if self.size > _LARGEST_PICKLE and os.path.exists(shared):
+            return _share, (self._shared or shared, self.name, self._version)
         content = bytearray(self.size)
         self.read_into(memoryview(content), 0)
         return _respool, (content, self.name)
@@ -100,6 +108,18 @@ def _reopen(path: Path, name: str, version: tuple[int, int]) -> Source:
     if source._version != version:
         raise FormatError(f"{name} has changed since it was opened; open it again")
     return source
+
+
+def _share(shared: str, name: str, version: tuple[int, int]) -> Source:
+    if os.path.isfile(shared):
+        source = Source(io.FileIO(shared), name, None)
+        if source._version == version:
+            source._shared = shared
+            return source
+    raise FormatError(
+        f"{name} came on a pipe, so only its own machine can read it, and only while the "
+        "process that took it runs; save it to a file that all can reach"
+    )
 
 
 def _respool(content: bytearray, name: str) -> Source:

@@ -15,7 +15,7 @@ from xarray_rsf.atomic import whole_file
 from xarray_rsf.axes import axis_of
 from xarray_rsf.datapath import PathLike
 from xarray_rsf.errors import FormatError, warn
-from xarray_rsf.lazy import lazy_rows, spans
+from xarray_rsf.lazy import lazy_rows, read_ahead, spans
 from xarray_rsf.rsf_writer import to_rsf
 from xarray_rsf.segy_layout import FILE_HEADER_BYTES, IEEE, file_fields
 from xarray_rsf.segy_reader import EXTENSIONS, SU_FIELDS
@@ -79,25 +79,29 @@ def to_segy(dataset: Traces, path: PathLike) -> None:
     raw_bytes = 0 if raw is None else raw.dtype.itemsize
     record = np.dtype(
         {
-            "names": ["header", "raw", "samples"],
-            "formats": [source.layout, f"S{raw_bytes}", (f"{order}f4", (time.length,))],
-            "offsets": [0, head_bytes - raw_bytes, head_bytes],
+            "names": ["raw", "samples"],
+            "formats": [f"S{raw_bytes}", (f"{order}f4", (time.length,))],
+            "offsets": [head_bytes - raw_bytes, head_bytes],
         }
     )
+
+    def encode(span: slice) -> memoryview:
+        block = np.zeros(span.stop - span.start, record)
+        headers = source.read(span)
+        if delay:
+            counts = np.rint(headers["delrt"] + delay / words.time_unit(headers))
+            headers["delrt"] = _checked("delrt", counts, source.layout["delrt"])
+        rows = block.view(np.uint8).reshape(len(block), -1)
+        rows[:, : words.HEADER_BYTES] = headers.view(np.uint8).reshape(len(block), -1)
+        if raw is not None:
+            block["raw"] = raw[span].values
+        block["samples"] = data[span].values
+        return rows.reshape(-1).data
+
     with whole_file(path) as partial_path, open(partial_path, "wb") as stream:
         if not is_su:
             stream.write(_file_header(original, order, data.shape, interval, extension_bytes))
-        for span in spans(data):
-            block = np.zeros(span.stop - span.start, record)
-            headers = source.read(span)
-            if delay:
-                counts = np.rint(headers["delrt"] + delay / words.time_unit(headers))
-                headers["delrt"] = _checked("delrt", counts, source.layout["delrt"])
-            block["header"] = headers
-            if raw is not None:
-                block["raw"] = raw[span].values
-            block["samples"] = data[span].values
-            stream.write(block.view(np.uint8).data)
+        stream.writelines(read_ahead(encode, spans(data)))
 
 
 def _as_dataset(traces: Traces) -> xr.Dataset:

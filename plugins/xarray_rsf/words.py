@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 from functools import partial
 from typing import Any
@@ -38,7 +39,11 @@ WIDTHS = {name: width for width, names in _RUNS for name in names.split()}
 NAMES = list(WIDTHS)
 # Later words came with revision 1 of SEG-Y; SU has fields of its own in their place.
 REVISION_0_WORDS, REVISION_0_BYTES = NAMES.index("cdpx"), 180
-_BLOCK = 8192
+_BLOCK, _LATEST_BLOCKS = 8192, 8
+_KEPT_WHOLE = 200_000  # traces
+_GEOMETRY = {"fldr", "ep", "cdp", "trid", "offset", "scalco", "sx", "sy", "gx", "gy"}
+_GEOMETRY |= {"counit", "delrt", "iline", "xline", "tscalar"}
+_Packed = dict[str, tuple[int, Any]]
 
 
 def segy_layout(order: str) -> np.dtype:
@@ -98,12 +103,14 @@ class HeaderTable:
 
     Each block of headers is read once for all words. Of each word it keeps the least
     value and the rises above it in the narrowest type, so a constant word takes no room.
+    Of a large file it keeps the words of the geometry, and reads again for the others.
     """
 
     def __init__(self, records: Records, layout: np.dtype) -> None:
         self.records = records
         self.layout = layout
-        self._blocks: dict[int, dict[str, tuple[int, Any]]] = {}
+        self._blocks: dict[int, _Packed] = {}
+        self._latest: dict[int, _Packed] = {}  # whole, for a writer that walks through all words
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -124,28 +131,41 @@ class HeaderTable:
         }
 
     def word(self, name: str, indices: NDArray[np.intp]) -> NDArray[np.int32]:
-        numbers = indices // _BLOCK
-        first = int(numbers.min())
-        column = np.empty((int(numbers.max()) - first + 1, _BLOCK), np.int32)
-        for place in np.flatnonzero(np.bincount(numbers - first)).tolist():
-            least, rises = self._block(first + place)[name]
-            column[place] = least
-            if rises is not None:
-                column[place, : len(rises)] += rises.astype(np.int32)
-        return column.reshape(-1)[indices - first * _BLOCK]
+        column = np.empty(len(indices), np.int32)
+        numbers = (indices // _BLOCK).astype(np.int32)
+        order = None if (numbers[1:] >= numbers[:-1]).all() else np.argsort(numbers)
+        numbers = numbers if order is None else numbers[order]
+        edges = [0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(numbers)]
+        for begin, end in itertools.pairwise(edges):
+            where = slice(begin, end) if order is None else order[begin:end]
+            least, rises = self._packed(int(numbers[begin]), name)
+            if rises is None:
+                column[where] = least
+            else:
+                column[where] = rises[indices[where] % _BLOCK].astype(np.int64) + least
+        return column
 
-    def _block(self, number: int) -> dict[str, tuple[int, Any]]:
+    def _packed(self, number: int, name: str) -> tuple[int, Any]:
         with self._lock:
-            if number not in self._blocks:
-                end = min((number + 1) * _BLOCK, self.records.count)
-                self._blocks[number] = _pack(self.read(np.arange(number * _BLOCK, end)))
-            return self._blocks[number]
+            for held in (self._blocks, self._latest):
+                if name in held.get(number, ()):
+                    return held[number][name]
+            end = min((number + 1) * _BLOCK, self.records.count)
+            block = self._latest[number] = _pack(self.read(np.arange(number * _BLOCK, end)))
+            if len(self._latest) > _LATEST_BLOCKS:
+                del self._latest[next(iter(self._latest))]
+            self._blocks[number] = {
+                word: packed
+                for word, packed in block.items()
+                if self.records.count <= _KEPT_WHOLE or word in _GEOMETRY or packed[1] is None
+            }
+            return block[name]
 
 
-def _pack(headers: NDArray[Any]) -> dict[str, tuple[int, Any]]:
+def _pack(headers: NDArray[Any]) -> _Packed:
     raw = headers.view(np.uint8).reshape(len(headers), -1)
     varies = (raw != raw[0]).any(axis=0).tolist()
-    packed: dict[str, tuple[int, Any]] = {}
+    packed: _Packed = {}
     fields: Any = headers.dtype.fields
     for (name, (dtype, start)), value in zip(fields.items(), headers[0].item(), strict=True):
         packed[name] = (value, None)

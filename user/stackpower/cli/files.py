@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 class TraceFiles(ProgramFiles):
     """Where traces come from: standard input with or without headers, or a SEG-Y or SU file."""
 
+    reads_traces = True
+
     tfile: Path | None = parameter(
         None, "trace headers of standard input, as sfsegyread writes them", file="in"
     )

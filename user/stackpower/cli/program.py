@@ -9,7 +9,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
@@ -19,6 +19,7 @@ from stackpower import __version__
 from stackpower.cli.paths import check_paths
 from stackpower.cli.progress import ProgressBar
 from stackpower.cli.selfdoc import self_documentation
+from stackpower.cli.startup import import_xarray_without_dask, seldom_collecting
 from stackpower.cli.words import parse_words
 from stackpower.errors import InputError, Progress
 from stackpower.parameters import Declaration, Parameters, parameter
@@ -29,6 +30,8 @@ Options = TypeVar("Options", bound=Parameters)
 
 class ProgramFiles(Parameters):
     """The words that Madagascar gives to every program."""
+
+    reads_traces = False
 
     out: str | None = parameter(
         None, "file for the binary of standard output; stdout packs it behind the header"
@@ -63,10 +66,10 @@ class Program(Generic[Files, Options]):
         if words == ["--version"]:
             print(f"{self.name} (stackpower {__version__})")
             return 0
-        bar = ProgressBar(self.name)
+        bar, alone = ProgressBar(self.name), arguments is None
         try:
-            with _speaking(bar):
-                self._execute(words, bar)
+            with _speaking(bar), seldom_collecting() if alone else nullcontext():
+                self._execute(words, bar, alone)
         except BrokenPipeError:
             # The reader has what it wanted; stop Python's last flush from complaining.
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
@@ -83,7 +86,8 @@ class Program(Generic[Files, Options]):
             bar.close()
         return 0
 
-    def _execute(self, words: list[str], bar: ProgressBar) -> None:
+    def _execute(self, words: list[str], bar: ProgressBar, alone: bool) -> None:
+        """`alone` says that the process is this program's own, and no caller's."""
         par_files: list[Path] = []
         values = parse_words(words, self.declarations(), par_files)
         own = {entry.name for entry in self.files.declarations()}
@@ -93,6 +97,8 @@ class Program(Generic[Files, Options]):
         if not values.get("verb", True):
             bar.shown = False
             logging.getLogger("stackpower").setLevel(logging.WARNING)
+        if alone and getattr(files, "reads_traces", False):
+            import_xarray_without_dask()
         self.run(files, options, bar)
 
 

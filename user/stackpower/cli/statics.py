@@ -109,10 +109,12 @@ def write_corrected(corrected: xr.Dataset, files: CorrectedFiles, to_stdout: boo
 def _corrected(
     data: xr.Dataset, statics: xr.Dataset, files: StaticsFiles, options: DesignOptions
 ) -> xr.Dataset:
+    from stackpower.heap import trim_heap
     from stackpower.survey.apply import remove_delays
     from stackpower.survey.options import StationOptions
     from stackpower.survey.traces import as_traces
 
+    trim_heap()
     if not (files.segyout or files.tfileout):
         return remove_delays(data, as_traces(data, options), statics["shift"].values)
     keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}

@@ -10,14 +10,17 @@ import numpy as np
 import xarray as xr
 
 from stackpower.errors import DataWarning, InputError
+from stackpower.heap import trim_heap
 from stackpower.parameters import documents
 from stackpower.survey import points
 from stackpower.survey.headers import header, name_of, time_unit
 from stackpower.survey.options import ApplyOptions
+from stackpower.survey.rows import Rows
 from stackpower.survey.shifting import shift_traces
 from stackpower.survey.stations import Layout, Stations, find_stations
 from stackpower.survey.table import as_statics
 from stackpower.survey.traces import as_traces, open_data, sample_interval, time_dimension
+from stackpower.threads import slices, thread_map
 from xarray_rsf.lazy import lazy_rows
 
 _WIDEST_MISS = 2.5  # in the coordinates' unit: what rounding and a second survey of a peg give
@@ -58,10 +61,12 @@ def apply_statics(data: Any, statics: Any, **keywords: Any) -> Any:
         _check_match(statics, name_of(traces), kind, delays)
         # The added zero is the delay of auxiliary traces, whose station is -1.
         sides.append(np.append(np.nan_to_num(delays), 0)[station] * (-1 if options.inv else 1))
+    del layout
     result = remove_delays(dataset, traces, sides[0] + sides[1])
     if dataset["data"].ndim == 2:
         result = result.assign_coords(_static_words(result, traces, *sides))
     result.encoding = dict(dataset.encoding)
+    trim_heap()
     return result["data"].rename(data.name) if isinstance(data, xr.DataArray) else result
 
 
@@ -74,7 +79,7 @@ def remove_delays(dataset: xr.Dataset, traces: xr.Dataset, delays: np.ndarray) -
             "give delays in seconds"
         )
     source = array.variable.transpose(..., time_dimension(array))
-    read = _Shifted(traces.variables["data"], delays / dt)
+    read = _Shifted(Rows(traces.variables["data"]), delays, dt)
     rows = lazy_rows(source.shape, np.float32, read, row_axes=source.ndim - 1)
     moved = xr.Variable(source.dims, rows, array.attrs, array.encoding).transpose(*array.dims)
     if array.chunks:
@@ -90,25 +95,31 @@ def remove_delays(dataset: xr.Dataset, traces: xr.Dataset, delays: np.ndarray) -
 class _Shifted:
     """Reads traces and shifts them."""
 
-    source: xr.Variable
-    lags: np.ndarray
+    rows: Rows
+    delays: np.ndarray
+    dt: float
 
     def __call__(self, indices: np.ndarray) -> np.ndarray:
-        return shift_traces(self.source[indices].values, self.lags[indices])
+        out = np.empty((len(indices), self.rows.shape[1]), np.float32)
+
+        def fill(part: slice) -> None:
+            wanted = indices[part]
+            shift_traces(self.rows(wanted), self.delays[wanted] / self.dt, out[part])
+
+        thread_map(fill, slices(len(out), max(2**19 // out.shape[1], 1)))
+        return out
 
 
 def _static_words(
     result: xr.Dataset, traces: xr.Dataset, shot: np.ndarray, receiver: np.ndarray
 ) -> dict[str, xr.Variable]:
     """SEG-Y's words hold corrections, the negative of delays, in milliseconds over tscalar."""
-    unit = time_unit(traces)
-    delays = {"sstat": shot, "gstat": receiver, "tstat": shot + receiver}
-    return {
-        word: xr.Variable(
-            result["shift"].dims, (header(traces, word) - np.rint(delay / unit)).astype(np.int32)
-        )
-        for word, delay in delays.items()
-    }
+    unit, shift = time_unit(traces), result["shift"]
+    words = {}
+    for word, delay in (("sstat", shot), ("gstat", receiver), ("tstat", shift.values)):
+        counts = header(traces, word).astype(np.int32) - np.rint(delay / unit).astype(np.int32)
+        words[word] = xr.Variable(shift.dims, counts)
+    return words
 
 
 def _check_match(statics: xr.Dataset, name: str, kind: str, delays: np.ndarray) -> None:

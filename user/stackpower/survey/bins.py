@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from stackpower.errors import InputError
 from stackpower.survey import points
 
 Cells = tuple[np.ndarray, np.ndarray]  # a row and a column for each trace
@@ -15,7 +16,8 @@ def count_steps(numbers: np.ndarray) -> np.ndarray:
     steps = np.diff(distinct.astype(float))
     if steps.size:
         steps = np.maximum(np.rint(steps / np.quantile(steps, 0.25, method="lower")), 1)
-    return np.concatenate([[0], np.cumsum(steps)]).astype(np.int64)[index]
+        steps = np.minimum(steps, 2**30 // len(steps))  # so that the sum fits
+    return np.concatenate([[0], np.cumsum(steps)]).astype(np.int32)[index]
 
 
 def cells_from_numbers(numbers: list[np.ndarray], midpoint: np.ndarray | None) -> Cells:
@@ -23,14 +25,14 @@ def cells_from_numbers(numbers: list[np.ndarray], midpoint: np.ndarray | None) -
     steps = [count_steps(values) for values in numbers if np.ptp(values)] or [numbers[0] * 0]
     if len(steps) == 2:
         return steps[0], steps[1]
-    column = steps[0].astype(np.int64)
+    column = steps[0].astype(np.int32, copy=False)
     if midpoint is None:
         return np.zeros_like(column), column
     distinct, index = points.dense(column)
     centre = points.tidy(points.means(midpoint, index))
     if _doubles_back(centre):
         rows, columns = _raster(distinct, centre)
-        return rows[index], columns[index]
+        return rows.astype(np.int32)[index], columns.astype(np.int32)[index]
     along = points.along_and_across(centre)[0]
     return np.zeros_like(column), column if along[-1] >= along[0] else column.max() - column
 
@@ -79,14 +81,18 @@ def cells_from_points(
     crowded = np.bincount(slab[len(shots) :], minlength=len(low)) > 9
     if np.mean(((high - low > 10 * interval) | crowded)[slab]) > 0.4:
         turn, along, across = _frame(steps, points.neighbour_steps(shots), share)
-        return _lattice(point - receivers[0], turn, size or along, size or across)
+        return _lattice(point, turn, size or along, size or across, receivers[0])
     line = turned[len(shots) :]
     centre = points.means(line, points.dense(slab[len(shots) :] // 3)[1])
     gaps = np.diff(np.sort(_distance_along(line, centre)))
     gaps = gaps[gaps > 0.2 * interval]
     size = size or share * (_usual(gaps) if gaps.size else interval)
-    distance = _distance_along(np.append((point - receivers[0]) * turn, 0), centre)
-    column = _snap(distance[:-1] - distance[-1], size)
+    zero = _distance_along(np.zeros(1, complex), centre)
+    distance = points.by_blocks(
+        lambda block: _distance_along((point[block] - receivers[0]) * turn, centre) - zero,
+        len(point),
+    )
+    column = _snap(distance, size)
     return np.zeros_like(column), column
 
 
@@ -113,9 +119,14 @@ def _frame(
     return turn, share * along, share * float(np.clip(across, along / 2, 2 * along))
 
 
-def _lattice(point: np.ndarray, turn: complex, along: float, across: float) -> Cells:
-    turned = point * turn
-    return _snap(turned.imag, across), _snap(turned.real, along)
+def _lattice(
+    point: np.ndarray, turn: complex, along: float, across: float, origin: complex = 0
+) -> Cells:
+    def cells(axis: complex, size: float) -> np.ndarray:
+        distance = points.by_blocks(lambda block: ((point[block] - origin) * axis).real, len(point))
+        return _snap(distance, size)
+
+    return cells(-1j * turn, across), cells(turn, along)
 
 
 def _usual(gaps: np.ndarray) -> float:
@@ -127,10 +138,21 @@ def _usual(gaps: np.ndarray) -> float:
 def _snap(values: np.ndarray, size: float) -> np.ndarray:
     """The cell of each value, with the cells' edges put where the fewest values lie."""
     parts = 24
-    scaled = np.round(values / size, 6)
-    share = np.bincount(np.rint(scaled * parts).astype(np.int64) % parts, minlength=parts)
+
+    def scaled(block: slice) -> np.ndarray:
+        return np.round(values[block] / size, 6)
+
+    part = points.by_blocks(
+        lambda block: (np.rint(scaled(block) * parts).astype(int) % parts).astype(np.uint8),
+        len(values),
+    )
+    share = np.bincount(part, minlength=parts)
     crowd = sum(np.roll(share, k) * (4 - abs(k)) for k in range(-3, 4)) / len(values)
     # Among edges that are nearly as clear, take the one that centres a cell on zero.
     edge = np.argmin(crowd + 0.1 * np.abs(np.arange(parts) / parts - 0.49)) / parts
-    cell = np.floor(scaled - edge).astype(np.int64)
-    return cell - cell.min()
+    least = np.floor(np.round(values.min() / size, 6) - edge)
+    if values.max() / size - least >= 2**31 - 1:
+        raise InputError(f"bins {size:g} wide are too many to number; raise binsize=")
+    return points.by_blocks(
+        lambda block: (np.floor(scaled(block) - edge) - least).astype(np.int32), len(values)
+    )

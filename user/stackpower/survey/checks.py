@@ -7,10 +7,12 @@ other, holds no shot or receiver delay. What remains is moveout, or the mark of 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from stackpower.survey.geometry import Geometry
+from stackpower.threads import thread_map
 
 Design = Callable[[np.ndarray], np.ndarray]
 _SHOTS, _PAIRS_A_SHOT = 24, 10
@@ -67,14 +69,18 @@ def _double_correlations(
     The curve is the correlation of the two shots' correlations, with zero lag in its middle.
     """
     fours = _sample(geometry, effort * _SHOTS, effort * _PAIRS_A_SHOT)
-    count = design(fours[:0, 0]).shape[1]
+    parts = thread_map(partial(_correlate, design), np.array_split(fours, len(fours) // 64 + 1))
+    live, curves = map(np.concatenate, zip(*parts, strict=True))
+    return _growth(geometry, fours[live]), curves
+
+
+def _correlate(design: Design, fours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which fours have four live traces, and the curves of those."""
+    samples = design(fours.ravel())
+    count = samples.shape[1]
     # Moveout changes too fast in the shallow part to give one lag.
     first = max(count // 4, (count - _LONGEST) // 2)
-    samples = np.empty((len(fours), 4, min(count - first, _LONGEST)), np.float32)
-    for four, rows in zip(
-        np.array_split(samples, effort**2), np.array_split(fours, effort**2), strict=True
-    ):
-        four[:] = design(rows.ravel())[:, first : first + _LONGEST].reshape(four.shape)
+    samples = samples.reshape(len(fours), 4, count)[..., first : first + _LONGEST]
     peak = np.abs(samples).max(axis=2, keepdims=True)
     live = peak.all(axis=(1, 2))
     size = 2 ** int(np.ceil(np.log2(1.25 * samples.shape[2])))
@@ -82,7 +88,7 @@ def _double_correlations(
     pairs = spectra[:, 1::2] * spectra[:, ::2].conj()
     pairs /= np.linalg.norm(pairs, axis=2, keepdims=True) + 1e-30
     curves = np.fft.irfft(pairs[:, 1] * pairs[:, 0].conj(), size)
-    return _growth(geometry, fours[live]), np.fft.fftshift(curves, axes=1) * (size / 2)
+    return live, np.fft.fftshift(curves, axes=1) * (size / 2)
 
 
 def _growth(geometry: Geometry, fours: np.ndarray) -> np.ndarray:
@@ -91,18 +97,19 @@ def _growth(geometry: Geometry, fours: np.ndarray) -> np.ndarray:
 
 def _sample(geometry: Geometry, shot_count: int, pair_count: int) -> np.ndarray:
     """Rows of four traces: one shot into two near receivers, then another shot into the same."""
-    usable = np.flatnonzero(geometry.usable)
+    usable = np.flatnonzero(geometry.usable).astype(np.int32)
     shot, receiver = geometry.shot[usable], geometry.receiver[usable]
     shots, receivers = geometry.shots.position, geometry.receivers.position
     fours = [np.zeros((0, 4), int)]
     for first in np.unique(np.linspace(0, len(shots) - 1, shot_count).astype(int)):
         heard = np.full((2, len(receivers)), -1)
-        heard[0, receiver[shot == first]] = usable[shot == first]
-        shared = np.bincount(shot[heard[0, receiver] >= 0], minlength=len(shots))
+        own = np.flatnonzero(shot == first)
+        heard[0, receiver[own]] = usable[own]
+        shared = np.bincount(shot[(heard[0] >= 0).take(receiver)], minlength=len(shots))
         far = np.abs(shots - shots[first]).round(3) * (shared >= max(0.5 * shared[first], 3))
         if not far.any():
             continue
-        second = shot == far.argmax()
+        second = np.flatnonzero(shot == far.argmax())
         heard[1, receiver[second]] = usable[second]
         common = np.flatnonzero((heard >= 0).all(axis=0))
         found = np.c_[*(heard[k, ends] for k in (0, 1) for ends in (common[:-2], common[2:]))]

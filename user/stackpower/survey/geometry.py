@@ -13,7 +13,7 @@ from stackpower.survey import points
 from stackpower.survey.bins import Cells, cells_from_numbers, cells_from_points
 from stackpower.survey.headers import DEAD, header, name_of, named_header
 from stackpower.survey.options import GeometryOptions
-from stackpower.survey.stations import Layout, Stations, find_stations, spread
+from stackpower.survey.stations import Layout, Stations, find_stations, only, spread
 
 __all__ = ["Geometry", "Stations", "find_geometry"]
 
@@ -46,13 +46,20 @@ def find_geometry(
     seismic = layout.shot >= 0
     origin = points.corner(layout.receivers.position)
     shots, receivers = (points.tidy(s.position - origin) for s in (layout.shots, layout.receivers))
-    reach = receivers[layout.receiver[seismic]] - shots[layout.shot[seismic]]
+    shot, receiver = only(layout.shot, seismic), only(layout.receiver, seismic)
     ratio = options.vpvs or 1
-    point = shots[layout.shot[seismic]] + reach * (ratio / (1 + ratio))
+
+    def reach(block: slice) -> np.ndarray:
+        return receivers[receiver[block]] - shots[shot[block]]
 
     offset = np.zeros(len(seismic), np.float32)
-    offset[seismic] = _offsets(traces, layout, np.abs(reach), said)
-    cells = _header_cells(traces, options, layout, point, float(np.std(reach)), said)
+    distance = points.by_blocks(lambda block: np.abs(reach(block)).astype(np.float32), len(shot))
+    offset[seismic] = _offsets(traces, layout, distance, said)
+    del distance
+    point = points.by_blocks(
+        lambda block: shots[shot[block]] + reach(block) * (ratio / (1 + ratio)), len(shot)
+    )
+    cells = _header_cells(traces, options, layout, point, points.scatter(reach, len(shot)), said)
     if cells is None:
         if not layout.located and not offset.any():
             raise InputError(
@@ -66,8 +73,9 @@ def find_geometry(
     if not np.ptp(column):
         row, column = column, row
     width = int(column.max()) + 1
-    occupied, bins = points.dense(row * width + column)
+    occupied, bins = points.dense(points.pair(row, column, width))
     centre = points.tidy(points.means(point, bins)) + origin
+    del point, cells, row, column
 
     usable = seismic & ~np.isin(header(traces, "trid"), DEAD)
     if not usable.any():
@@ -85,8 +93,8 @@ def find_geometry(
         bin=spread(bins, seismic),
         offset=offset,
         usable=usable,
-        bin_row=occupied // width,
-        bin_column=occupied % width,
+        bin_row=occupied.astype(np.int64) // width,
+        bin_column=occupied.astype(np.int64) % width,
         bin_x=centre.real.copy(),
         bin_y=centre.imag.copy(),
     )
@@ -96,14 +104,14 @@ def _offsets(
     traces: xr.Dataset, layout: Layout, distance: np.ndarray, said: list[str]
 ) -> np.ndarray:
     """Distances between stations, unless only the offset word holds real lengths."""
-    stated = np.abs(header(traces, "offset")[layout.shot >= 0].astype(float))
+    stated = np.abs(header(traces, "offset")[layout.shot >= 0].astype(np.float32))
     if not layout.located:
         return stated
     if not stated.any() or not distance.any():
         return distance
     if np.isin(header(traces, "counit"), _ANGULAR).all():
         return stated
-    ratio = stated.sum() / distance.sum()
+    ratio = stated.sum(dtype=float) / distance.sum(dtype=float)
     if not 0.8 < ratio < 1.25:
         said.append(
             f"{name_of(traces)}: the offset word is {ratio:.3g} times the distance from shot to "
@@ -136,10 +144,8 @@ def _header_cells(
     if options.vpvs or options.binsize:
         return None
     for label, numbers in _candidates(traces, seismic):
-        bins = points.dense(
-            sum(points.dense(n)[1].astype(np.int64) * len(n) ** k for k, n in enumerate(numbers))
-        )[1]
-        scatter = np.std(point - points.means(point, bins)[bins]) if layout.located else 0
+        bins = points.combinations(numbers)
+        scatter = _scatter_in_bins(point, bins) if layout.located else 0
         # Conversion points scatter midpoints by up to 0.3 of the reach, shot gathers by 0.5.
         if bins.max() + 1 < len(bins) and scatter <= 0.4 * reach:
             return cells_from_numbers(numbers, midpoint)
@@ -148,6 +154,11 @@ def _header_cells(
             f"not used; cmpkey={label} insists on it"
         )
     return None
+
+
+def _scatter_in_bins(point: np.ndarray, bins: np.ndarray) -> float:
+    centre = points.means(point, bins)
+    return points.scatter(lambda block: point[block] - centre[bins[block]], len(bins))
 
 
 def _candidates(traces: xr.Dataset, seismic: np.ndarray) -> Iterator[tuple[str, list[np.ndarray]]]:

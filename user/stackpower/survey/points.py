@@ -2,25 +2,68 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from pandas import factorize
 
+from stackpower.threads import slices
+
 # Positions this near may be one station: a whole unit, since headers round to whole numbers.
 _WIDEST_JITTER = 1.01
+_BLOCK = 2**15
 
 
 def dense(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct values in order, and the index of each value among them."""
-    index, distinct = factorize(values, sort=True)
-    return distinct, index.astype(np.int32)
+    if values.dtype.kind == "i" and len(values):
+        least = values.min()
+        if (span := int(values.max()) - int(least) + 1) <= len(values):
+            seen = np.zeros(span, bool)
+            for block in slices(len(values), _BLOCK):
+                seen[values[block].astype(np.int64) - least] = True
+            table = np.cumsum(seen, dtype=np.int32) - np.int32(1)
+            index = by_blocks(lambda b: table[values[b].astype(np.int64) - least], len(values))
+            return (np.flatnonzero(seen) + least).astype(values.dtype), index
+    found, distinct = factorize(values, size_hint=1024)
+    order = np.argsort(distinct)
+    rank = np.empty(len(order), np.int32)
+    rank[order] = np.arange(len(order), dtype=np.int32)
+    return distinct[order], rank[found]
+
+
+def combinations(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """A number from zero up for each distinct row of the columns."""
+    index = np.zeros(len(columns[0]), np.int32)
+    for column in columns:
+        if column.min() < column.max():
+            distinct, place = dense(column)
+            index = dense(pair(index, place, len(distinct)))[1] if index.any() else place
+    return index
+
+
+def pair(major: np.ndarray, minor: np.ndarray, count: int) -> np.ndarray:
+    """One number for two indices, of which `minor` is below `count`."""
+    both = major.astype(np.int32 if (int(major.max()) + 1) * count < 2**31 else np.int64)
+    both *= count
+    both += minor
+    return both
+
+
+def by_blocks(function: Callable[[slice], np.ndarray], count: int) -> np.ndarray:
+    """A value for each of `count` traces, made in blocks so that temporary arrays stay small."""
+    out = np.empty(count, function(slice(0, 1)).dtype)
+    for block in slices(count, _BLOCK):
+        out[block] = function(block)
+    return out
 
 
 def limits(values: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least and greatest value of each group."""
     low, high = np.full(group.max() + 1, np.inf), np.full(group.max() + 1, -np.inf)
-    values = values.astype(float)
-    np.minimum.at(low, group, values)
-    np.maximum.at(high, group, values)
+    for block in slices(len(group), _BLOCK):
+        np.minimum.at(low, group[block], values[block].astype(float))
+        np.maximum.at(high, group[block], values[block].astype(float))
     return low, high
 
 
@@ -32,8 +75,21 @@ def boxes(points: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 def means(points: np.ndarray, group: np.ndarray) -> np.ndarray:
     """The mean position of each group."""
-    total = np.bincount(group, points.real) + 1j * np.bincount(group, points.imag)
-    return total / np.bincount(group)
+    total, count = np.zeros(group.max() + 1, complex), np.zeros(group.max() + 1)
+    for block in slices(len(group), _BLOCK):
+        np.add.at(total, group[block], points[block].astype(complex))
+        np.add.at(count, group[block], 1.0)
+    return total / count
+
+
+def scatter(vectors: Callable[[slice], np.ndarray], count: int) -> float:
+    """The standard deviation of a vector a trace, which `vectors` gives for any block."""
+    total, squares = 0j, 0.0
+    for block in slices(count, _BLOCK):
+        values = vectors(block)
+        total += values.sum()
+        squares += np.square(values.real).sum() + np.square(values.imag).sum()
+    return float(np.sqrt(max(squares / count - abs(total / count) ** 2, 0)))
 
 
 def corner(points: np.ndarray) -> complex:
@@ -58,7 +114,7 @@ def cluster(points: np.ndarray, survey_size: float) -> tuple[np.ndarray, float]:
     groups which stay apart when it is doubled.
     """
     (xs, column), (ys, row) = dense(points.real), dense(points.imag)
-    cells, index = dense(column.astype(np.int64) * len(ys) + row)
+    cells, index = dense(pair(column, row, len(ys)))
     distinct = tidy(xs[cells // len(ys)] - xs[0] + 1j * (ys[cells % len(ys)] - ys[0]))
     tolerance = min(_WIDEST_JITTER, survey_size / 100) or _WIDEST_JITTER
     tolerance = max(tolerance, survey_size * 1e-9)  # keeps cell numbers within 64 bits

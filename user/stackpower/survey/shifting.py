@@ -23,18 +23,21 @@ def _sinc_table() -> np.ndarray:
 _TABLE = _sinc_table()
 
 
-def shift_traces(samples: np.ndarray, lags: np.ndarray) -> np.ndarray:
+def shift_traces(
+    samples: np.ndarray, lags: np.ndarray, out: np.ndarray | None = None
+) -> np.ndarray:
     """Move each row earlier by its lag, in samples; zeros come in at the ends.
 
     A whole-sample lag copies exactly. NaN and infinite samples count as zero.
     """
     samples = np.require(samples, np.float32, "CW")
     lags = np.array(np.broadcast_to(lags, len(samples)), float)
-    out = np.empty_like(samples)
+    moved = np.empty_like(samples) if out is None else out
     thread_map(
-        lambda rows: _shift(samples[rows], lags[rows], _TABLE, out[rows]), slices(len(out), 256)
+        lambda rows: _shift(samples[rows], lags[rows], _TABLE, moved[rows]),
+        slices(len(moved), max(2**19 // max(samples.shape[1], 1), 1)),
     )
-    return out
+    return moved
 
 
 def sample_at(samples: np.ndarray, places: np.ndarray) -> np.ndarray:

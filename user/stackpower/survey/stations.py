@@ -9,7 +9,7 @@ import xarray as xr
 
 from stackpower.errors import InputError
 from stackpower.survey import headers, points
-from stackpower.survey.headers import header, name_of, named_header
+from stackpower.survey.headers import Ends, header, name_of, named_header
 from stackpower.survey.options import StationOptions
 
 
@@ -45,38 +45,42 @@ class Layout:
 def find_stations(traces: xr.Dataset, options: StationOptions) -> Layout:
     """Group traces into stations by position, or by the header words that `options` name."""
     code = header(traces, "trid")
-    ends = [headers.positions(traces, side) for side in "sg"]
+    ends = [Ends.of(traces, side) for side in "sg"]
     seismic = ~np.isin(code, headers.AUXILIARY)
     if not seismic.any():
         raise InputError(f"{name_of(traces)}: trid marks every trace as auxiliary; set it to 1")
     lost = seismic & (_far_origin(ends[0], seismic) | _far_origin(ends[1], seismic))
     dead = np.isin(code, headers.DEAD)
-    if ends[0].any() or ends[1].any():
-        lost |= dead & (ends[0] == 0) & (ends[1] == 0)
+    if ends[0].points.any() or ends[1].points.any():
+        lost |= dead & ends[0].blank & ends[1].blank
     seismic &= ~lost
+    if not seismic.any():
+        raise InputError(f"{name_of(traces)}: no seismic trace has coordinates; set sx,sy,gx,gy")
     said = []
     if count := np.count_nonzero(lost & ~dead):
         said.append(f"{name_of(traces)}: {count} traces have blank coordinates and are left out")
-    ends = [end[seismic] for end in ends]
+    ends = [end.among(seismic) for end in ends]
     keys = [
         None if word is None else named_header(traces, word, parameter)[seismic]
         for word, parameter in ((options.shotkey, "shotkey"), (options.reckey, "reckey"))
     ]
+    given = [end.points.any() for end in ends]
     located = not any(
-        not end.any() and (not other.any() or np.ptp(header(traces, word)[seismic]))
-        for end, other, word in zip(ends, ends[::-1], ("fldr", "tracf"), strict=True)
+        not this and (not other or np.ptp(header(traces, word)[seismic]))
+        for this, other, word in zip(given, given[::-1], ("fldr", "tracf"), strict=True)
     )
     if not located:
         if keys[0] is None or keys[1] is None:
             blank = " and ".join(
-                f"{side}x,{side}y" for side, end in zip("sg", ends, strict=True) if not end.any()
+                f"{side}x,{side}y" for side, this in zip("sg", given, strict=True) if not this
             )
             raise InputError(
                 f"{name_of(traces)}: {blank} are all zero; set them, or name the header words "
                 "that number the stations with shotkey= and reckey=, and the bins with cmpkey="
             )
-        ends = _invent_positions(traces, seismic, keys[0], keys[1])
-    size = max(points.extent(end) for end in ends)
+        invented = _invent_positions(traces, seismic, keys[0], keys[1])
+        ends = [Ends(*points.dense(end)) for end in invented]
+    size = max(points.extent(end.points) for end in ends)
     labels = [header(traces, word)[seismic] for word in ("fldr", "ep")]
     shot, shots = _group(ends[0], keys[0], size, labels)
     receiver, receivers = _group(ends[1], keys[1], size, [])
@@ -87,31 +91,39 @@ def find_stations(traces: xr.Dataset, options: StationOptions) -> Layout:
     )
 
 
+def only(values: np.ndarray, seismic: np.ndarray) -> np.ndarray:
+    """The values of the seismic traces, without a copy where that is all of them."""
+    return values if seismic.all() else values[seismic]
+
+
 def spread(index: np.ndarray, seismic: np.ndarray) -> np.ndarray:
     """An index for every trace, from one for each seismic trace."""
+    if len(index) == len(seismic):
+        return index
     whole = np.full(len(seismic), -1, np.int32)
     whole[seismic] = index
     return whole
 
 
-def _far_origin(end: np.ndarray, seismic: np.ndarray) -> np.ndarray:
+def _far_origin(end: Ends, seismic: np.ndarray) -> np.ndarray:
     """Traces at (0, 0) where the rest of the survey is nowhere near it."""
-    blank = end == 0
+    blank = end.blank
     if not blank.any():
         return blank
-    others = end[seismic & ~blank]
+    others = end.among(seismic & ~blank).points
     return blank & bool(others.size and np.abs(others).min() > 2 * points.extent(others) > 0)
 
 
 def _group(
-    end: np.ndarray, key: np.ndarray | None, size: float, labels: list[np.ndarray]
+    end: Ends, key: np.ndarray | None, size: float, labels: list[np.ndarray]
 ) -> tuple[np.ndarray, Stations]:
     """One side's stations. Their ids are `key`, else the first label that tells them apart."""
     if key is None:
-        group, tolerance = points.cluster(end, size)
+        group, tolerance = points.cluster(end.points, size)
+        centre, group = points.boxes(end.points, group)[0], group[end.index]
     else:
         group, tolerance, labels = points.dense(key)[1], size * 1e-4, [key]
-    centre = points.boxes(end, group)[0]
+        centre = end.boxes(group)[0]
     order = points.order_by_position(centre, tolerance)
     ids = np.arange(1, len(order) + 1)
     for label in labels:
@@ -124,10 +136,10 @@ def _group(
 
 
 def _check_fixed(
-    traces: xr.Dataset, options: StationOptions, end: np.ndarray, group: np.ndarray, found: Stations
+    traces: xr.Dataset, options: StationOptions, end: Ends, group: np.ndarray, found: Stations
 ) -> None:
     """Refuse a channel number given as a station: it travels with the spread."""
-    travel = np.median(points.boxes(end, group)[1])
+    travel = np.median(end.boxes(group)[1])
     if len(found) > 1 and travel > 3 * np.abs(points.neighbour_steps(found.position)).mean():
         raise InputError(
             f"{name_of(traces)}: each value of {options.reckey} moves about {travel:g} along the "

@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-import threading
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from stackpower.errors import DataWarning, InputError
+from stackpower.errors import InputError
+from stackpower.heap import trim_heap
 from stackpower.survey.checks import fits_better, leftover_moveout
-from stackpower.survey.conditioning import check_conditioning, condition
+from stackpower.survey.conditioning import check_conditioning
+from stackpower.survey.design import Design, Moveout, Notices
 from stackpower.survey.geometry import find_geometry
 from stackpower.survey.headers import extra_delays, name_of
-from stackpower.survey.options import DesignOptions
+from stackpower.survey.options import ConditionOptions, DesignOptions
 from stackpower.survey.picks import horizon_times, velocity_field
-from stackpower.survey.shifting import sample_at
-from stackpower.survey.traces import as_traces, read_rows, sample_interval
-from stackpower.threads import slices
+from stackpower.survey.rows import Rows
+from stackpower.survey.traces import as_traces, sample_interval
 
 _HALF_WINDOW = 0.25  # seconds on either side of a horizon, unless tmin= and tmax= say otherwise
 _FEWEST_SAMPLES = 8
-_WARNING_LOCK = threading.Lock()
 
 
 class Survey:
@@ -33,76 +31,46 @@ class Survey:
         self.traces = as_traces(data, options)
         self.name = name_of(self.traces)
         self.dt = sample_interval(self.traces)
-        self.warnings: list[str] = []
+        self._notices = Notices()
+        self.warnings = self._notices.texts
         time = self.traces["time"].values.astype(float)
         check_conditioning(options, time, self.name)
         self.geometry = find_geometry(self.traces, options, options.maxoffset)
         for text in (*self.traces.encoding.get("warnings", ()), *self.geometry.warnings):
             self.warn(text)
-        self._start = float(time[0])
-        self._delays = extra_delays(self.traces, self.geometry.usable)
-        self._gates = self._find_gates(time)
-        self._window = self._find_window(time)
-        self.design_time = time[self._window]
-        self._velocity = None
-        if options.velocity is not None:
-            self._velocity = velocity_field(
-                options.velocity, self.traces, self.geometry, self.design_time
-            )
-
+        self.design = self._make_design(time)
+        self.design_time = self.design.time
         self._check_offset_axis(data)
         self._check_moveout()
+        trim_heap()
 
     def warn(self, text: str) -> None:
         """Tell the user, once, and keep the text for the report."""
-        with _WARNING_LOCK:
-            if text in self.warnings:
-                return
-            self.warnings.append(text)
-        warnings.warn(text, DataWarning, stacklevel=3)
+        self._notices.warn(text)
 
-    def design(self, indices: np.ndarray | slice) -> np.ndarray:
-        """These traces, conditioned, corrected for moveout and cut to `design_time`.
-
-        The result is a new float32 array, free of NaN, in which unusable traces are zero.
-        """
-        if isinstance(indices, slice):
-            indices = np.arange(*indices.indices(len(self.geometry.usable)))
-        indices = np.asarray(indices)
-        out = np.empty((len(indices), len(self.design_time)), np.float32)
-        # Small parts stay in the processor's cache, and bound the memory that filters take.
-        for part in slices(len(indices), max(2**18 // self.traces.sizes["time"], 1)):
-            out[part] = self._design(indices[part])
-        out[~self.geometry.usable[indices]] = 0
-        return out
-
-    def _design(self, indices: np.ndarray) -> np.ndarray:
-        samples = read_rows(self.traces, indices)
-        if not (finite := np.isfinite(samples)).all():
-            self.warn(f"{self.name} holds NaN or infinite samples; they count as zero")
-            samples = np.where(finite, samples, np.float32(0))
-        samples = condition(samples, self.dt, self.options)
-        if self._velocity is None and self._delays is None:
-            samples = samples[:, self._window]
-        else:
-            samples = self._resample(samples, indices)
-        if self._gates is not None:
-            first, last = self._gates[:, self.geometry.bin[indices], None]
-            inside = np.minimum(self.design_time - first, last - self.design_time)
-            samples = samples * np.clip(inside / (0.1 * (last - first)), 0, 1)
-        return samples
-
-    def _resample(self, samples: np.ndarray, indices: np.ndarray) -> np.ndarray:
-        """Normal moveout with its stretch mute, and recording delays that differ by trace."""
-        time = self.design_time
-        start = self._start + (0 if self._delays is None else self._delays[indices, None])
-        if self._velocity is None:
-            return sample_at(samples, (time - start) / self.dt)
-        velocity = self._velocity.at(self.geometry.bin[indices])
-        arrival = np.sqrt(time**2 + (self.geometry.offset[indices, None] / velocity) ** 2)
-        stretch = arrival / np.maximum(time, 1e-9) - 1
-        kept = np.clip((1 - stretch / self.options.stretch) * 7, 0, 1) * (time >= 0)
-        return sample_at(samples, (arrival - start) / self.dt) * kept
+    def _make_design(self, time: np.ndarray) -> Design:
+        options, geometry = self.options, self.geometry
+        gates = self._find_gates(time)
+        window = self._find_window(time, gates)
+        moveout = None
+        if options.velocity is not None:
+            velocity = velocity_field(options.velocity, self.traces, geometry, time[window])
+            moveout = Moveout(velocity, geometry.offset, options.stretch)
+        return Design(
+            name=self.name,
+            rows=Rows(self.traces.variables["data"]),
+            start=float(time[0]),
+            dt=self.dt,
+            window=window,
+            time=time[window],
+            options=ConditionOptions(flo=options.flo, fhi=options.fhi, agc=options.agc),
+            unusable=np.flatnonzero(~geometry.usable),
+            delays=extra_delays(self.traces, geometry.usable),
+            gates=gates,
+            moveout=moveout,
+            bin=geometry.bin[: 0 if gates is None and moveout is None else None],
+            notices=self._notices,
+        )
 
     def _check_offset_axis(self, data: Any) -> None:
         """Labels seldom say whether a cube's offsets are halved, but its statics do."""
@@ -120,7 +88,7 @@ class Survey:
     def _check_moveout(self) -> None:
         moveout = leftover_moveout(self.geometry, self.design, self.dt)
         size = f"about {abs(moveout):.2g} s at the largest offset"
-        if moveout > 0 and self._velocity is None:
+        if moveout > 0 and self.options.velocity is None:
             self.warn(f"{self.name} seems to have no NMO ({size}); correct it, or give velocity=")
         elif moveout > 0:
             self.warn(f"{self.name} keeps moveout of {size}; check velocity= and its unit")
@@ -139,10 +107,10 @@ class Survey:
         horizon = horizon_times(options.horizon, self.traces, self.geometry, time)
         return horizon + np.array([[first], [last]])
 
-    def _find_window(self, time: np.ndarray) -> slice:
+    def _find_window(self, time: np.ndarray, gates: np.ndarray | None) -> slice:
         first, last = self.options.tmin, self.options.tmax
-        if self._gates is not None:
-            first, last = self._gates[0].min(), self._gates[1].max()
+        if gates is not None:
+            first, last = gates[0].min(), gates[1].max()
         first, last = time[0] if first is None else first, time[-1] if last is None else last
         slack = 1e-3 * self.dt
         start, stop = np.searchsorted(time, [first - slack, last + slack])
@@ -153,6 +121,6 @@ class Survey:
                 f"{self.name}: {asked} holds under {_FEWEST_SAMPLES} samples of {record}; "
                 "give tmin= and tmax= in seconds"
             )
-        if self._gates is None and max(time[0] - first, last - time[-1]) > 2 * self.dt:
+        if gates is None and max(time[0] - first, last - time[-1]) > 2 * self.dt:
             self.warn(f"{self.name}: {asked} is cut to {record}")
         return slice(int(start), int(stop))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from stackpower.errors import InputError
 from stackpower.survey.cubes import cube_headers
 from stackpower.survey.headers import name_of
 from stackpower.survey.options import StationOptions
+from stackpower.survey.rows import Rows
 from xarray_rsf.lazy import lazy_rows
 
 _MILLISECONDS = ("ms", "msec", "millisecond", "milliseconds")
@@ -70,7 +70,7 @@ def as_traces(data: Any, options: StationOptions | None = None) -> xr.Dataset:
         made = cube_headers(array, list(outer), options or StationOptions(), name, guesses)
         words = {word: ("trace", values) for word, values in made.items()}
     shape = (int(np.prod(list(outer.values()))), len(time))
-    rows = lazy_rows(shape, array.dtype, _Flattened(array.variable.transpose(*outer, axis)))
+    rows = lazy_rows(shape, np.float32, Rows(array.variable.transpose(*outer, axis)))
     traces = xr.Dataset(
         {"data": xr.Variable(("trace", "time"), rows, array.attrs)},
         {**words, "time": ("time", time, {"units": "s"})},
@@ -91,13 +91,6 @@ def sample_interval(traces: xr.Dataset) -> float:
     return float(f"{(time[-1] - time[0]) / (len(time) - 1):.7g}")
 
 
-def read_rows(traces: xr.Dataset, indices: np.ndarray | slice) -> np.ndarray:
-    """Some traces as float32. The result may be the dataset's own memory: do not write to it."""
-    if not isinstance(indices, slice) and len(indices) and (np.diff(indices) == 1).all():
-        indices = slice(int(indices[0]), int(indices[-1]) + 1 or None)
-    return np.asarray(traces.variables["data"][indices].values, np.float32)
-
-
 def _seconds(array: xr.DataArray, axis: Any, name: str) -> np.ndarray:
     if axis not in array.coords or array.sizes[axis] < 2:
         raise InputError(f"{name} has no time axis; give dt=, or a coordinate in seconds")
@@ -115,21 +108,3 @@ def _seconds(array: xr.DataArray, axis: Any, name: str) -> np.ndarray:
             "interval; put time in seconds on axis 1, or give dt="
         )
     return time
-
-
-@dataclass(frozen=True)
-class _Flattened:
-    """Reads the traces of an array of any rank by their running number."""
-
-    variable: xr.Variable
-
-    def __call__(self, indices: np.ndarray) -> np.ndarray:
-        *outer, channels, samples = self.variable.shape
-        out = np.empty((len(indices), samples), self.variable.dtype)
-        gather, channel = np.divmod(indices, channels)
-        for number in np.unique(gather):
-            wanted = gather == number
-            first, last = channel[wanted].min(), channel[wanted].max()
-            place = (*map(int, np.unravel_index(number, outer)), slice(first, last + 1))
-            out[wanted] = self.variable[place].values[channel[wanted] - first]
-        return out

@@ -1,0 +1,109 @@
+"""The design window: traces as they shape an estimate."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stackpower.errors import DataWarning
+from stackpower.survey.conditioning import condition
+from stackpower.survey.options import ConditionOptions
+from stackpower.survey.picks import Field
+from stackpower.survey.rows import Rows
+from stackpower.survey.shifting import sample_at
+from stackpower.threads import slices
+
+_WARNING_LOCK = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Notices:
+    """Warnings, each told once and kept for the report."""
+
+    texts: list[str] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        with _WARNING_LOCK:
+            if text in self.texts:
+                return
+            self.texts.append(text)
+        warnings.warn(text, DataWarning, stacklevel=3)
+
+
+@dataclass(frozen=True)
+class Moveout:
+    """What normal moveout needs: a velocity for each bin, and each trace's offset."""
+
+    velocity: Field
+    offset: np.ndarray
+    stretch: float
+
+
+@dataclass(frozen=True)
+class Design:
+    """Called with trace numbers, gives those traces conditioned, flattened and cut to `time`.
+
+    It pickles without the samples of a file, and without what its options do not need, so
+    another process can read its own traces. That process's warnings gather in its `notices`.
+    """
+
+    name: str
+    rows: Rows
+    start: float  # the time of the input's first sample
+    dt: float
+    window: slice
+    time: np.ndarray
+    options: ConditionOptions
+    unusable: np.ndarray  # trace numbers, in order
+    delays: np.ndarray | None  # of the traces' first samples, beyond `start`
+    gates: np.ndarray | None  # the first and last time of each bin
+    moveout: Moveout | None
+    bin: np.ndarray  # empty without gates or moveout
+    notices: Notices
+
+    def __call__(self, indices: np.ndarray | slice) -> np.ndarray:
+        """A new float32 array, free of NaN, in which unusable traces are zero."""
+        count, length = self.rows.shape
+        if isinstance(indices, slice):
+            indices = np.arange(*indices.indices(count))
+        indices = np.asarray(indices)
+        out = np.empty((len(indices), len(self.time)), np.float32)
+        # In the file's order, neighbours come in one read.
+        order = np.argsort(indices, kind="stable")
+        # Small parts stay in the processor's cache, and bound the memory that filters take.
+        for part in slices(len(indices), max(2**18 // length, 1)):
+            out[order[part]] = self._prepare(indices[order[part]])
+        if len(self.unusable):
+            out[self.unusable.take(self.unusable.searchsorted(indices), mode="clip") == indices] = 0
+        return out
+
+    def _prepare(self, indices: np.ndarray) -> np.ndarray:
+        samples = self.rows(indices)
+        if not (finite := np.isfinite(samples)).all():
+            self.notices.warn(f"{self.name} holds NaN or infinite samples; they count as zero")
+            samples = np.where(finite, samples, np.float32(0))
+        samples = condition(samples, self.dt, self.options)
+        if self.moveout is None and self.delays is None:
+            samples = samples[:, self.window]
+        else:
+            samples = self._resample(samples, indices)
+        if self.gates is not None:
+            first, last = self.gates[:, self.bin[indices], None]
+            inside = np.minimum(self.time - first, last - self.time)
+            samples = samples * np.clip(inside / (0.1 * (last - first)), 0, 1)
+        return samples
+
+    def _resample(self, samples: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        """Normal moveout with its stretch mute, and recording delays that differ by trace."""
+        time, moveout = self.time, self.moveout
+        start = self.start + (0 if self.delays is None else self.delays[indices, None])
+        if moveout is None:
+            return sample_at(samples, (time - start) / self.dt)
+        velocity = moveout.velocity.at(self.bin[indices])
+        arrival = np.sqrt(time**2 + (moveout.offset[indices, None] / velocity) ** 2)
+        stretch = arrival / np.maximum(time, 1e-9) - 1
+        kept = np.clip((1 - stretch / moveout.stretch) * 7, 0, 1) * (time >= 0)
+        return sample_at(samples, (arrival - start) / self.dt) * kept
