@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stackpower.errors import InputError, Progress, no_progress
+from stackpower.errors import Progress, no_progress
 from stackpower.layers import result, wavelet
 from stackpower.layers.coherency import Gathers
 from stackpower.layers.inversion import invert
-from stackpower.layers.line import Line, check_beneath
-from stackpower.layers.migration import model_from_picks
-from stackpower.layers.model import Model, kept_below
+from stackpower.layers.line import Line, RawSurvey
 from stackpower.layers.options import InvertOptions
 from stackpower.layers.report import make_report
-from stackpower.layers.table import as_model, as_picks, name_of_table
+from stackpower.layers.start import starting_model
 from stackpower.layers.target import Signal
 from stackpower.parameters import documents
 from stackpower.survey.conditioning import band_pass
@@ -46,14 +44,14 @@ def coherency_invert(data: Any, *, progress: Progress | None = None, **keywords:
     """
     options, progress = InvertOptions.from_keywords(keywords), progress or no_progress
     design = {entry.name for entry in DesignOptions.declarations()}
-    survey = Survey(data, DesignOptions(**{k: v for k, v in keywords.items() if k in design}))
+    survey = RawSurvey(data, DesignOptions(**{k: v for k, v in keywords.items() if k in design}))
     line = Line(survey, options)
-    start = _start(line, options)
+    start, horizons = starting_model(line, options)
     gathers, numbers, kind = line.gathers(options)
     signal, delay = _signal(survey, gathers, options)
     # Windows are centred on the wavelet's energy, which a causal one has after the arrival.
     centred = replace(gathers, origin=gathers.origin - delay)
-    found = invert(start, centred, line.surface, signal, options, progress)
+    found = invert(start, horizons, centred, line.surface, signal, options, progress)
 
     answer = result.table(found).merge(result.shown(gathers, numbers))
     answer["grid"] = result.grid(found.model, line, signal.period, options)
@@ -62,37 +60,6 @@ def coherency_invert(data: Any, *, progress: Progress | None = None, **keywords:
         answer["scan"] = result.scans(found, line, signal, options, progress)
     answer.attrs["report"] = make_report(found, start, line, signal, kind, options)
     return answer
-
-
-def _start(line: Line, options: InvertOptions) -> Model:
-    name = name_of_table(options.picks if options.model is None else options.model)
-    if options.model is None:
-        start = model_from_picks(*as_picks(options.picks), line.surface, name)
-    else:
-        start = as_model(options.model)
-    check_beneath(start, line.spread, name)
-    if options.hold > len(start):
-        raise InputError(f"{name} has only {len(start)} layers; lower hold={options.hold}")
-    if options.model is not None and options.datum == 0:
-        ground = float(line.surface.z.mean())
-        if abs(ground) > 0.25 * abs(start[0].z.mean() - ground):
-            line.survey.warn(
-                f"z in {name} counts from elevation 0, and the stations stand near {-ground:.4g}; "
-                "if it counts from the ground, give datum="
-            )
-    if options.knots:
-        ends = np.quantile(line.spread.midpoints, [0.02, 0.98])
-        if options.knots > 1 and not np.ptp(ends):
-            raise InputError(f"{line.survey.name} has one midpoint and shows no dip; give knots=1")
-        x = (
-            np.linspace(ends[0], ends[1], options.knots)
-            if options.knots > 1
-            else ends.mean(keepdims=True)
-        )
-        given, start = start[options.hold :], start[: options.hold]
-        for layer in given:
-            start = (*start, kept_below(start, layer.with_knots(x)))
-    return start
 
 
 def _signal(survey: Survey, gathers: Gathers, options: InvertOptions) -> tuple[Signal, float]:

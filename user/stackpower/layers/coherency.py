@@ -17,7 +17,7 @@ _LAGS = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES + 1)[:, None] / 
 _SINC = (np.sinc(_LAGS) * np.sinc(_LAGS / (_TAPS // 2))).astype(np.float32)
 _SINC /= _SINC.sum(axis=1, keepdims=True)
 # Energy added to each trace of unit rms, or the silent tail of a wavelet would count in full.
-_QUIET = 1e-2
+QUIET = 1e-2
 
 
 @kernel
@@ -166,4 +166,4 @@ def _agreement(gathers: Gathers, times: np.ndarray, half: int) -> tuple[np.ndarr
     sums, energies = gathers.stacks(times, half)
     fold = gathers.fold[:, None]
     lost = gathers.totals(np.isnan(times).astype(float))[:, None] / fold
-    return sums * np.sqrt((1 - lost) / (fold * (energies + _QUIET * fold))), lost
+    return sums * np.sqrt((1 - lost) / (fold * (energies + QUIET * fold))), lost

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +11,14 @@ from stackpower.errors import Progress
 from stackpower.layers import coherency
 from stackpower.layers.coherency import Gathers
 from stackpower.layers.joint import Joint, Reflection
-from stackpower.layers.migration import Surface
-from stackpower.layers.model import Layer, Model, bases, crossing, vertical_times
+from stackpower.layers.migration import Horizon, Surface
+from stackpower.layers.model import Layer, Model, bases, crossing
 from stackpower.layers.options import SearchOptions
 from stackpower.layers.rays import trace
 from stackpower.layers.simplex import velocity_modes
 from stackpower.layers.stripping import Found, Stripper, is_free_laterally
 from stackpower.layers.target import Signal, usable
+from stackpower.layers.tracking import Residuals
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Fit:
     noise: float  # semblance of the same traces out of step
     threshold: float  # the most semblance that a search could find in noise
     traces: int
+    lost: list[tuple[float, float]]  # ranges of midpoints where the times miss the reflection
 
     @property
     def is_weak(self) -> bool:
@@ -48,19 +51,23 @@ class Inversion:
 
 def invert(
     start: Model,
+    horizons: Sequence[Horizon],
     gathers: Gathers,
     surface: Surface,
     signal: Signal,
     options: SearchOptions,
     progress: Progress,
 ) -> Inversion:
-    """Find the model near `start` whose reflections are most coherent."""
+    """Find the model near `start` whose reflections, near `horizons`, are most coherent."""
     model: Model = ()
     stripped, reflections = [], []
+    gaps = np.diff([horizon.vertical.mean() for horizon in horizons], prepend=0)
     for index, first in enumerate(start):
         progress("layers", index, len(start))
-        stripper = Stripper(model, start[: index + 1], gathers, surface, signal, options)
-        found = _strip(stripper, start, gathers)
+        stripper = Stripper(model, first, horizons[index], gathers, surface, signal, options)
+        # Farther than halfway to the next base, the search would find that one's reflection.
+        room = max(gaps[index : index + 2].min() / 2, signal.period)
+        found = _strip(stripper, gathers, room)
         model = (*model, found.layer)
         chosen = usable(gathers, model, signal.period, options.aperture)
         modes = velocity_modes(first, is_free_laterally(first, options))
@@ -80,28 +87,24 @@ def invert(
     return Inversion(model, joint.errors(), stripped, reflections, fits, cost)
 
 
-def _strip(stripper: Stripper, start: Model, gathers: Gathers) -> Found:
-    options, signal, index = stripper.options, stripper.signal, len(stripper.above)
-    if index < options.hold:
+def _strip(stripper: Stripper, gathers: Gathers, room: float) -> Found:
+    options, signal = stripper.options, stripper.signal
+    if len(stripper.above) < options.hold:
         return stripper.held()
     if options.search == "plain":
         return stripper.plain()
     if options.trange is not None:
-        return stripper.robust(options.trange)
+        return stripper.robust(options.trange, max(room, options.trange))
 
     def is_weak(found: Found) -> bool:
         model = (*stripper.above, found.layer)
         chosen = usable(gathers, model, signal.period, options.aperture)
         return measure(model, chosen, found.wavelet, signal).is_weak
 
-    near = stripper.robust(signal.period)
-    # Farther than halfway to the next base, the search would find that one's reflection.
-    x = start[index].x
-    times = vertical_times(start, x, stripper.surface.depth(x)).mean(axis=1)
-    room = np.diff(times, prepend=0)[index : index + 2].min() / 2
+    near = stripper.robust(signal.period, room)
     if room < 2 * signal.period or not is_weak(near):
         return near
-    far = stripper.robust(room)
+    far = stripper.robust(room, room)
     return replace(near, evaluations=far.evaluations) if is_weak(far) else far
 
 
@@ -112,6 +115,7 @@ def measure(model: Model, gathers: Gathers, wavelet: np.ndarray, signal: Signal)
         *_objectives(gathers, times, wavelet, half),
         *coherency.noise_level(gathers, times, half, signal.period),
         len(gathers),
+        Residuals.along(gathers, times, wavelet, len(model[-1].x)).lost(),
     )
 
 

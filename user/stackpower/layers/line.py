@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -18,6 +20,16 @@ from stackpower.threads import slices, thread_map
 
 _WIDEST = 0.15  # rms distance from the best straight line, over that along it
 _SURFACE_BINS = 100
+
+
+class RawSurvey(Survey):
+    """A survey whose traces are meant to keep their moveout, so no stack can be judged."""
+
+    def _check_moveout(self) -> None:
+        pass
+
+    def _check_offset_axis(self, data: Any) -> None:
+        pass
 
 
 class Line:

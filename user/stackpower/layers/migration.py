@@ -44,6 +44,12 @@ class Horizon:
         vertical = vertical_times(model, x, surface.depth(x))[-1]
         return cls(probes, trace(model, probes).times, vertical)
 
+    @classmethod
+    def picked(cls, pick: Layer, x: np.ndarray, surface: Surface) -> Horizon:
+        """The horizon, for knots at `x`, of a layer whose `z` is zero-offset time."""
+        probes = surface.probes(x)
+        return cls(probes, pick.depth(probes.midpoints), pick.depth(x))
+
     def delayed(self, delay: float) -> Horizon:
         return Horizon(self.probes, self.times + delay, self.vertical + delay)
 
@@ -54,24 +60,37 @@ class Horizon:
         spent = vertical_times(above, x, ground)[-1] if above else 0
         inside = np.maximum(self.vertical - spent, 1e-3 * self.vertical)
         layer = kept_below(above, Layer(x, top + velocity * inside / 2, velocity))
-        # Knots that no normal ray reaches keep in line with their neighbours.
-        slopes = np.diff(np.eye(len(x)), axis=0) / np.diff(x)[:, None]
-        bends = np.diff(slopes, axis=0) * np.ptp(x) / len(x)
-        stiffness = (1e-3 * bends.T @ bends + 1e-5 * np.eye(len(x))) * (2 / velocity.mean()) ** 2
-        best, least = layer, np.inf
-        for _ in range(8):
-            rays = trace((*above, layer), self.probes, legs=True)
-            misses = (self.times - rays.times)[np.isfinite(self.times)]
-            size = np.sum(np.nan_to_num(misses, nan=0.1 * self.vertical.mean()) ** 2)
-            gained = size < 0.8 * least
-            if size < least:
-                best, least = layer, size
-            if not gained or size < len(misses) * (1e-4 * self.vertical.mean()) ** 2:
+        return fitted(above, layer, self.probes, self.times)
+
+
+def fitted(above: Model, layer: Layer, spread: Spread, times: np.ndarray) -> Layer:
+    """`layer`, with its base moved until it gives those of `times` that are not NaN."""
+    x, known = layer.x, np.isfinite(times)
+    if not known.any():
+        return layer
+    spread, times = spread[known], times[known]
+    # Knots that no ray reaches keep in line with their neighbours.
+    slopes = np.diff(np.eye(len(x)), axis=0) / np.diff(x)[:, None]
+    bends = np.diff(slopes, axis=0) * np.ptp(x) / len(x)
+    stiffness = (1e-3 * bends.T @ bends + 1e-5 * np.eye(len(x))) * 2 * len(times) / len(x)
+    stiffness /= layer.velocity.mean() ** 2
+    best, least, step = layer, np.inf, np.zeros(len(x))
+    for _ in range(12):
+        rays = trace((*above, layer), spread, legs=True)
+        misses = times - rays.times
+        size = np.mean(np.nan_to_num(misses / times.mean(), nan=0.1) ** 2)
+        if size < least:
+            best, least, stalled = layer, size, size > 0.8 * least
+            if stalled or size < 1e-8:
                 break
-            rows = rays.derivatives(len(above))[0][np.isfinite(self.times)]
+            rows = rays.derivatives(len(above))[0]
             step = np.linalg.solve(rows.T @ rows + stiffness, rows.T @ np.nan_to_num(misses))
-            layer = kept_below(above, Layer(x, layer.z + step, velocity))
-        return best
+        elif size < 1.1 * least:
+            break
+        else:
+            step /= 2
+        layer = kept_below(above, Layer(x, best.z + step, layer.velocity))
+    return best
 
 
 def model_from_picks(picks: Model, stacking: bool, surface: Surface, name: str) -> Model:
@@ -83,9 +102,8 @@ def model_from_picks(picks: Model, stacking: bool, surface: Surface, name: str) 
     model: Model = ()
     for index, pick in enumerate(picks):
         interval = _dix(picks[: index + 1], name) if stacking else pick.velocity
-        probes = surface.probes(pick.x)
-        horizon = Horizon(probes, pick.depth(probes.midpoints), pick.z)
         velocity = np.full(len(pick.x), np.median(interval))
+        horizon = Horizon.picked(pick, pick.x, surface)
         model = (*model, horizon.migrate(model, pick.x, velocity, surface))
     return model
 

@@ -67,6 +67,7 @@ def _describe(found: Inversion, start: Model, index: int, line: Line) -> dict[st
         "threshold": fit.threshold,
         "polarity": stripped.polarity,
         "traces": fit.traces,
+        "lost": fit.lost,
         "shadow": float(lost.mean()),
         "evaluations": stripped.evaluations,
     }
@@ -96,6 +97,12 @@ def _doubts(
             "this layer and those below; check its start, the statics, flo=, fhi= and agc="
         )
         return
+    if fit.lost:
+        places = ", ".join(f"{first:.6g} to {last:.6g}" for first, last in fit.lost[:4])
+        yield (
+            f"its times miss the reflection at midpoints {places}, so distrust it there; "
+            "give it more knots or a closer start, unless the reflection fades"
+        )
     if np.abs(np.log(layer.velocity / start[index].velocity)).max() > 0.97 * np.log(options.vrange):
         yield (
             f"velocity {entry['velocity']:.5g} is at the limit of the search; change its start "

@@ -106,7 +106,7 @@ def hop(
     target: Target, objective: Objective, layer: Layer, axes: np.ndarray, jumps: Sequence[float]
 ) -> Layer:
     """Take the best jump on each axis in turn. `layer` itself comes back if none gains."""
-    best = objective(layer)
+    best = objective(layer) if len(jumps) else 0.0
     for axis in axes:
         for trial in [moved(layer, jump * axis) for jump in jumps]:
             if (value := _value(target, objective, trial)) > best:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from stackpower.layers import coherency
 from stackpower.layers.coherency import Gathers
-from stackpower.layers.migration import Horizon, Surface
+from stackpower.layers.migration import Horizon, Surface, fitted
 from stackpower.layers.model import Layer, Model, kept_below
 from stackpower.layers.options import SearchOptions
 from stackpower.layers.simplex import Axes, climb, hop
 from stackpower.layers.target import Signal, Target, usable
+from stackpower.layers.tracking import Residuals
 from stackpower.layers.wavelet import estimated
 
 _TRACES = 3000  # enough to find the right cycle; the joint refinement uses all
@@ -33,20 +34,22 @@ class Found:
 
 
 class Stripper:
-    """Finds the base and velocity of the last layer of `start`, beneath `above`."""
+    """Finds the base and velocity of the layer beneath `above`, from `start` and its horizon."""
 
     def __init__(
         self,
         above: Model,
-        start: Model,
+        start: Layer,
+        horizon: Horizon,
         gathers: Gathers,
         surface: Surface,
         signal: Signal,
         options: SearchOptions,
     ) -> None:
-        self.above, self.start, self.surface = above, start[-1], surface
+        self.above, self.start, self.surface = above, start, surface
         self.signal, self.options = signal, options
-        self.horizon = Horizon.of(start, surface)
+        self.horizon = horizon
+        self.taper = np.hanning(2 * signal.half(gathers.dt, _WIDE) + 3)[1:-1]
         self.lateral = is_free_laterally(self.start, options)
         most = max(_TRACES, _GATHERS_A_KNOT * len(self.start.x) * int(gathers.fold.mean()))
         self.gathers = gathers.thinned(most)
@@ -76,14 +79,33 @@ class Stripper:
         layer = climb(target, weighted, layer, blocks, 0.02, spread=1e-3)
         return Found(layer, wavelet, polarity, target.evaluations)
 
-    def robust(self, trange: float) -> Found:
-        """A scan at fixed zero-offset time, a wide semblance window, then equation 4."""
-        target, period = self.target, self.signal.period
-        taper = np.hanning(2 * self.signal.half(self.gathers.dt, _WIDE) + 3)[1:-1]
-        layer = self._scan(taper, trange)
+    def robust(self, trange: float, room: float) -> Found:
+        """A scan at fixed zero-offset time, a wide semblance window, then equation 4.
 
+        The reflection is sought within `trange` of the start's times, and followed along the
+        line as far as `room` from the times found.
+        """
+        target, period = self.target, self.signal.period
+        layer = self._scan(trange)
         self._aim(layer)
-        semblance, axes = partial(target.semblance, weights=taper), self._axes(layer)
+        layer = self._followed(layer, self._match(layer, 0.75 * period), room) or layer
+        found = self._settled(layer, trange)
+        for _ in range(self.options.restarts):
+            followed = self._followed(found.layer, (found.wavelet, found.polarity, 0), room)
+            if followed is None:
+                break
+            rival = self._settled(followed, 0)
+            old, new = (target.weighted(each.layer, each.wavelet) for each in (found, rival))
+            if new < 1.02 * old:
+                break
+            found = rival
+        return replace(found, evaluations=target.evaluations)
+
+    def _settled(self, layer: Layer, trange: float) -> Found:
+        """The simplex on equation 3 and then on equation 4, with jumps of single knots."""
+        target, period = self.target, self.signal.period
+        self._aim(layer)
+        semblance, axes = partial(target.semblance, weights=self.taper), self._axes(layer)
         jumps = np.arange(1, trange / period + 1e-6)
         layer = hop(target, semblance, layer, axes.depths, [*jumps, *-jumps])
         layer = climb(target, semblance, layer, axes.blocks(), 0.5, size=0.15)
@@ -92,19 +114,31 @@ class Stripper:
         axes = self._axes(layer)
         wavelet, polarity, delay = self._match(layer, 0.75 * period)
         layer = self._delayed(layer, delay)
-        weighted = partial(target.weighted, wavelet=wavelet)
         for _ in range(self.options.restarts + 1):
+            weighted = partial(target.weighted, wavelet=wavelet)
             settled = climb(target, weighted, layer, axes.blocks(), 0.15, size=0.03)
             layer = hop(target, weighted, settled, axes.depths, (-1, -0.5, 0.5, 1))
             # Knots that were out of step may have hidden the right polarity.
-            other, sign, delay = self._match(layer, 0.75 * period)
+            wavelet, sign, delay = self._match(layer, 0.75 * period)
             if sign != polarity or abs(delay) > period / 4:
-                layer = self._delayed(layer, delay)
-            wavelet, polarity = other, sign
-            weighted = partial(target.weighted, wavelet=wavelet)
+                layer, polarity = self._delayed(layer, delay), sign
             if layer is settled:
                 break
         return Found(layer, wavelet, polarity, target.evaluations)
+
+    def _followed(
+        self, layer: Layer, match: tuple[np.ndarray, int, float], room: float
+    ) -> Layer | None:
+        """The base that follows the reflection to where `layer` loses it; None if it never does."""
+        if len(layer.x) == 1:
+            return None
+        wavelet, _, delay = match
+        gathers, times = self.target.gathers, self.target.times(layer) + delay
+        residuals = Residuals.along(gathers, times, wavelet, len(layer.x), room)
+        if not residuals.lost():
+            return None
+        tracked = times + residuals.delays(self.signal.period)
+        return fitted(self.above, layer, gathers.spread, tracked)
 
     def _aim(self, layer: Layer, rough: bool = False) -> None:
         model, period = (*self.above, layer), self.signal.period
@@ -123,11 +157,11 @@ class Stripper:
         horizon = Horizon.of((*self.above, layer), self.surface)
         return self._migrate(horizon.delayed(delay), layer.velocity)
 
-    def _scan(self, taper: np.ndarray, trange: float) -> Layer:
+    def _scan(self, trange: float) -> Layer:
         """The best velocity and common delay, with the base migrated afresh for each velocity."""
         target, period, speed = self.target, self.signal.period, self.start.velocity
         self._aim(self._migrate(self.horizon, speed), rough=True)
-        gathers = target.gathers
+        gathers, taper = target.gathers, self.taper
         reach = round(trange / gathers.dt)
         delays = np.arange(-reach, reach + 1) * gathers.dt
         # Of two like reflections in reach, the one nearer to the start is meant.

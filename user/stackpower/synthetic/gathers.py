@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from stackpower.errors import DataWarning, InputError
-from stackpower.layers.line import Line, check_beneath
+from stackpower.layers.line import Line, RawSurvey, check_beneath
 from stackpower.layers.model import Model
 from stackpower.layers.options import GathersOptions
 from stackpower.layers.rays import Spread, trace
@@ -18,7 +18,6 @@ from stackpower.layers.table import as_model, name_of_table
 from stackpower.layers.wavelet import read_wavelet, resampled, ricker
 from stackpower.parameters import documents
 from stackpower.survey.options import DesignOptions
-from stackpower.survey.survey import Survey
 from stackpower.threads import slices
 
 _BRANCHES = 5
@@ -42,7 +41,7 @@ def layer_gathers(model: Any, **keywords: Any) -> xr.Dataset:
         spread, gathers = _regular(layers, options)
         seismic, time = np.arange(len(spread)), None
     else:
-        survey = Survey(options.like, DesignOptions())
+        survey = RawSurvey(options.like, DesignOptions())
         line, gathers = Line(survey, options), survey.traces.drop_vars(survey.traces.data_vars)
         spread, seismic, time = line.spread, line.seismic, survey.design_time
     check_beneath(layers, spread, name)

@@ -1,0 +1,211 @@
+"""Coherency inversion over earths of many kinds, from velocities that are all 25% off.
+
+python layers.py [CASE ...] [--seeds N] [--first-seed N] [key=value ...]
+
+A run is solved when every velocity is within 2%, and every base within 1.5% of its depth, rms,
+over the central 80% of the midpoints. An unsolved run that gave no warning counts as silent.
+"""
+
+import argparse
+import ast
+import time
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+import stackpower
+from stackpower.layers.model import Layer, crossing, vertical_times
+from stackpower.layers.rays import Spread, trace
+from stackpower.layers.table import as_model, layer_table
+from stackpower.layers.wavelet import ricker
+
+DT = 0.004
+
+
+@dataclass
+class Case:
+    """Lengths are in metres, and `unit` converts them to the data's."""
+
+    depths: tuple = (400, 800, 1300)
+    velocities: tuple = (1700, 2200, 2800)
+    length: float = 2400
+    knots: int = 4
+    relief: float = 30  # of each knot, either way
+    dips: tuple = (0,)  # degrees
+    fold: float = 0  # height of an anticline in the deepest base
+    lateral: float = 0  # change of velocity from end to end, as a fraction
+    hills: float = 0
+    gathers: int = 24
+    channels: int = 24
+    offset: float = 1500
+    layout: str = "shot"
+    unit: float = 1
+    frequency: float = 25
+    noise: float = 0.4
+    amplitudes: tuple = (1,)
+    wavelet: bool = True
+    start: str = "times"  # or "picks" on the stack, or "flat" bases
+    time_error: float = 0.004
+    statics: float = 0
+    keywords: dict = field(default_factory=dict)
+
+
+CASES = {
+    "shots": Case(),
+    "cmps": Case(layout="cmp"),
+    "split": Case(layout="split"),
+    "feet": Case(unit=1 / 0.3048),
+    "kilometres": Case(unit=0.001, layout="cmp"),
+    "no_wavelet": Case(wavelet=False),
+    "polarities": Case(amplitudes=(1, -0.6, 0.8), noise=0.3, wavelet=False),
+    "noisy": Case(noise=1.2),
+    "statics": Case(statics=0.004),
+    "topography": Case(hills=60, layout="split"),
+    "slow_layer": Case(velocities=(2400, 1700, 3000)),
+    "salt": Case(depths=(600, 1300, 1900), velocities=(2000, 4400, 2800), offset=2200),
+    "eight_layers": Case(
+        depths=tuple(range(300, 2500, 300)),
+        velocities=tuple(range(1600, 3600, 250)),
+        offset=2800,
+        channels=40,
+    ),
+    "thin": Case(depths=(500, 640, 800), relief=15),
+    "dips": Case(depths=(700, 1300, 2100), dips=(12, 20, 30), layout="split", start="picks"),
+    "opposed_dips": Case(depths=(600, 1400, 2200), dips=(-15, 12, -10), layout="split"),
+    "anticline": Case(depths=(500, 1100, 1700), fold=300, knots=7, relief=10, start="picks"),
+    "lateral": Case(lateral=0.15, knots=3, layout="split", keywords={"lateral": True}),
+    "many_knots": Case(length=8000, knots=14, gathers=80, layout="split"),
+    "rough_times": Case(time_error=0.025),
+    "flat_start": Case(relief=50, start="flat"),
+    "flat_on_dips": Case(dips=(3, 5, 7), start="flat", layout="split"),
+    "high_frequency": Case(frequency=50),
+}
+
+
+def earth(case, rng):
+    x = np.linspace(0, case.length, case.knots)
+    along, count = x / case.length - 0.5, len(case.depths)
+    model = []
+    for index, (depth, velocity) in enumerate(zip(case.depths, case.velocities, strict=True)):
+        z = depth + rng.uniform(-case.relief, case.relief, case.knots)
+        z += along * case.length * np.tan(np.radians(case.dips[index % len(case.dips)]))
+        z -= case.fold * (index + 1) / count * np.exp(-((4 * along) ** 2))
+        speed = velocity * (1 + case.lateral * along * (-1) ** index)
+        model.append(Layer(x * case.unit, z * case.unit, speed * case.unit))
+    return tuple(model)
+
+
+def stations(case, x):
+    """Rows of (x, depth) on the ground."""
+    return np.column_stack([x, case.hills * np.sin(x / 300)]) * case.unit
+
+
+def record(case, model, rng):
+    near = -case.offset if case.layout == "split" else case.offset / case.channels
+    offset = np.tile(np.linspace(near, case.offset, case.channels), case.gathers)
+    gather = np.repeat(np.arange(case.gathers), case.channels)
+    sx = gather * case.length / (case.gathers - 1)
+    sx -= {"cmp": offset / 2, "shot": case.offset / 4, "split": 0}[case.layout]
+    ends = [np.round(stations(case, x), 4) for x in (sx, sx + offset)]
+    delay = sum(
+        rng.normal(0, case.statics, 10**4)[np.rint(x / 25).astype(int)] for x in (sx, sx + offset)
+    )
+    arrivals = [
+        delay[:, None] + trace(model[: index + 1], Spread(*ends), exact=True, branches=3).branches
+        for index in range(len(model))
+    ]
+    times = np.arange(0, np.nanmax(arrivals) + 0.3, DT)
+    spectrum = np.fft.rfft(ricker(times - times.mean(), case.frequency))
+    noise = np.fft.irfft(np.fft.rfft(rng.normal(size=(len(sx), len(times)))) * spectrum, len(times))
+    data = case.noise * noise / noise.std()
+    for index, branches in enumerate(arrivals):
+        wave = np.nan_to_num(ricker(times - branches[..., None], case.frequency)).sum(axis=1)
+        data += case.amplitudes[index % len(case.amplitudes)] * wave
+    words = {
+        "sx": ends[0][:, 0],
+        "gx": ends[1][:, 0],
+        "selev": -ends[0][:, 1],
+        "gelev": -ends[1][:, 1],
+    }
+    words["cdp" if case.layout == "cmp" else "fldr"] = gather + 1
+    coords = {word: ("trace", values) for word, values in words.items()}
+    return xr.Dataset({"data": (("trace", "time"), data)}, {"time": times, **coords})
+
+
+def first_guess(case, model, rng):
+    """The keyword that gives the start."""
+    x, count = model[0].x, len(model)
+    ground = stations(case, x / case.unit)
+    speeds = [layer.velocity.mean() * rng.choice([0.75, 1.25]) for layer in model]
+    if case.start == "picks":
+        probes = Spread(ground, ground)
+        times = np.array([trace(model[: index + 1], probes).times for index in range(count)])
+    else:
+        times = vertical_times(model, x, ground[:, 1])
+    if case.start == "flat":
+        times[:] = times.mean(axis=1, keepdims=True)
+    times += rng.uniform(-case.time_error, case.time_error, times.shape)
+    speeds = np.outer(speeds, np.ones(len(x)))
+    if case.start == "picks":
+        numbers = np.repeat(np.arange(count) + 1, len(x))
+        return {
+            "picks": {"layer": numbers, "x": np.tile(x, count), "t0": times, "interval": speeds}
+        }
+    depths = ground[:, 1] + np.cumsum(np.diff(times, axis=0, prepend=0) * speeds / 2, axis=0)
+    start = tuple(Layer(x, *pair) for pair in zip(depths, speeds, strict=True))
+    return first_guess(case, model, rng) if crossing(start) else {"model": layer_table(start)}
+
+
+def attempt(case, seed, extra):
+    """The worst velocity and depth errors, the misses in standard errors, the report, the time."""
+    rng = np.random.default_rng(seed)
+    model = earth(case, rng)
+    data = record(case, model, rng)
+    keywords = first_guess(case, model, rng) | case.keywords | extra
+    if case.wavelet:
+        lags = np.arange(-25, 26) * DT
+        keywords["wavelet"] = xr.DataArray(ricker(lags, case.frequency), {"time": lags}, "time")
+    began = time.process_time()
+    with warnings.catch_warnings(action="ignore"):
+        answer = stackpower.coherency_invert(data, **keywords)
+    seconds = time.process_time() - began
+    x = np.linspace(*np.quantile((data["sx"] + data["gx"]) / 2, [0.1, 0.9]), 50)
+    pairs = list(zip(as_model(answer), model, strict=True))
+    velocity = max(np.abs(ours.speed(x) / true.speed(x) - 1).max() for ours, true in pairs)
+    depth = max(
+        np.sqrt(np.mean((ours.depth(x) - true.depth(x)) ** 2)) / true.z.mean()
+        for ours, true in pairs
+    )
+    misses = (answer["velocity"] - layer_table(model)["velocity"]) / answer["velocity_error"]
+    return velocity, depth, misses.values, answer.attrs["report"], seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="cases, and key=value with Python values")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--first-seed", type=int, default=0)
+    args = parser.parse_intermixed_args()
+    pairs = [word.split("=") for word in args.words if "=" in word]
+    extra = {key: ast.literal_eval(value) for key, value in pairs}
+    print("case            solved silent  velocity   depth  miss/error  evaluations  CPU s")
+    for name in [word for word in args.words if "=" not in word] or CASES:
+        seeds = range(args.first_seed, args.first_seed + args.seeds)
+        runs = [attempt(CASES[name], seed, extra) for seed in seeds]
+        velocity, depth, misses, reports, seconds = zip(*runs, strict=True)
+        solved = (np.array(velocity) <= 0.02) & (np.array(depth) <= 0.015)
+        warned = [any(text.startswith("layer") for text in r["warnings"]) for r in reports]
+        counts = [layer["evaluations"] for report in reports for layer in report["layers"]]
+        print(
+            f"{name:15} {solved.sum():3}/{len(runs):<2} {np.sum(~solved & ~np.array(warned)):6} "
+            f"{np.median(velocity):9.2%} {np.median(depth):7.2%} "
+            f"{np.sqrt(np.mean(np.square(misses))):11.1f} {np.mean(counts):12.0f} "
+            f"{np.median(seconds):6.1f}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""Where along the line a base follows its reflection, and the way back where it does not.
+
+A simplex sees a period or so around the predicted times. Here the traces are stacked along those
+times in narrow groups of midpoints, which shows the reflection as a residual horizon.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stackpower.layers.coherency import QUIET, Gathers
+
+_FOLD = 8  # fewest traces in a group
+_GROUPS_A_KNOT = 24
+_STRETCH = 4  # fewest groups that are judged together
+_FAINT = 0.4  # the share of the clear stretches' likeness below which a reflection is lost
+_STIFFNESS = 4.0  # the cost of a step of one period between groups, in clear groups
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """The likeness to the wavelet, from -1 to 1, of each group's traces at each delay."""
+
+    likeness: np.ndarray  # (group, delay), with no delay in the middle
+    group: np.ndarray  # of each trace
+    midpoints: np.ndarray  # of each trace
+    dt: float
+    knots: int
+
+    @classmethod
+    def along(
+        cls, gathers: Gathers, times: np.ndarray, wavelet: np.ndarray, knots: int, reach: float = 0
+    ) -> Residuals:
+        """The residuals within `reach` seconds of `times`, for a base with so many knots."""
+        midpoints = gathers.spread.midpoints
+        size = max(_FOLD, len(gathers) // (_GROUPS_A_KNOT * knots))
+        places = np.rint((midpoints - midpoints.min()) * 1e4 / (np.ptp(midpoints) or 1))
+        before = np.searchsorted(np.sort(places), places)
+        group = np.unique(before // size, return_inverse=True)[1]
+        order = np.argsort(group, kind="stable")
+        groups = replace(gathers, gather=group)[order]
+        sums, energies = groups.stacks(times[order], len(wavelet) // 2 + round(reach / gathers.dt))
+        shape, fold = wavelet / np.linalg.norm(wavelet), groups.fold[:, None]
+        energy = sliding_window_view(energies + QUIET * fold, len(shape), axis=1).sum(axis=2)
+        likeness = sliding_window_view(sums, len(shape), axis=1) @ shape / np.sqrt(fold * energy)
+        return cls(likeness, group, midpoints, gathers.dt, knots)
+
+    def lost(self) -> list[tuple[float, float]]:
+        """The ranges of midpoints where the times miss a reflection that is clear elsewhere."""
+        stretch, means = self._stretches
+        direct = self.likeness[:, self.likeness.shape[1] // 2]
+        # Noise alone must not make a stretch look faint.
+        scatter = 1.05 * np.median(np.abs(np.diff(direct))) if len(direct) > 1 else 0
+        chance = 3 * scatter / np.sqrt(np.bincount(stretch))
+        faint = (means < _FAINT * self._clear) & (means < self._clear - chance)
+        edges = np.flatnonzero(np.diff(faint, prepend=False, append=False)).reshape(-1, 2)
+        number = stretch[self.group]
+        inside = [self.midpoints[(number >= first) & (number < last)] for first, last in edges]
+        return [(float(x.min()), float(x.max())) for x in inside]
+
+    def delays(self, period: float) -> np.ndarray:
+        """Each trace's delay on the best unbroken path through the clearest stretch.
+
+        It is found by dynamic programming, and is NaN where the path shows no reflection.
+        """
+        stretch, means = self._stretches
+        count = self.likeness.shape[1]
+        lags = (np.arange(count) - count // 2) * self.dt
+        gains = self.likeness / max(self._clear, 1e-9)
+        gains[np.ix_(stretch == means.argmax(), np.abs(lags) > period / 2)] = -np.inf
+        steps = _STIFFNESS * ((lags[:, None] - lags) / period) ** 2
+        total, origins = gains[0], []
+        for gain in gains[1:]:
+            reached = total - steps
+            origins.append(reached.argmax(axis=1))
+            total = gain + reached.max(axis=1)
+        path = [total.argmax()]
+        for origin in reversed(origins):
+            path.append(origin[path[-1]])
+        path.reverse()
+        seen = gains[np.arange(len(path)), path] > _FAINT
+        return np.where(seen, lags[path], np.nan)[self.group]
+
+    @cached_property
+    def _stretches(self) -> tuple[np.ndarray, np.ndarray]:
+        """The stretch of each group, and each stretch's mean likeness at no delay."""
+        groups, delays = self.likeness.shape
+        count = max(1, min(3 * self.knots + 3, groups // _STRETCH))
+        stretch = np.arange(groups) * count // groups
+        return stretch, np.bincount(stretch, self.likeness[:, delays // 2]) / np.bincount(stretch)
+
+    @property
+    def _clear(self) -> float:
+        return float(np.quantile(self._stretches[1], 0.85))
