@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from stackpower.errors import InputError, Progress
+from stackpower.parameters import documents
 from stackpower.problems.kernels import Stacking, negative_stack_power
 from stackpower.problems.options import HybridStaticsOptions
 from stackpower.search.api import hybrid_search
 from stackpower.search.options import SearchOptions
 from stackpower.search.run import summarise
+from stackpower.statics.options import StaticsOptions
 from stackpower.statics.part import Part
 from stackpower.statics.pipeline import solve_statics
 from stackpower.statics.problem import Problem
@@ -20,27 +22,46 @@ from stackpower.statics.problem import Problem
 _MOST_TRACES = 200_000
 
 
+@documents(HybridStaticsOptions)
 def hybrid_statics(data: Any, *, progress: Progress | None = None, **keywords: Any) -> xr.Dataset:
-    """As `anneal_statics`, with the hybrid search on minus the stack power over the input's."""
+    """Find surface-consistent statics with `hybrid_search`, after Liu et al. (1995).
+
+    The objective is minus the power of the plain stack, over that of the input. The data, the
+    other stages and the result are those of `anneal_statics`, and the report gains "search".
+    A `KeyboardInterrupt` in the search carries the statics so far as its `result`.
+    """
     options = HybridStaticsOptions.from_keywords(keywords)
     settings = {entry.name: getattr(options, entry.name) for entry in SearchOptions.declarations()}
+    stages = {key: value for key, value in keywords.items() if key not in settings}
+    interrupts: list[Any] = []
 
     def search(problem: Problem, delay: np.ndarray) -> np.ndarray:
         centre, reach = problem.setting.centre, problem.setting.reach
         lower = np.where(problem.free, centre - reach, delay)
         upper = np.where(problem.free, centre + reach, delay)
-        result = hybrid_search(
-            negative_stack_power,
-            np.clip(delay, lower, upper),
-            (stacking(problem),),
-            bounds=np.column_stack([lower, upper]),
-            progress=progress,
-            **settings,
-        )
+        try:
+            result = hybrid_search(
+                negative_stack_power,
+                np.clip(delay, lower, upper),
+                (stacking(problem),),
+                bounds=np.column_stack([lower, upper]),
+                progress=progress,
+                **settings,
+            )
+        except KeyboardInterrupt as interrupt:
+            if not (result := getattr(interrupt, "result", None)) or not result.nfev:
+                raise
+            interrupts.append(interrupt)
         problem.findings["search"] = summarise(result) | {"history": result.history.tolist()}
         return np.asarray(result.x)
 
-    return solve_statics(data, options, search, progress, "sfhybridsearch")
+    shared = StaticsOptions(**stages, seed=options.seed)
+    statics = solve_statics(data, shared, search, progress, "sfhybridsearch")
+    statics.attrs["report"]["parameters"] |= SearchOptions(**settings).record()
+    for interrupt in interrupts:
+        interrupt.result = statics
+        raise interrupt
+    return statics
 
 
 def stacking(problem: Problem) -> Stacking:

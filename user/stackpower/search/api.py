@@ -18,6 +18,7 @@ from stackpower.search.box import Box
 from stackpower.search.objective import as_objective
 from stackpower.search.options import SearchOptions
 from stackpower.search.run import Run
+from stackpower.search.workers import ParallelObjective
 
 
 @documents(SearchOptions)
@@ -67,6 +68,8 @@ def hybrid_search(
         If the objective raises or returns NaN, with that model as its `model`. This and a
         `KeyboardInterrupt` carry the best so far as their `result`.
     """
+    if not callable(fun):
+        raise InputError(f"the objective is {type(fun).__name__}; give a function of a model")
     if keywords.pop("constraints", None):
         raise InputError("constraints= cannot be honoured; return inf or add a penalty instead")
     if [name for name in ("jac", "hess", "hessp") if keywords.pop(name, None) is not None]:
@@ -81,7 +84,8 @@ def hybrid_search(
     if workers < options.workers:
         text = f"method={options.method} tries one model at a time, so workers= does not help it"
         warnings.warn(text, DataWarning, stacklevel=2)
-    with closing(as_objective(fun, args, workers)) as objective:
+    objective = ParallelObjective(fun, args, workers) if workers > 1 else as_objective(fun, args)
+    with closing(objective):
         hear = callback and _as_scipy_calls(callback)
         return Run(objective, box, start, options, hear, progress or no_progress).finish()
 

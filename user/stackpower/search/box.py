@@ -10,7 +10,15 @@ from numpy.typing import ArrayLike
 from stackpower.errors import InputError
 
 # The simplex, the curvature and the covariance each hold this number squared.
-MOST_UNKNOWNS = 5000
+_MOST_UNKNOWNS = 5000
+
+
+def check_size(count: int) -> None:
+    if count > _MOST_UNKNOWNS:
+        raise InputError(
+            f"{count} unknowns are more than the {_MOST_UNKNOWNS} that this search can hold; "
+            "use fewer, or fix some by giving them equal bounds"
+        )
 
 
 class Box:
@@ -28,11 +36,7 @@ class Box:
                 raise InputError(f"{self._describe(int(wrong.argmax()))}; {fault}")
         self.free = np.flatnonzero(self.width)
         self.size = len(self.free)
-        if self.size > MOST_UNKNOWNS:
-            raise InputError(
-                f"{self.size} unknowns are more than the {MOST_UNKNOWNS} that this search can "
-                "hold; fix some by giving them equal bounds"
-            )
+        check_size(self.size)
 
     @classmethod
     def from_bounds(cls, bounds: Any, count: int | None) -> Box:

@@ -10,6 +10,8 @@ import numpy as np
 
 from stackpower.errors import InputError
 
+_VERSION = 1
+
 
 @dataclass(frozen=True)
 class Checkpoint:
@@ -24,15 +26,17 @@ class Checkpoint:
         from xarray_rsf.atomic import whole_file
 
         with whole_file(path) as temporary, open(temporary, "wb") as stream:
-            np.savez(stream, **vars(self))
+            np.savez(stream, format_version=_VERSION, **vars(self))
 
     @classmethod
     def read(cls, path: Path) -> Checkpoint:
         try:
             with open(path, "rb") as stream, np.load(stream) as archive:
+                if archive["format_version"] != _VERSION:
+                    raise KeyError
                 arrays = [archive[name].astype(float) for name in ("start", "best", "values")]
                 return cls(str(archive["settings"]), *arrays)
         except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile):
             raise InputError(
-                f"{path} is not the checkpoint of a search; give checkpoint= another name"
+                f"{path} is no checkpoint that this search can read; give checkpoint= another name"
             ) from None

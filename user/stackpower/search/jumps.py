@@ -40,4 +40,6 @@ def _scan(
         fresh = floors[depths.argsort(kind="stable")[:valleys]]
         fresh = fresh[(fresh > 0) & (fresh < 1)]
     lowest = values.argmin()
-    return (places[lowest], float(values[lowest])) if values[lowest] < value else (point[axis], value)
+    return (
+        (places[lowest], float(values[lowest])) if values[lowest] < value else (point[axis], value)
+    )

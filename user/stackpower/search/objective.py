@@ -1,13 +1,10 @@
-"""The ways in which an objective is called: in Python, in compiled loops, or by workers."""
+"""The ways in which an objective is called: in Python, or in compiled loops."""
 
 from __future__ import annotations
 
-import multiprocessing
-import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,9 +58,19 @@ class Objective:
         """Release what the calls needed."""
 
     def _blame(self, error: BaseException) -> None:
+        for earlier in _causes(error):  # Numba wraps a Ctrl-C that falls inside one of its calls
+            if isinstance(earlier, KeyboardInterrupt):
+                raise earlier from None
         text = " ".join(str(error).split())[:400]
         named = f"raised {type(error).__name__}" + (f" ({text})" if text else "")
         self.fault, self.cause = f"failed ({text})" if type(error) is InputError else named, error
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while isinstance(error, SystemError):
+        error = error.__cause__
+        if error is not None:
+            yield error
 
 
 class CompiledObjective(Objective):
@@ -117,50 +124,8 @@ class CompiledObjective(Objective):
         return out[:done]
 
 
-class ParallelObjective(Objective):
-    """Spreads each batch over processes. Forked ones need neither a pickle nor a second load."""
-
-    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...], workers: int) -> None:
-        super().__init__(function, args)
-        method = "fork" if "fork" in multiprocessing.get_all_start_methods() else None
-        self._pool = ProcessPoolExecutor(
-            workers, multiprocessing.get_context(method), _adopt, (function, args)
-        )
-
-    def values(self, models: np.ndarray, target: float) -> Iterator[np.ndarray]:
-        if len(models) == 1:
-            yield from super().values(models, target)
-            return
-        try:
-            for value, self.fault in self._pool.map(_work, models):
-                yield np.array([value])
-        except BrokenExecutor:
-            self.fault = "crashed a worker (only workers=1 is sure of the model)"
-            yield np.array([np.nan])
-
-    def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
-
-
-_adopted: list[Objective] = []  # in a worker process, its objective
-
-
-def _adopt(function: Callable[..., Any], args: tuple[Any, ...]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):  # the parent alone reports an interruption
-        signal.signal(number, signal.SIG_DFL)
-    _adopted[:] = [Objective(function, args)]
-
-
-def _work(model: np.ndarray) -> tuple[float, str]:
-    return _adopted[0].value(model), _adopted[0].fault
-
-
-def as_objective(function: Any, args: tuple[Any, ...], workers: int) -> Objective:
-    """The fastest way to call `function`."""
-    if not callable(function):
-        raise InputError(f"the objective is {type(function).__name__}; give a function of a model")
-    if workers > 1:
-        return ParallelObjective(function, args, workers)
+def as_objective(function: Any, args: tuple[Any, ...]) -> Objective:
+    """The fastest way to call `function` in this process."""
     if "numba" in sys.modules and sys.modules["numba"].extending.is_jitted(function):
         try:
             return CompiledObjective(function, args)

@@ -37,9 +37,7 @@ class SearchOptions(Parameters):
     tfinal: float = parameter(0.001, "last temperature of cosine cooling", above=0)
     beta: float = parameter(0.98, "factor of exponential cooling", above=0, maximum=1)
     niter: int = parameter(1000, "number of temperatures", minimum=1)
-    alpha: float = parameter(
-        0.75, "chance of accepting an average step uphill", above=0, maximum=1
-    )
+    alpha: float = parameter(0.75, "chance of accepting an average step uphill", above=0, maximum=1)
     moves: int | None = parameter(
         None, "number of simplex moves for each Cauchy step of liu; n if not given", minimum=1
     )

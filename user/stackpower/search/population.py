@@ -91,7 +91,9 @@ class Population:
 
         self._shape_path *= 1 - self._path_rate
         if haste / np.sqrt(1 - (1 - rate) ** (2 * age)) < 1.4 + 2 / (size + 1):
-            self._shape_path += np.sqrt(self._path_rate * (2 - self._path_rate) * self._parents) * step
+            self._shape_path += (
+                np.sqrt(self._path_rate * (2 - self._path_rate) * self._parents) * step
+            )
         weights = self._weights * np.where(self._weights < 0, size / np.sum(normal**2, axis=1), 1)
         self._covariance *= 1 - self._path_share - self._member_share * self._weights.sum()
         self._covariance += self._path_share * np.outer(self._shape_path, self._shape_path)

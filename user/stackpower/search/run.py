@@ -49,7 +49,7 @@ class Run:
     ) -> None:
         self.objective, self.box, self.start, self.options = objective, box, start, options
         self.callback, self.progress = callback, progress
-        self.path = None if options.checkpoint is None else Path(options.checkpoint)
+        self.path = None if options.checkpoint is None else Path(options.checkpoint).absolute()
         self.warnings: list[str] = []
         given = [box.lower, box.upper, [] if start is None else box.point(start)]
         self._settings = repr([v for k, v in options.record().items() if k not in _LIMITS])
@@ -75,8 +75,6 @@ class Run:
         except KeyboardInterrupt as interrupt:
             status, error = Status.INTERRUPTED, interrupt
         self._save()
-        if error is None and self.tally.best == np.inf:
-            self._warn("the objective was infinite at every model tried; check it and the bounds")
         result = self._result(status)
         if error is not None:
             error.result = result
@@ -156,13 +154,16 @@ class Run:
         lowest = np.minimum.accumulate(np.r_[np.inf, tally.values])
         gains = np.flatnonzero(lowest[1:] < lowest[:-1]) + 1
         missed = self.options.target is not None and tally.best > tally.target
+        message = f"the search {_MESSAGES[status]}" + ", short of the target" * missed
+        if tally.count and tally.best == np.inf:
+            message += "; the objective was infinite at every model tried"
         stages = method.stages if isinstance(method, Hybrid) else []
         return OptimizeResult(
             x=self._best_model(),
             fun=tally.best,
             success=status < Status.CALLBACK and not missed and tally.best < np.inf,
             status=int(status),
-            message=f"the search {_MESSAGES[status]}" + ", short of the target" * missed,
+            message=message,
             nfev=tally.count,
             nit=method.iteration if method else 0,
             history=np.column_stack([gains, lowest[gains]]),

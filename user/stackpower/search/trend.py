@@ -48,4 +48,8 @@ def _fit(
     misfit = np.sum((terms @ weights - values) ** 2) + 1e-300
     half = np.zeros((size, size))
     half[rows, columns] = weights[size + 1 :]
-    return count * np.log(misfit) + len(weights) * np.log(count), weights[1 : size + 1], half + half.T
+    return (
+        count * np.log(misfit) + len(weights) * np.log(count),
+        weights[1 : size + 1],
+        half + half.T,
+    )
