@@ -11,7 +11,7 @@ import stackpower
 import xarray_rsf
 from stackpower.plots.findings import compare_with_truth, read_bins, survey_stations
 from stackpower.plots.sections import clip_level, draw_section, draw_wiggles
-from stackpower.plots.stacks import stack_traces
+from stackpower.plots.stacks import corrected_design, stack_traces
 from stackpower.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, STYLE
 from stackpower.survey.options import DesignOptions
 from stackpower.survey.shifting import shift_traces
@@ -67,9 +67,10 @@ class Line:
 
     def stack(self, statics=None, gather="cmp"):
         """The "cmp", "shot" or "receiver" stack for display, on (gather, time), counted from 1."""
-        survey = self._corrected(statics)
+        survey = self.survey
+        design = survey.design if statics is None else corrected_design(survey, statics)
         index = getattr(survey.geometry, "bin" if gather == "cmp" else gather)
-        (stack,) = stack_traces(survey, [index])
+        (stack,) = stack_traces(design, [index])
         coords = {gather: np.arange(1, len(stack) + 1), "time": survey.design_time}
         return xr.DataArray(stack, coords, (gather, "time"))
 
@@ -95,12 +96,7 @@ class Line:
     def _delays(self, statics):
         if statics is None:
             return np.zeros(self.data.sizes["trace"])
-        return self._corrected(statics).traces["shift"].values
-
-    def _corrected(self, statics):
-        if statics is None:
-            return self.survey
-        return Survey(stackpower.apply_statics(self.data, statics), self.options)
+        return stackpower.apply_statics(self.data, statics)["shift"].values
 
 
 def draw_stacks(stacks, columns=2, height=3.0, draw=draw_section):

@@ -10,7 +10,7 @@ def draw(traces, headers, statics):
     line = Line(traces, headers)
     stacks = {
         "CMP stack of a synthetic line": line.stack(),
-        "After sfannealstatics": line.stack(statics),
+        "After sfannealstatics; the fault is real": line.stack(statics),
     }
     drawn, small = io.BytesIO(), io.BytesIO()
     draw_stacks(stacks, height=2.5).savefig(drawn, dpi=140)

@@ -94,7 +94,7 @@ def test_stacking_in_chunks_equals_stacking_at_once(monkeypatch):
     survey = Survey(synth_survey(**LINE, dead=0.1, wild=0.05), DesignOptions())
     shot = np.where(survey.geometry.shot == 2, 0, -1)
     monkeypatch.setattr(stacks, "_CHUNK", 1700)
-    _, stack = stacks.stack_traces(survey, [survey.geometry.bin, shot])
+    _, stack = stacks.stack_traces(survey.design, [survey.geometry.bin, shot])
     traces = survey.design(np.flatnonzero(shot == 0))
     traces = traces[traces.any(axis=1)]
     balanced = traces / np.sqrt(np.mean(traces**2, axis=1, keepdims=True))

@@ -9,6 +9,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import MaxNLocator
 
 from stackpower.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
@@ -16,9 +18,11 @@ from stackpower.survey import points
 
 LOW_CONFIDENCE = 0.5
 COLOURS = {"shot": PURPLE, "receiver": BLUE}
+_STAGES = ("input", "start", "search", "repair", "finish")
 _MARKS = {  # note -> legend, marker, colour
     "low": (f"confidence under {LOW_CONFIDENCE:g}", "o", ORANGE),
     "bust": ("by a suspected bust", "D", RED),
+    "at bound": ("at its bound", "s", RED),
     "reversed": ("reversed", "v", GREEN),
     "no data": ("no data", "x", "black"),
 }
@@ -131,37 +135,39 @@ def draw_factors(axes: Axes, bins: xr.Dataset, position: np.ndarray) -> None:
     _legend(axes)
 
 
-def draw_convergence(axes: Axes, report: Mapping[str, Any]) -> None:
-    """Stack power step by step, in a colour for each stage, with any temperature behind it."""
-    history = report["history"]
-    power = np.array([1.0, *(entry["power"] for entry in history)], float)
-    stages = np.array([entry["stage"] for entry in history])
-    palette = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY)
-    for number, stage in enumerate(dict.fromkeys(stages)):
-        steps = np.flatnonzero(stages == stage)
-        for run in np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1):
-            span = np.arange(run[0], run[-1] + 2)
-            axes.plot(
-                span,
-                power[span],
-                color=palette[number % len(palette)],
-                marker="o" if len(run) < 30 else "",
-                markevery=slice(1, None),
-                ms=2.5,
-                label=str(stage) if run[0] == steps[0] else None,
-            )
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(title="Convergence", xlabel="Step", ylabel="Stack power (input = 1)")
-    _legend(axes, ncols=5)
-    temperature = np.array([entry.get("temperature") or np.nan for entry in history], float)
+def draw_convergence(place: SubplotSpec, figure: Figure, report: Mapping[str, Any]) -> None:
+    """The search's own objective sweep by sweep, beside the plain stack power after each stage.
+
+    They stand apart because the search mixes and weighs the traces, so its power is another.
+    """
+    stages = [entry for entry in report["history"] if entry["stage"] in _STAGES]
+    sweeps = [entry for entry in report["history"] if entry["stage"] not in _STAGES]
+    widths = [width for width, entries in ((1.5, sweeps), (1, stages)) if entries]
+    cells = iter(place.subgridspec(1, len(widths), width_ratios=widths))
+    if sweeps:
+        _draw_sweeps(figure.add_subplot(next(cells)), sweeps, report.get("critical_temperature"))
+    if stages:
+        axes = figure.add_subplot(next(cells))
+        power = np.array([entry["power"] for entry in stages], float)
+        bars = axes.barh(range(len(stages)), power, 0.7, color=SKY)
+        axes.bar_label(bars, fmt="%.2f", label_type="center", size=7)
+        axes.set_yticks(range(len(stages)), [entry["stage"] for entry in stages])
+        axes.invert_yaxis()
+        axes.set(title="Stages", xlabel="Stack power (input = 1)")
+
+
+def _draw_sweeps(axes: Axes, sweeps: list[Mapping[str, Any]], critical: float | None) -> None:
+    number = np.arange(1, len(sweeps) + 1)
+    power = np.array([entry["power"] for entry in sweeps], float)
+    axes.plot(number, power, color=BLUE, lw=0.9, marker="o" if len(sweeps) < 30 else "", ms=2.5)
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.set(title="Convergence", xlabel="Sweep", ylabel="Objective")
+    temperature = np.array([entry.get("temperature") or np.nan for entry in sweeps], float)
     if np.isfinite(temperature).any():
         side = axes.twinx()
-        side.plot(np.arange(1, len(power)), temperature, color=GREY, lw=0.8, ls="--")
-        side.set_ylabel("Temperature (dashed)", color=GREY)
-        if critical := report.get("critical_temperature"):
-            side.axhline(critical, color=GREY, lw=0.6, ls=":")
-            place = side.get_yaxis_transform()
-            side.text(0.99, critical, "critical", c=GREY, ha="right", va="bottom", transform=place)
+        side.plot(number, temperature / (critical or 1), color=GREY, lw=0.8, ls="--")
+        side.set_ylabel("T / critical T" if critical else "Temperature", color=GREY)
+        side.tick_params(labelcolor=GREY)
         side.set_ylim(0, None)
 
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import logging
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
-from stackpower.errors import DataWarning, Progress, no_progress
+from stackpower.errors import Progress, no_progress
 from stackpower.parameters import documents
 from stackpower.plots import panels
 from stackpower.plots.findings import compare_with_truth, read_bounds, read_report, survey_stations
@@ -24,10 +22,9 @@ from stackpower.plots.margins import describe_limits, describe_power, write_marg
 from stackpower.plots.options import SheetOptions
 from stackpower.plots.saving import figure_format, save_figure
 from stackpower.plots.sections import clip_level, draw_section
-from stackpower.plots.stacks import stack_traces
+from stackpower.plots.stacks import corrected_design, stack_traces
 from stackpower.plots.style import RED, STYLE
 from stackpower.plots.views import Line, View, area_views, line_views
-from stackpower.survey.apply import apply_statics
 from stackpower.survey.survey import Survey
 from stackpower.survey.table import as_statics
 
@@ -64,13 +61,13 @@ def statics_qc(
     statics = as_statics(statics)
     report, bounds = read_report(options.report, statics), read_bounds(options.bins, statics)
     survey = Survey(data, options)
-    corrected = _corrected(survey, statics)
+    designs = survey.design, corrected_design(survey, statics)
     line = None if survey.geometry.is_3d else Line(survey)
     views = (
         line_views(survey, line) if line else area_views(survey, options.inline, options.crossline)
     )
     groups = [view.group for view in views]
-    before, after = (stack_traces(s, groups, progress or no_progress) for s in (survey, corrected))
+    before, after = (stack_traces(design, groups, progress or no_progress) for design in designs)
     stations = survey_stations(survey, statics)
 
     summary = [describe_power(report, before[0], after[0]), *describe_limits(bounds)]
@@ -96,19 +93,6 @@ def statics_qc(
     if path is not None:
         save_figure(figure, path)
     return figure
-
-
-def _corrected(survey: Survey, statics: xr.Dataset) -> Survey:
-    """The survey as sfapplystatics would leave it. Its warnings join the survey's, once each."""
-    corrected = copy.copy(survey)
-    keys = {key: getattr(survey.options, key) for key in ("shotkey", "reckey")}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        corrected.traces = apply_statics(survey.traces, statics, **keys)
-    for warning in caught:
-        if warning.category is DataWarning:
-            survey.warn(str(warning.message))
-    return corrected
 
 
 def _period(stack: np.ndarray, dt: float) -> float:
@@ -154,7 +138,7 @@ def _draw_line_panels(
     extras = [np.isfinite(stations["error"]).any(), bounds is not None, report.get("history")]
     heights = [1.3, 1.3] + [1 for extra in extras if extra]
     grid = place.subgridspec(len(heights), 1, height_ratios=heights)
-    column = [figure.add_subplot(grid[row]) for row in range(len(heights))]
+    column = [figure.add_subplot(grid[row]) for row in range(len(heights) - bool(extras[2]))]
     free = iter(column)
     for kind in panels.COLOURS:
         some = panels.of_kind(stations, kind)
@@ -164,7 +148,7 @@ def _draw_line_panels(
     if bounds is not None:
         panels.draw_factors(next(free), bounds, line.at(panels.bin_ground(bounds)))
     if extras[2]:
-        panels.draw_convergence(column.pop(), report)
+        panels.draw_convergence(grid[-1], figure, report)
 
     # One horizontal scale lets the eye follow a place from panel to panel.
     along = [axes for axes in figure.axes if axes.get_xlabel() == "CMP"]
@@ -204,4 +188,4 @@ def _draw_area_panels(
     if bounds is not None:
         panels.draw_factor_maps(pairs[-1], bounds)
     if report.get("history"):
-        panels.draw_convergence(figure.add_subplot(grid[count, :]), report)
+        panels.draw_convergence(grid[count, :], figure, report)
