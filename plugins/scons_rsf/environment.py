@@ -14,6 +14,7 @@ from xarray_rsf.datapath import find_datapath
 
 # What Python programs need beyond the few variables that Madagascar passes on.
 _PASSED_ON = ("LANG", "LC_", "MPL", "NUMBA_", "PYTHON", "TMPDIR", "XDG_")
+_LARGE = 2**24  # bytes
 
 
 @cache
@@ -54,9 +55,16 @@ def _datapath() -> str:
 def _changed(dependency: Any, target: Any, previous: Any, repository: Any = None) -> bool:
     """Decide by content, but read a large file again only when its time has changed.
 
-    An RSF header can stay the same while its binary changes, so its time counts too.
+    An RSF header can stay the same while its binary changes, so it counts as changed whenever
+    it is written. SCons keeps whole seconds, which are too coarse to tell that alone.
     """
-    if dependency.name.endswith(".rsf") and dependency.changed_timestamp_match(target, previous):
-        dependency.get_csig()  # recorded only when asked for
-        return True
-    return bool(dependency.changed_timestamp_then_content(target, previous, repository))
+    from SCons.Node import executed
+
+    if dependency.get_size() > _LARGE:
+        changed = dependency.changed_timestamp_then_content(target, previous, repository)
+    else:
+        changed = dependency.changed_content(target, previous, repository)
+    if changed or not dependency.name.endswith(".rsf"):
+        return bool(changed)
+    just_made = dependency.has_builder() and dependency.get_state() == executed
+    return bool(just_made or dependency.changed_timestamp_match(target, previous))
