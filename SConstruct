@@ -4,7 +4,7 @@
 ./run book        every paper's figures and PDF; full=y adds the slowest rows
 ./run book-lock   store each paper's key numbers
 ./run book-test   compare each paper's numbers with the stored ones
-./run bench       every script in book/benchmarks
+./run bench       every script in book/benchmarks; only=NAME runs one
 ./run picture     docs/before-after.png
 ./run -c [book]   remove what the main job, or the book, has made
 ./run -C book/rothman [lock|test|-c]   one project alone
@@ -59,15 +59,20 @@ def reduced_book():
 
 def test():
     yield from python("-m", "ruff", "check")
+    yield from python("-m", "ruff", "format", "--check")
     yield from python("-m", "mypy")
     yield from reduced_book()
     yield from python("-m", "pytest", "-q", "-n", "2")
 
 
 def bench():
-    for script in sorted(BOOK.glob("benchmarks/[!_]*.py")):
-        print(f"== {script}", flush=True)
-        yield from python(script.name, folder=script.parent)
+    scripts = {script.stem: script for script in sorted(BOOK.glob("benchmarks/[!_]*.py"))}
+    for name in [ARGUMENTS["only"]] if "only" in ARGUMENTS else scripts:
+        if name not in scripts:
+            yield f"only={name} is no benchmark; choose from {', '.join(scripts)}"
+            return
+        print(f"== {scripts[name]}", flush=True)
+        yield from python(scripts[name].name, folder=scripts[name].parent)
 
 
 def finish(job):
