@@ -1,4 +1,4 @@
-"""Simulated annealing: the Metropolis rule of Rothman (1985), the heat bath of Eaton et al. (1991)."""
+"""Simulated annealing by the rules of Rothman (1985) and of Eaton et al. (1991)."""
 
 from __future__ import annotations
 

@@ -55,14 +55,16 @@ class Appraisal:
 def suspected_busts(problem: Problem, delay: Array, appraisal: Appraisal) -> list[dict[str, Any]]:
     """Places where one side of the survey may be a period off from the other.
 
-    At such a cut another lag fits nearly as well, or the two sides match much less well than
-    they do at other cuts.
+    At such a cut another lag fits nearly as well.
     """
     suspects = []
     for cuts in scan_cuts(problem, delay):
         rate = appraisal.rate[cuts.stations]
-        # A few stations on one side are no block; their own confidence speaks for them.
-        for cut in range(2, len(cuts.now) - 2):
+        # A few stations' worth of traces are no block; their own confidence speaks for them.
+        fold = problem.fold[cuts.stations]
+        before = np.cumsum(fold)[:-1]
+        smaller = np.minimum(before, fold.sum() - before)
+        for cut in np.flatnonzero(smaller >= 3 * np.median(fold)):
             near = slice(max(cut - 7, 0), cut + 9)
             odds = np.mean(rate[near]) * (cuts.rival[cut] - cuts.now[cut])
             suspects.append((float(expit(odds / 2)), cuts.stations[cut : cut + 2]))

@@ -107,7 +107,7 @@ class Finish:
 
     def errors(self, delay: Array) -> tuple[Array, Measurement]:
         """Each station's standard error on its present peak, less constants and trends."""
-        problem, layout = self.problem, self.problem.layout
+        layout = self.problem.layout
         near = self.last or self._linearise(delay, delay)
         random, planes = np.random.default_rng(0), self._planes()
         draws, alone = near.normal.draw(random, _DRAWS)

@@ -79,12 +79,13 @@ def _grow_part(part: Part, growth: _Growth) -> Array:
 
 
 def _appraise(stack: Stack, growth: _Growth, stations: Array) -> tuple[Array, Array]:
-    """The log-odds of each station's best delay over its rival (-1 with no pilot), and that delay."""
+    """Each station's log-odds of its best delay over the rival (-1 if no pilot), and the delay."""
     nearest = growth.nearest[stations]
     nearest = np.where(stack.gain[nearest] != 0, nearest, -1)
     count, setting = (nearest >= 0).sum(axis=1), growth.setting
-    middle = local_mean(stack.delay, nearest)
-    stack.centre[stations] = np.where(count > 0, middle, setting.centre[stations])
+    # The old trend gives the dip, and the placed neighbours the level.
+    level = local_mean(stack.delay - setting.centre, nearest)
+    stack.centre[stations] = setting.centre[stations] + level
     doubt = growth.bound[stations] / np.sqrt(np.maximum(count, 1))
     stack.reach[stations] = setting.reach[stations] + doubt
     stack.visit(stations, kernels.LOOK)

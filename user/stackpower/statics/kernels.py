@@ -263,7 +263,8 @@ def visit(
         for slot in range(count if stacked else 0):
             _add(g.stack, bins[slot], -1.0, own, slot)
         mine, theirs, variance = _correlate(g, lags.weight, own, bins, count, cross, station)
-        old, half = g.delay[station], int(reach[station] / lags.step + 1e-6)
+        old = g.delay[station]
+        half = min(int(reach[station] / lags.step + 1e-6), len(lags.table) - 1)
         _advance(cross, station, centre[station] - old, 1.0, lags.frequency, work, 0)
         _curve(work, 0, lags.table, half, curve)
         place, height, rival = _peak(curve, 2 * half + 1)

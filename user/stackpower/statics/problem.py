@@ -11,11 +11,12 @@ import numpy as np
 from stackpower.errors import Progress, no_progress
 from stackpower.statics import kernels
 from stackpower.statics.kernels import Array, Lags
-from stackpower.statics.layout import Layout, local_mean
+from stackpower.statics.layout import Layout
 from stackpower.statics.part import Part
 from stackpower.statics.parts import Parts
 from stackpower.statics.spectra import Band
 from stackpower.statics.stack import Found, Setting, Stack
+from stackpower.statics.trend import plane_weights
 
 _LAGS_A_PERIOD = 10
 
@@ -47,6 +48,7 @@ class Problem:
         self.bound = bound
         self.free = (bound > 0) & (self.fold > 0)
         self.nearest = layout.nearest(self.free)
+        self._plane = plane_weights(layout.position, self.nearest)
         lags = self.trial_lags(np.ones(len(band.power)))
         ones = np.ones(layout.stations)
         self.setting = Setting(lags, mix, gain=ones, centre=0 * ones, reach=bound)
@@ -136,7 +138,7 @@ class Problem:
 
     def trend(self, delay: Array) -> Array:
         """The part of the free stations' delays that their neighbours share."""
-        return np.where(self.free, local_mean(delay, self.nearest), 0)
+        return np.where(self.free, (delay[self.nearest] * self._plane).sum(axis=1), 0)
 
     def follow(self, delay: Array) -> None:
         """Centre each station's range on the trend, in place of zero.
@@ -144,7 +146,9 @@ class Problem:
         Stack power cannot see a trend, so starts and repairs pick one up from the geology.
         Fixed bounds would then hide a station's true peak.
         """
-        self.change(centre=self.trend(delay), reach=1.3 * self.bound + self.period / 4)
+        # Twice the bound is some three and a half standard deviations of a static.
+        doubt = np.minimum(2 * np.linalg.norm(self._plane, axis=1), 1)
+        self.change(centre=self.trend(delay), reach=(1 + doubt) * self.bound + self.period / 4)
 
     def confine(self) -> None:
         """Return to the bounds as given."""
