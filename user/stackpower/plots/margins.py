@@ -79,6 +79,11 @@ def write_margins(
         "Each pair of stacks is on one gain, with peaks black. Traces are balanced, and sums are "
         f"divided by the square root of fold. A positive delay is a late arrival.  {words}"
     )
+    if (moveout := report.get("moveout")) and (moveout["min"] or moveout["max"]):
+        method = (
+            f"Residual moveout at offset {moveout['offset']:.0f}: {1e3 * moveout['min']:.1f} to "
+            f"{1e3 * moveout['max']:.1f} ms, which the stacks keep. {method}"
+        )
     said = list(dict.fromkeys([*report.get("warnings", ()), *survey.warnings]))
     alerts = ["To check: " + "; ".join(doubts)] if doubts else []
     alerts += [f"Warning: {text}" for text in said[:_MOST_WARNINGS]]

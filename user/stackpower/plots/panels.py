@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from stackpower.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
@@ -26,6 +27,7 @@ _MARKS = {  # note -> legend, marker, colour
     "reversed": ("reversed", "v", GREEN),
     "no data": ("no data", "x", "black"),
 }
+_HALO = [withStroke(linewidth=2, foreground="white")]  # a mark must show on any colour of a map
 _LEGEND: dict[str, Any] = {
     "loc": "lower right",
     "bbox_to_anchor": (1, 1),
@@ -188,7 +190,7 @@ def _map(
     )
     dots.set_clim(low, high)
     axes.update_datalim(np.column_stack([frame.real, frame.imag]))
-    axes.set(xlabel="x", ylabel="y", facecolor="#d9d9d9")
+    axes.set(xlabel="x (survey units)", ylabel="y (survey units)", facecolor="#d9d9d9")
     axes.set_aspect("equal", "datalim")
     axes.locator_params(nbins=4)
     axes.ticklabel_format(useOffset=False, style="plain")
@@ -205,9 +207,8 @@ def _colour_bar(pair: Sequence[Axes], dots: PathCollection, label: str) -> None:
 def _mark(axes: Axes, stations: xr.Dataset, x: np.ndarray, y: np.ndarray) -> None:
     for name, which in marked(stations).items():
         label, marker, colour = _MARKS[name]
-        axes.plot(
-            x[which], y[which], marker, color=colour, mfc="none", ms=5.5, mew=0.9, label=label
-        )
+        style: dict[str, Any] = {"mfc": "none", "ms": 5.5, "mew": 0.9, "path_effects": _HALO}
+        axes.plot(x[which], y[which], marker, color=colour, label=label, **style)
 
 
 def _legend(axes: Axes, **changes: Any) -> None:

@@ -76,7 +76,8 @@ def statics_qc(
         true, score = compare_with_truth(survey, stations, options.truth, period)
         stations["true"] = ("station", true)
         summary.append(f"error against the truth: {score}")
-    for text in summary:
+    # A statics program that draws its own sheet has already told the stack power.
+    for text in summary["report" in statics.attrs :]:
         logging.getLogger("stackpower").info(text)
 
     # Names of files and titles are plain text, whatever dollar signs they hold.
