@@ -5,8 +5,8 @@
 Picks each trace against a pilot, splits the picks into shot, receiver, structure and moveout
 terms, and writes the traces with the first two removed. A delay is positive where the data are
 late. table= gets the statics, and bins= the structure and the moveout. The defaults give the
-best answer; start=zero weight=n repair=n finish=n is the conventional method (Rothman 1985,
-equation 19), which fails where statics pass half a period.
+best answer; start=zero robust=n weight=n repair=n finish=n is the conventional method (Rothman
+1985, equation 19), which fails where noise and large statics make many picks skip a cycle.
 """
 
 from functools import partial

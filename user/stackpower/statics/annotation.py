@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
+from stackpower.errors import DataWarning
 from stackpower.statics.decoupled import Decoupled
+from stackpower.statics.jumps import JumpLimit
 from stackpower.statics.linear import subsurface_terms
-from stackpower.statics.options import LinearOptions, StaticsOptions
+from stackpower.statics.options import LinearOptions, PowerOptions, StaticsOptions
 from stackpower.statics.problem import Problem
 
 _SECONDS = {"units": "s"}
@@ -17,6 +21,8 @@ def annotate(result: xr.Dataset, problem: Problem, options: StaticsOptions) -> x
     """The result with its extra variables and report entries."""
     if isinstance(options, LinearOptions):
         _add_subsurface_terms(result, problem, options)
+    if isinstance(options, PowerOptions) and options.maxjump:
+        _check_jumps(result, problem, options.maxjump)
     if options.limits:
         _add_limits(result, problem)
     return result
@@ -33,6 +39,20 @@ def _add_subsurface_terms(result: xr.Dataset, problem: Problem, options: LinearO
         "median_misfit": float(np.median(np.abs(misfit))),
         "skipped": float(np.mean(np.abs(misfit) > problem.period / 2)),
     }
+
+
+def _check_jumps(result: xr.Dataset, problem: Problem, jump: float) -> None:
+    """The limit binds only the search, so say where a later stage went past it."""
+    excess = JumpLimit.of(problem, jump).excess(result["delay"].values)
+    report, over = result.attrs["report"], int(np.sum(excess > problem.setting.lags.step))
+    report["jumps_over_limit"] = over
+    if over:
+        text = (
+            f"{over} pairs of adjacent stations fit best with a jump over maxjump={jump:g} s, and "
+            "now have one; give repair=n finish=n to keep to the limit"
+        )
+        report["warnings"].append(text)
+        warnings.warn(text, DataWarning, stacklevel=2)
 
 
 def _add_limits(result: xr.Dataset, problem: Problem) -> None:

@@ -26,10 +26,14 @@ def energy_and_slopes(problem: Problem, delay: Array) -> tuple[float, Array, Arr
     return energy, slope, bend
 
 
-def ascend(problem: Problem, delay: Array) -> tuple[Array, float]:
-    """The local maximum uphill of `delay`, and its energy, by bounded quasi-Newton steps."""
+def ascend(problem: Problem, delay: Array, leash: float = np.inf) -> tuple[Array, float]:
+    """The local maximum uphill of `delay`, and its energy, by bounded quasi-Newton steps.
+
+    No station moves by more than `leash`.
+    """
     low, high = station_range(problem)
     delay = np.where(problem.free, np.clip(delay, low, high), delay)
+    low, high = np.maximum(low, delay - leash), np.minimum(high, delay + leash)
     energy, _, bend = energy_and_slopes(problem, delay)
     if not (free := problem.free & (bend > 0)).any():
         return delay, energy

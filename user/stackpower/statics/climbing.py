@@ -51,6 +51,10 @@ def best_climb(
         problem.record(stage, objective / reference)
         sweeps += 1
 
+    if not (options.repair or options.finish) and problem.setting.centre.any():
+        # No later stage will bring the start's trend inside the bounds.
+        delay = problem.clip(delay - problem.trend(delay))
+        problem.confine()
     best, highest, settled = climb(delay, watch)
     problem.findings["sweeps"] = sweeps
     if options.restarts:

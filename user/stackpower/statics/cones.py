@@ -64,9 +64,9 @@ def shoot(
 ) -> tuple[Array, Array, float]:
     """Search lags from `low` to `high`, with at most one evaluation for each of `uniform`.
 
-    The cones reach up to the best value so far, or to `rise` above the value at lag 0 where
-    that is higher. Their slope is `constant`, or any steeper one that is met. Returns the lags
-    and their values, led by lag 0, and the steepest slope that was met.
+    The cones reach up to `rise` above the best value so far, which is therefore all that a
+    finished search can miss. Their slope is `constant`, or any steeper one that is met. Returns
+    the lags and their values, led by lag 0, and the steepest slope that was met.
     """
     points, values = np.zeros(len(uniform) + 1), np.zeros(len(uniform) + 1)
     values[0] = correlation(cross, frequency, 0.0)[0]
@@ -83,7 +83,7 @@ def shoot(
             row += 1
         points[count] = ranges[row, 0] + along
         values[count], slope = correlation(cross, frequency, points[count])
-        level, steepest = max(level, values[count]), max(steepest, abs(slope))
+        level, steepest = max(level, values[count] + rise), max(steepest, abs(slope))
         constant = max(constant, steepest)
         count += 1
     return points[:count], values[:count], steepest

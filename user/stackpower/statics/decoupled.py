@@ -14,7 +14,7 @@ from stackpower.statics.kernels import Array
 from stackpower.statics.part import Part
 from stackpower.statics.picking import align_gathers
 from stackpower.statics.problem import Problem
-from stackpower.statics.split import Split
+from stackpower.statics.split import Split, into_bounds
 from stackpower.statics.stack import Setting, Stack
 
 _STARTS = 4  # new growths of each gather
@@ -53,7 +53,7 @@ def cmp_start(problem: Problem, stored: Array, way: str) -> Array:
     if way != "average":
         split = Split(problem, stored, problem.free, smooth=False, moveout=False)
         split.fit(shift, live.astype(float), robust=way == "robust")
-        return problem.clip(split.delay)
+        return into_bounds(problem, split.delay)
     shift = (shift - layout.by_trace(stored)) * live
     shift -= (layout.by_bin(shift) / np.maximum(layout.by_bin(live), 1))[layout.bin]
     return problem.clip(layout.by_station(shift * live) / np.maximum(layout.by_station(live), 1))

@@ -19,7 +19,7 @@ from stackpower.statics.options import LinearOptions
 from stackpower.statics.part import Part
 from stackpower.statics.picking import pick_steps, pick_traces
 from stackpower.statics.problem import Problem
-from stackpower.statics.split import Split
+from stackpower.statics.split import Split, into_bounds
 from stackpower.statics.stack import Setting, Stack
 
 _NEXT = np.array([(1, 0), (0, 1)])  # the next bin along each axis
@@ -34,12 +34,12 @@ def pick_and_split(problem: Problem, delay: Array, options: LinearOptions) -> Ar
         split.fit(*pick(problem, delay, split.moveout), options.robust)
         # The split gives any trend of the start to the structure, so the ranges need not follow.
         problem.confine()
-        before, delay = delay, problem.clip(split.delay)
+        before, delay = delay, split.delay
         problem.record_state("split", delay)
         if np.sqrt(np.mean((delay - before)[problem.free] ** 2)) < problem.period * _SETTLED:
             break
     problem.findings["iterations"] = number + 1
-    return delay
+    return into_bounds(problem, delay)
 
 
 def subsurface_terms(

@@ -148,10 +148,10 @@ class SptOptions(LocalSearchOptions):
     maximum: float | None = parameter(
         None,
         "estimate of the global maximum, as a multiple of the input's energy; "
-        "by default, each line search makes its own",
+        "a high one widens the cones, and so ends the line searches sooner",
         minimum=1,
     )
-    points: int = parameter(100, "most evaluations in one line search", minimum=1, maximum=1000)
+    points: int = parameter(200, "most evaluations in one line search", minimum=1, maximum=1000)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -19,6 +19,8 @@ from stackpower.statics.problem import Problem
 _ROUNDS = 5  # of reweighting
 _CAUCHY = 2.4  # standard deviations at which a weight is halved; 95% efficient on Gaussian errors
 _STEPS = 400  # of conjugate gradients in a round
+_SLIDES = 20
+_RELUCTANCE = 1e-3  # cost of sliding a station, as a share of that of clipping it as far
 
 
 class Split:
@@ -100,6 +102,29 @@ class Split:
                 period**2 if first else np.mean(knots**2) + 1e-12 * period**2
             )
         return damping
+
+
+def into_bounds(problem: Problem, delay: Array) -> Array:
+    """Clip delays to the bounds, after sliding them in by what leaves every gather aligned.
+
+    A split gives delays of zero mean, which those that fill their range seldom have. The slide is
+    a constant for each kind of station and, where both are free, a tilt that they share.
+    """
+    layout, free = problem.layout, problem.free
+    columns = [kind[free] for kind in layout.kinds if kind[free].any()]
+    if len(columns) == 2:
+        position = layout.position[free] - layout.position[free].mean(axis=0)
+        columns += list(position.T / (np.abs(position).max() or 1))
+    planes, bound = np.array(columns, float).T, problem.bound[free]
+    weight, moved = problem.fold[free].astype(float), delay.copy()
+    for _ in range(_SLIDES):
+        excess = moved[free] - np.clip(moved[free], -bound, bound)
+        # A station far outside has skipped a cycle, and must not drag the others.
+        outside = (excess != 0) / (1 + (4 * excess / problem.period) ** 4)
+        pull = outside * excess + _RELUCTANCE * (moved - delay)[free]
+        normal = (planes.T * weight * (outside + _RELUCTANCE)) @ planes
+        moved[free] -= planes @ np.linalg.lstsq(normal, planes.T @ (weight * pull), None)[0] / 2
+    return problem.clip(moved)
 
 
 def _indicator(column: Array, width: int) -> sparse.csr_array:

@@ -65,4 +65,9 @@ def first_guess(
         delay = cmp_start(problem, stored, options.cmpmap)
     else:
         delay = problem.clip(stored)
+        if count := int(np.sum(np.abs(delay - stored) > problem.period / 8)):
+            problem.warnings.append(
+                f"start= puts {count} stations beyond the bounds, so they begin at the bounds; "
+                "raise maxshot= or maxrec=, or first remove the table with sfapplystatics"
+            )
     return np.where(problem.free, delay, stored)

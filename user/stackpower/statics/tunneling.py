@@ -6,9 +6,8 @@ from each one found. Stop when a search along every station finds none.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,20 +21,34 @@ from stackpower.statics.part import Part
 from stackpower.statics.problem import Problem
 from stackpower.statics.stack import Setting, Stack
 
-# A line's size is the correlation that it would reach with every frequency in phase.
-HEADROOM = 0.1  # share of that size by which a line's maximum is taken to exceed its start
-_RESOLUTION = 1 / 30  # of a period
+_HEADROOM = 0.15  # share of a line's height by which its maximum is taken to exceed its best point
+_LEAST_HEIGHT = 0.2  # of the correlation with every frequency in phase; chance gives about that
+_RESOLUTION = 1 / 20  # of a period
+_SAME_HILL = 2.5  # trial steps, which is a quarter period
 
 
 @dataclass(frozen=True)
-class _Cones:
-    """How one sweep draws its cones."""
+class Cones:
+    """How the line searches of one sweep draw their cones."""
 
-    steepest: float  # the steepest slope measured so far, over its line's size; 0 if none
-    rise: float | None  # from the present correlation to the user's maximum
-    resolution: float | None  # None where the slopes alone set the constant
-    points: int
-    seed: int
+    headroom: float = _HEADROOM
+    resolution: float | None = None  # None where measured slopes set the constant
+    steepness: float = 0.0  # summed over the lines so far: the steepest slope over the height
+    lines: int = 0
+
+    def shape(self, cross: Array, frequency: Array) -> tuple[float, float]:
+        """The rise and the pseudo-Lipschitz constant for the line with this cross-spectrum."""
+        height = _height(cross, float(cross[0].sum()))
+        rise = self.headroom * height
+        if self.resolution:
+            return rise, 2 * rise / self.resolution
+        if self.lines:
+            # Stations differ in fold and signal, but their hills all have the wavelet's shape.
+            return rise, height * self.steepness / self.lines
+        return rise, float(2 * np.pi * np.hypot(*cross) @ frequency)  # a true bound
+
+    def measured(self, steepness: float, lines: int = 1) -> Cones:
+        return replace(self, steepness=self.steepness + steepness, lines=self.lines + lines)
 
 
 @dataclass
@@ -44,78 +57,84 @@ class _Swept:
 
     stations: Array
     delay: Array
-    evaluations: Array  # that each line search took
+    evaluations: list[int]  # that each line search took
+    steepness: float
     tunnels: int
-    steepest: float
 
 
 def tunnel(problem: Problem, delay: Array, options: SptOptions) -> Array:
     """Tunnel from `delay`, and from any restarts; record what the line searches cost."""
     reference = problem.power(np.zeros_like(delay))
-    resolution = options.resolution or problem.period * _RESOLUTION
-    evaluations: Counter[int] = Counter()
-    steepest, tunnels = 0.0, 0
+    cones, tunnels = Cones(), 0
+    if options.lipschitz == "resolution":
+        cones = Cones(resolution=options.resolution or problem.period * _RESOLUTION)
+    evaluations: list[int] = []
+    # A station alone in its bins has a line of nothing but rounding errors.
+    norm = problem.look(delay).norm
+    has_pilot = norm > 1e-4 * np.median(norm[norm > 0])
+    # An unchecked ascent turns residual moveout into a parabola of statics, far past the bounds.
+    # Where a finish follows, long wavelengths are left to it, since it has a moveout term.
+    leash = problem.period / 8 if options.finish else np.inf
 
     def climb(delay: Array, watch: Callable[[float], None]) -> tuple[Array, float, bool]:
-        nonlocal steepest, tunnels
-        delay, energy = ascend(problem, delay)
+        nonlocal cones, tunnels
+        delay, energy = ascend(problem, delay, leash)
         for _ in range(options.sweeps):
             watch(energy)
-            cones = _Cones(
-                steepest,
-                options.maximum and max(options.maximum * reference - energy, 0) / 2,
-                resolution if options.lipschitz == "resolution" else None,
-                options.points,
-                int(problem.random.integers(2**63)),
-            )
-            order = visiting_order(problem, options.order)
-            pieces = problem.parts.map(_sweep, problem.setting, delay, order, cones)
+            # Each line is taken to have its share of what the whole energy has left to gain.
+            left = (options.maximum or 0) * reference / energy - 1
+            cones = replace(cones, headroom=max(left, _HEADROOM))
+            order, seed = visiting_order(problem, options.order), problem.random.integers(2**63)
+            order = order[has_pilot[order]]
+            arguments = (problem.setting, delay, order, cones, options.points, int(seed))
             delay, before = delay.copy(), tunnels
-            for swept in pieces:
-                delay[swept.stations] = swept.delay
-                evaluations.update(swept.evaluations.tolist())
-                steepest, tunnels = max(steepest, swept.steepest), tunnels + swept.tunnels
+            for swept in problem.parts.map(_sweep, *arguments):
+                delay[swept.stations], tunnels = swept.delay, tunnels + swept.tunnels
+                cones = cones.measured(swept.steepness, len(swept.evaluations))
+                evaluations.extend(swept.evaluations)
+            delay, energy = ascend(problem, delay, leash)
             if tunnels == before:
                 return delay, energy, True
-            delay, energy = ascend(problem, delay)
         return delay, energy, False
 
     best = best_climb(problem, delay, options, climb, "tunnel", reference, problem.free)
-    counts = [evaluations[count] for count in range(max(evaluations, default=0) + 1)]
+    counts = np.array(evaluations, int)
     problem.findings["line_searches"] = {
-        "count": sum(counts),
+        "count": len(counts),
         "tunnels": tunnels,
-        "mean_evaluations": float(np.dot(counts, range(len(counts))) / max(sum(counts), 1)),
-        "histogram": counts,
+        "unfinished": int(np.sum(counts == options.points)),
+        "mean_evaluations": float(counts.sum() / max(len(counts), 1)),
+        "histogram": np.bincount(counts).tolist(),
     }
     return best
 
 
-def _sweep(part: Part, setting: Setting, delay: Array, order: Array, cones: _Cones) -> _Swept:
+def _height(cross: Array, value: float) -> float:
+    """The scale of a line's hills, given its best value."""
+    return max(value, _LEAST_HEIGHT * float(np.hypot(*cross).sum()))
+
+
+def _sweep(
+    part: Part, setting: Setting, delay: Array, order: Array, cones: Cones, most: int, seed: int
+) -> _Swept:
     stack, order = Stack(part, setting, delay), order[np.isin(order, part.plan.stations)]
-    random = np.random.default_rng([cones.seed, part.plan.stations[0]])
-    lags, steepest, tunnels, evaluations = setting.lags, cones.steepest, 0, []
+    random = np.random.default_rng([seed, part.plan.stations[0]])
+    lags, earlier, tunnels, evaluations = setting.lags, cones.steepness, 0, []
     for index, station in enumerate(order):
         one = order[index : index + 1]
         stack.reach[station] = 0  # the cross-spectrum is wanted, and no curve
         stack.visit(one, kernels.LOOK)
-        found = stack.found(one)
-        size = float(np.hypot(*found.cross[0]).sum())
-        if found.norm[0] <= 1e-3 * size or not size:
-            continue
-        rise = HEADROOM * size if cones.rise is None else cones.rise
-        # Until some slope has been measured, no cone can be trusted.
-        constant = steepest * size or np.inf
-        if cones.resolution:
-            constant = max(constant, 2 * rise / cones.resolution)
+        cross = stack.found(one).cross[0]
         middle, reach = setting.centre[station] - stack.delay[station], setting.reach[station]
-        line = (middle - reach, middle + reach, rise, constant, random.random(cones.points))
-        points, values, slope = shoot(found.cross[0], lags.frequency, *line)
-        steepest, best = max(steepest, slope / size), values.argmax()
+        line = (middle - reach, middle + reach, *cones.shape(cross, lags.frequency))
+        points, values, slope = shoot(cross, lags.frequency, *line, random.random(most))
+        best = values.argmax()
+        cones = cones.measured(slope / _height(cross, values[best]))
         evaluations.append(len(points) - 1)
-        # A higher point within a step is on the same hill, and only shows the ascent's tolerance.
-        if abs(points[best]) > lags.step:
+        if best:
             stack.place(one, stack.delay[one] + points[best])
+        # A higher point close by is on the same hill, and only shows the ascent's tolerance.
+        if abs(points[best]) > _SAME_HILL * lags.step:
             ascend_around(stack, setting, station, order)
             tunnels += 1
-    return _Swept(order, stack.delay[order], np.array(evaluations, int), tunnels, steepest)
+    return _Swept(order, stack.delay[order], evaluations, cones.steepness - earlier, tunnels)
