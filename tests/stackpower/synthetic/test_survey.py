@@ -158,3 +158,13 @@ def test_the_survey_layer_finds_the_same_stations_and_bins(keywords):
 def test_impossible_surveys_are_refused(keywords, message):
     with pytest.raises(InputError, match=message):
         synth_survey(**keywords)
+
+
+def test_wandering_delays_keep_to_their_bound_and_their_step():
+    survey = synth_survey(shots=300, maxshot=0, maxrec=0.08, maxjump=0.03)
+    shots, receivers = (survey.delay.values[survey.kind == kind] for kind in ("shot", "receiver"))
+    assert not shots.any()
+    assert 0.07 < np.abs(receivers).max() <= 0.08
+    assert 0.025 < np.abs(np.diff(receivers)).max() <= 0.03
+    with pytest.raises(InputError, match="2-D line"):
+        synth_survey(spread="orthogonal", maxjump=0.03)

@@ -76,6 +76,12 @@ class SurveyOptions(LayoutOptions, EarthOptions):
     )
     maxshot: float | None = parameter(None, "that bound for shots alone", unit="s", minimum=0)
     maxrec: float | None = parameter(None, "that bound for receivers alone", unit="s", minimum=0)
+    maxjump: float | None = parameter(
+        None,
+        "largest step between adjacent stations of a 2-D line, whose delays then wander",
+        unit="s",
+        minimum=0,
+    )
     grid: float = parameter(
         0.0, "step of the random delays; 0 leaves them continuous", unit="s", minimum=0
     )
@@ -95,3 +101,8 @@ class SurveyOptions(LayoutOptions, EarthOptions):
     reversed: float = parameter(0.0, "share of traces of reversed polarity", minimum=0, maximum=1)
     reversedrec: int = parameter(0, "number of receivers of reversed polarity", minimum=0)
     seed: int = parameter(0, "seed of the reflectivity, the statics and the noise", minimum=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.maxjump is not None and (self.spread == "orthogonal" or self.grid):
+            raise InputError("maxjump= needs a 2-D line and continuous delays; leave it out")

@@ -81,8 +81,12 @@ def _delays(
     rng = np.random.default_rng([options.seed, stream])
     bound = options.maxshift if bound is None else bound
     if options.grid:
-        steps = int(bound / options.grid + 1e-9)
-        delay = options.grid * rng.integers(-steps, steps, len(positions), endpoint=True)
+        most = int(bound / options.grid + 1e-9)
+        delay = options.grid * rng.integers(-most, most, len(positions), endpoint=True)
+    elif options.maxjump is not None and bound:
+        steps = rng.uniform(-options.maxjump, options.maxjump, len(positions))
+        walk = rng.uniform(0, 4 * bound) + steps.cumsum()
+        delay = np.abs(walk % (4 * bound) - 2 * bound) - bound  # reflected at the bounds
     else:
         delay = rng.uniform(-bound, bound, len(positions))
     x, y = 2 * np.pi * positions.T / options.longlength
