@@ -10,7 +10,7 @@ import xarray_rsf
 from stackpower import DataWarning, InputError
 from stackpower.survey.conditioning import automatic_gain, band_pass, condition
 from stackpower.survey.options import ConditionOptions, DesignOptions
-from stackpower.survey.shifting import sample_at, shift_traces
+from stackpower.survey.shifting import remove_moveout, shift_traces
 from stackpower.survey.survey import Survey
 
 pytestmark = pytest.mark.filterwarnings("error::stackpower.DataWarning")
@@ -36,8 +36,17 @@ def test_shifts_are_accurate_to_three_quarters_of_nyquist(lag):
     phase = np.pi * np.array([[0.1], [0.4], [0.75]])
     wave, exact = (np.cos(phase * (np.arange(200) + k)) for k in (0, lag))
     np.testing.assert_allclose(shift_traces(wave, lag)[:, 25:-25], exact[:, 25:-25], atol=4e-3)
-    places = np.tile(np.arange(25, 175) + lag, (3, 1))
-    np.testing.assert_allclose(sample_at(wave, places), exact[:, 25:-25], atol=4e-3)
+
+
+def test_moveout_is_as_accurate_and_silent_outside_the_record():
+    phase, time = np.pi * np.array([[0.1], [0.4], [0.75]]), np.arange(-10, 260)
+    offset, start = np.array([0, 33.3, 71]), np.array([0, 2.5, -7])
+    waves = np.cos(phase * np.arange(200))
+    flat = remove_moveout(waves, start, 1, time, offset, np.full((1, len(time)), 2), 1e9)
+    place = np.hypot(time, offset[:, None] / 2) - start[:, None]
+    inside = (time > 0) & (place > 25) & (place < 175)
+    np.testing.assert_allclose(flat[inside], np.cos(phase * place)[inside], atol=4e-3)
+    assert not flat[(time < 0) | (place < -0.1) | (place > 200)].any()
 
 
 def test_whole_shifts_copy_exactly_and_bring_in_zeros():

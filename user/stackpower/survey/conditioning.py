@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from stackpower.compiled import kernel
 from stackpower.errors import InputError
 from stackpower.survey.options import ConditionOptions
 
 
 def condition(samples: np.ndarray, dt: float, options: ConditionOptions) -> np.ndarray:
     """Band-pass, then gain, as far as `options` ask. Mutes stay muted."""
-    if not (options.flo or options.fhi or options.agc):
-        return samples
-    live = samples != 0
-    result = band_pass(samples, dt, options.flo, options.fhi)
-    # Otherwise the gain would raise what the filter leaks into a mute to full strength.
-    result = result * np.logical_or.accumulate(live, axis=-1)
-    result *= np.logical_or.accumulate(live[..., ::-1], axis=-1)[..., ::-1]
+    result = samples
+    if options.flo or options.fhi:
+        result = _as_rows(band_pass(samples, dt, options.flo, options.fhi))
+        # Otherwise the gain would raise what the filter leaks into a mute to full strength.
+        _restore_mutes(_as_rows(samples), result)
+        result = result.reshape(samples.shape)
     return automatic_gain(result, dt, options.agc) if options.agc else result
 
 
@@ -57,12 +57,47 @@ def band_pass(samples: np.ndarray, dt: float, flo: float | None, fhi: float | No
 
 def automatic_gain(samples: np.ndarray, dt: float, length: float) -> np.ndarray:
     """Divide by the root mean square in a sliding window of `length` seconds."""
-    count, half = samples.shape[-1], max(round(length / dt / 2), 1)
-    energy = np.zeros((*samples.shape[:-1], count + 1))
-    np.cumsum(np.square(samples, dtype=float), axis=-1, out=energy[..., 1:])
-    index = np.arange(count)
-    first, last = np.maximum(index - half, 0), np.minimum(index + half + 1, count)
-    # The floor keeps rounding error in silent stretches from being raised to signal.
-    floor = 1e-12 * energy[..., -1:] + np.finfo(float).tiny
-    power = np.maximum(energy[..., last] - energy[..., first], floor) / (last - first)
-    return (samples / np.sqrt(power)).astype(np.float32)
+    out = np.empty(samples.shape, np.float32)
+    _gain(_as_rows(samples), max(round(length / dt / 2), 1), _as_rows(out))
+    return out
+
+
+def _as_rows(samples: np.ndarray) -> np.ndarray:
+    return np.require(samples, np.float32, "CW").reshape(-1, samples.shape[-1])
+
+
+@kernel
+def _restore_mutes(original: np.ndarray, filtered: np.ndarray) -> None:
+    for row in range(len(original)):
+        first, last = 0, original.shape[1] - 1
+        while first <= last and original[row, first] == 0:
+            filtered[row, first] = 0
+            first += 1
+        while first <= last and original[row, last] == 0:
+            filtered[row, last] = 0
+            last -= 1
+
+
+@kernel
+def _gain(samples: np.ndarray, half: int, out: np.ndarray) -> None:
+    count = samples.shape[1]
+    half = min(half, count)
+    width = np.empty(count)
+    for j in range(count):
+        width[j] = min(j + half + 1, count) - max(j - half, 0)
+    # The running energy, held level past both ends so that no window needs a test.
+    energy = np.zeros(count + 2 * half + 1)
+    within, ahead = energy[half + 1 :], energy[2 * half + 1 :]
+    for row in range(len(samples)):
+        trace, result, total = samples[row], out[row], 0.0
+        for j in range(count):
+            total += np.float64(trace[j]) ** 2
+            within[j] = total
+        within[count:] = total
+        # Shares of the total fit single precision, whatever the amplitudes.
+        share = 1 / (total + 1e-300)
+        scale = np.sqrt(share)
+        for j in range(count):
+            # The floor keeps rounding error in silent stretches from being raised to signal.
+            power = np.float32(max((ahead[j] - energy[j]) * share, 1e-12))
+            result[j] = np.float32(trace[j] * scale) * np.sqrt(np.float32(width[j]) / power)

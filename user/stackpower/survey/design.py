@@ -13,7 +13,7 @@ from stackpower.survey.conditioning import condition
 from stackpower.survey.options import ConditionOptions
 from stackpower.survey.picks import Field
 from stackpower.survey.rows import Rows
-from stackpower.survey.shifting import sample_at
+from stackpower.survey.shifting import remove_moveout, shift_traces
 from stackpower.threads import slices
 
 _WARNING_LOCK = threading.Lock()
@@ -86,24 +86,17 @@ class Design:
             self.notices.warn(f"{self.name} holds NaN or infinite samples; they count as zero")
             samples = np.where(finite, samples, np.float32(0))
         samples = condition(samples, self.dt, self.options)
-        if self.moveout is None and self.delays is None:
-            samples = samples[:, self.window]
+        late = np.zeros(len(indices)) if self.delays is None else self.delays[indices]
+        if (moveout := self.moveout) is not None:
+            offset, velocity = moveout.offset[indices], moveout.velocity.at(self.bin[indices])
+            samples = remove_moveout(
+                samples, self.start + late, self.dt, self.time, offset, velocity, moveout.stretch
+            )
         else:
-            samples = self._resample(samples, indices)
+            samples = shift_traces(samples, -late / self.dt) if late.any() else samples
+            samples = samples[:, self.window]
         if self.gates is not None:
             first, last = self.gates[:, self.bin[indices], None]
             inside = np.minimum(self.time - first, last - self.time)
             samples = samples * np.clip(inside / (0.1 * (last - first)), 0, 1)
         return samples
-
-    def _resample(self, samples: np.ndarray, indices: np.ndarray) -> np.ndarray:
-        """Normal moveout with its stretch mute, and recording delays that differ by trace."""
-        time, moveout = self.time, self.moveout
-        start = self.start + (0 if self.delays is None else self.delays[indices, None])
-        if moveout is None:
-            return sample_at(samples, (time - start) / self.dt)
-        velocity = moveout.velocity.at(self.bin[indices])
-        arrival = np.sqrt(time**2 + (moveout.offset[indices, None] / velocity) ** 2)
-        stretch = arrival / np.maximum(time, 1e-9) - 1
-        kept = np.clip((1 - stretch / moveout.stretch) * 7, 0, 1) * (time >= 0)
-        return sample_at(samples, (arrival - start) / self.dt) * kept

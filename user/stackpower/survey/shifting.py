@@ -40,10 +40,25 @@ def shift_traces(
     return moved
 
 
-def sample_at(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Each row's values at its own fractional sample numbers; zero outside the row."""
-    out = np.empty(places.shape, np.float32)
-    _sample(np.require(samples, np.float32, "CW"), np.require(places, float, "CW"), _TABLE, out)
+def remove_moveout(
+    samples: np.ndarray,
+    start: np.ndarray,
+    dt: float,
+    time: np.ndarray,
+    offset: np.ndarray,
+    velocity: np.ndarray,
+    stretch: float,
+) -> np.ndarray:
+    """Each row at the zero-offset times `time`, muted where it would stretch by over `stretch`.
+
+    Each row has its `offset` and the time `start` of its first sample. `velocity` has a value
+    for each of `time`, in one row for all traces or in a row for each.
+    """
+    out = np.empty((len(samples), len(time)), np.float32)
+    start, time, offset = (np.array(values, float) / dt for values in (start, time, offset))
+    slowness = 1 / np.ascontiguousarray(velocity, float)
+    samples = np.require(samples, np.float32, "CW")
+    _flatten(samples, start, time, offset, slowness, float(stretch), _TABLE, out)
     return out
 
 
@@ -69,17 +84,39 @@ def _shift(samples: np.ndarray, lags: np.ndarray, table: np.ndarray, out: np.nda
 
 
 @kernel
-def _sample(samples: np.ndarray, places: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
+def _flatten(
+    samples: np.ndarray,
+    start: np.ndarray,
+    time: np.ndarray,
+    offset: np.ndarray,
+    slowness: np.ndarray,
+    stretch: float,
+    table: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Times are in samples here, and so is an offset times a slowness."""
     count = samples.shape[1]
     padded = np.zeros(count + _TAPS, np.float32)
+    inside = padded[_TAPS // 2 - 1 :]
+    place, kept = np.empty(len(time), np.int64), np.empty(len(time), np.float32)
+    per_time = 1 / np.maximum(time, 1e-6)
     for row in range(len(samples)):
+        trace, result, slow = samples[row], out[row], slowness[row % len(slowness)]
         for j in range(count):
-            padded[j + _TAPS // 2 - 1] = samples[row, j]
-        for j in range(places.shape[1]):
+            inside[j] = trace[j]
+        reach, first = offset[row], start[row]
+        for j in range(len(time)):
+            arrival = np.sqrt(time[j] ** 2 + (reach * slow[j]) ** 2)
+            at = (arrival - first) * _FRACTIONS + 0.5
+            mute = min(max((1 - (arrival * per_time[j] - 1) / stretch) * 7, 0.0), 1.0)
+            recorded = (time[j] >= 0) & (at >= 0) & (at < (count - 0.5) * _FRACTIONS)
+            kept[j] = mute if recorded else 0.0
+            place[j] = int(at if recorded else 0.0)
+        for j in range(len(time)):
             total = np.float32(0)
-            if -0.5 / _FRACTIONS <= places[row, j] < count - 0.5:
-                whole, fraction = divmod(int(places[row, j] * _FRACTIONS + 0.5), _FRACTIONS)
-                weights, near = table[fraction], padded[whole:]
+            if kept[j] > 0:
+                # Unsigned indices need no test for wrapping, so the taps load as one vector.
+                whole, fraction = np.uintp(place[j] // _FRACTIONS), np.uintp(place[j] % _FRACTIONS)
                 for tap in range(_TAPS):
-                    total += weights[tap] * near[tap]
-            out[row, j] = total
+                    total += table[fraction, tap] * padded[whole + np.uintp(tap)]
+            result[j] = total * kept[j]
