@@ -58,11 +58,11 @@ def read_rsf(path):
 
 
 class Line:
-    """A 2-D line from its traces and headers. Statics are tables: paths or Datasets."""
+    """A 2-D line: files of traces and headers, or a Dataset. Statics are paths or Datasets."""
 
-    def __init__(self, traces, headers, **design):
+    def __init__(self, traces, headers=None, **design):
         self.options = DesignOptions.from_keywords(design)
-        self.data = xarray_rsf.open_rsf(traces, tfile=headers).load()
+        self.data = (xarray_rsf.open_rsf(traces, tfile=headers) if headers else traces).load()
         self.survey = Survey(self.data, self.options)
 
     def stack(self, statics=None, gather="cmp"):
@@ -92,6 +92,19 @@ class Line:
         stations = survey_stations(self.survey, as_statics(statics))
         true, score = compare_with_truth(self.survey, stations, truth, period)
         return stations.assign(true=("station", true)), score
+
+    def judge(self, statics, truth, report):
+        """The key numbers of an estimate. Its power is also given as a `share` of the truth's."""
+        power, (_, score) = self.power(statics), self.compare(statics, truth, report["period"])
+        return {
+            "gain": power / self.power(),
+            "share": power / self.power(truth),
+            "rms": score.rms,
+            "skipped": score.skipped,
+            "false_structure": score.false_structure,
+            "solved": score.solved,
+            "flagged": bool(report["busts"]),
+        }
 
     def _delays(self, statics):
         if statics is None:

@@ -82,6 +82,26 @@ def hidden(function: Callable[[np.ndarray], float], size: int, bound: float, see
     return Problem(lambda x: function(turn @ (x - floor)), size, bound)
 
 
+def off_centre(problem: Problem, seed: int) -> Problem:
+    """With one bound of each unknown drawn in by up to half, so that the middle is no hint."""
+    middle = problem.bound * np.random.default_rng(seed).uniform(-0.25, 0.25, problem.size)
+    shrink = 1 - abs(middle) / problem.bound
+    return problem._replace(function=lambda x: problem.function(middle + shrink * x))
+
+
+def pits(size: int, count: int, seed: int) -> Problem:
+    """Oblique pits at random places and depths, with no trend toward the deepest."""
+    rng = np.random.default_rng([seed, size])
+    floors, depths = rng.uniform(-4, 4, (count, size)), np.r_[10, rng.uniform(1, 9, count - 1)]
+    turn = np.linalg.qr(rng.standard_normal((size, size)))[0]
+    steepness = 10 ** rng.uniform(-1, 1, (count, size)) / (2 * size)
+
+    def function(x: np.ndarray) -> float:
+        return 10 - np.max(depths * np.exp(-np.sum(steepness * ((x - floors) @ turn) ** 2, axis=1)))
+
+    return Problem(function, size, 5.0)
+
+
 def _two_reflectors() -> np.ndarray:
     reflectivity = np.zeros(30)
     reflectivity[[4, 9]] = 0.4, -0.3
@@ -90,7 +110,7 @@ def _two_reflectors() -> np.ndarray:
 
 _OFFSET = np.linspace(-1.7, 2.3, 10)
 
-# Each is made from a seed, which only the rotated ones use.
+# Each is made from a seed, which only the off-centre and rotated ones use.
 PROBLEMS: dict[str, Callable[[int], Problem]] = {
     "Rosenbrock 10": lambda seed: Problem(rosenbrock, 10, 2.0),
     "Rosenbrock 50": lambda seed: Problem(rosenbrock, 50, 2.0),
@@ -98,6 +118,8 @@ PROBLEMS: dict[str, Callable[[int], Problem]] = {
     "acoustic 30": lambda seed: acoustic(_two_reflectors()),
     "acoustic 100": lambda seed: acoustic(np.random.default_rng(1).uniform(-0.2, 0.2, 100)),
     "Rastrigin 10": lambda seed: Problem(lambda x: rastrigin(x - _OFFSET), 10, 5.12),
+    "off-centre acoustic 30": lambda seed: off_centre(acoustic(_two_reflectors()), seed),
+    "off-centre acoustic 100": lambda seed: off_centre(PROBLEMS["acoustic 100"](seed), seed),
     "rotated Rastrigin 10": lambda seed: hidden(rastrigin, 10, 5.12, seed),
     "rotated warped Rastrigin 5": lambda seed: hidden(warped_rastrigin, 5, 5.12, seed),
     "rotated Ackley 10": lambda seed: hidden(ackley, 10, 32.0, seed),
@@ -105,6 +127,7 @@ PROBLEMS: dict[str, Callable[[int], Problem]] = {
     "rotated Griewank 10": lambda seed: hidden(griewank, 10, 600.0, seed),
     "rotated Levy 10": lambda seed: hidden(levy, 10, 10.0, seed),
     "rotated Schaffer 10": lambda seed: hidden(schaffer, 10, 5.0, seed),
+    "rotated pits 10": lambda seed: pits(10, 50, seed),
     "rotated Rosenbrock 20": lambda seed: hidden(valley, 20, 2.0, seed),
     "rotated ellipsoid 20": lambda seed: hidden(ellipsoid, 20, 5.0, seed),
     "rotated ridge 10": lambda seed: hidden(ridge, 10, 5.0, seed),
