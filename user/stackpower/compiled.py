@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import logging
+import sys
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -34,13 +39,27 @@ event.register("numba:compile", _CompileNotice())
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, vectorised, free of the interpreter lock and cached on disk.
-
-    Numba renews the cache only when the kernel's own file changes, so kernels that call
-    each other share a file.
-    """
+    """Compile on first use, vectorised, free of the interpreter lock and cached on disk."""
     options: dict[str, Any] = {"nogil": True, "fastmath": _FAST, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home directory can be written
         return cast(Function, numba.njit(**options)(function))
+    # Numba watches only the kernel's own file, so after an upgrade it could run the old code
+    # of a kernel that this one calls.
+    with suppress(AttributeError):
+        index = compiled._cache._cache_file
+        index._source_stamp = (index._source_stamp, _borrowed(function.__module__))
+    return cast(Function, compiled)
+
+
+@cache
+def _borrowed(module: str) -> tuple[tuple[str, int], ...]:
+    """Checksums of the other modules whose kernels this one imports, and of theirs in turn."""
+    sums: set[tuple[str, int]] = set()
+    for value in list(vars(sys.modules[module]).values()):
+        source = getattr(getattr(value, "__wrapped__", None), "__module__", module)
+        if type(value).__module__.startswith("numba") and source != module:
+            content = Path(sys.modules[source].__file__ or "").read_bytes()
+            sums |= {(source, zlib.crc32(content)), *_borrowed(source)}
+    return tuple(sorted(sums))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
-
 import numpy as np
 
 from stackpower.statics import kernels
@@ -36,28 +34,34 @@ def anneal(problem: Problem, delay: Array, options: AnnealOptions) -> Array:
     reference = problem.power(np.zeros_like(delay))
     # A Metropolis temperature is a power, which users give as a share of the input's.
     unit = reference if metropolis else 1.0
-    best = problem.polish(delay)
-    best_power = problem.power(best)
-    critical = critical_temperature(problem, best, rule) / unit
-    problem.findings["critical_temperature"] = critical
+    cold = isinstance(options.start, str) and options.start in ("zero", "random")
+    if saved := problem.checkpoint.resumed():
+        state, best, best_power = saved["state"], saved["best"], saved["best_power"]
+        moves = list(saved["moves"])
+    else:
+        best = problem.polish(delay)
+        state, best_power, moves = delay if cold else best, problem.power(best), []
+        problem.findings["critical_temperature"] = critical_temperature(problem, best, rule) / unit
+    critical = problem.findings["critical_temperature"]
     if not critical and options.temperature is None:
         return best
-    cold = isinstance(options.start, str) and options.start in ("zero", "random")
-    state = delay if cold else best
     schedule = _schedule(problem, options, critical, cold)
-    moves: deque[float] = deque(maxlen=_QUIET_SWEEPS)
-    for sweep, temperature in enumerate(schedule):
-        problem.progress("annealing", sweep, len(schedule))
+    while len(moves) < len(schedule) and not _is_quiet(moves):
+        problem.progress("annealing", len(moves), len(schedule))
+        temperature = float(schedule[len(moves)])
         power, after = problem.sweep(state, rule, temperature * unit)
-        problem.record("anneal", power / reference, float(temperature))
+        problem.record("anneal", power / reference, temperature)
         if power > best_power:
             best, best_power = state, power
         moves.append(np.mean((np.abs(after - state) > problem.setting.lags.step / 2)[problem.free]))
         state = after
-        if len(moves) == _QUIET_SWEEPS and np.mean(moves) <= _FEW:
-            break
-    problem.findings["sweeps"] = sweep + 1
+        problem.checkpoint.keep(state=state, best=best, best_power=best_power, moves=moves)
+    problem.findings["sweeps"] = len(moves)
     return max(problem.polish(state), problem.polish(best), key=problem.power)
+
+
+def _is_quiet(moves: list[float]) -> bool:
+    return len(moves) >= _QUIET_SWEEPS and bool(np.mean(moves[-_QUIET_SWEEPS:]) <= _FEW)
 
 
 def _schedule(problem: Problem, options: AnnealOptions, critical: float, cold: bool) -> Array:

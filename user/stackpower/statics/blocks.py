@@ -89,4 +89,6 @@ def _steps(part: Part, setting: Setting, delay: Array, orders: list[Array]) -> t
         kernels.cut_steps(spent, setting.lags, stations, steps)
         return steps[part.plan.stations]
 
-    return part.plan.stations, *thread_map(scan, orders)
+    # Each scan holds two more stacks, which a survey that had to be cut has no room for.
+    is_whole = part.plan.own_bin.all()
+    return part.plan.stations, *(thread_map if is_whole else map)(scan, orders)

@@ -58,7 +58,7 @@ class Finish:
             self.knots = near.knots
             problem.change(moveout=self.basis @ self.knots if self.knots.any() else None)
             if weigh:
-                problem.change(trust=near.seen.trust)
+                problem.change(rejected=near.seen.rejected)
             if step and np.percentile(np.abs(change), 90) < problem.period / 150:
                 break
         delay[stations] += self._into_bounds(near, delay[stations])

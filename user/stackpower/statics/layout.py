@@ -40,7 +40,7 @@ class Layout:
         shots, receivers = geometry.shots, geometry.receivers
         square = geometry.offset[trace].astype(np.float32) ** 2
         return cls(
-            trace=trace,
+            trace=trace.astype(np.int32),
             shot=geometry.shot[trace].astype(np.int32),
             receiver=(geometry.receiver[trace] + len(shots.x)).astype(np.int32),
             bin=geometry.bin[trace].astype(np.int32),
@@ -75,6 +75,11 @@ class Layout:
     def by_trace(self, delay: Array) -> Array:
         """Each trace's delay."""
         return delay[self.shot] + delay[self.receiver]
+
+    @cached_property
+    def bin_start(self) -> Array:
+        """Where each bin's traces begin, and the last bin's end."""
+        return np.searchsorted(self.bin, np.arange(self.bins + 1)).astype(np.int32)
 
     @cached_property
     def place(self) -> Array:

@@ -25,7 +25,7 @@ class Measurement:
     pull: Array  # its slope in each trace's delay
     precision: Array  # one over the variance of each trace's timing
     stiffness: Array  # the part of that which the trace's own bin can test
-    trust: Array  # 0 for traces that are plainly wild or reversed
+    rejected: Array  # the rows of traces that are plainly wild or reversed
     step: Array  # (bin, axis): seconds by which the next bin's stack is later; NaN if unlike
     temperature: float  # the stack power that one unit of log-likelihood is worth
 
@@ -38,15 +38,17 @@ class Measurement:
             fit[rows], step[bins] = own_fit, own_step
         del pieces
         value, slope, bend, variance, norm = fit.T
-        trust = np.ones(len(value), np.float32) if setting.trust is None else setting.trust
-        gain = np.abs(setting.gain[layout.shot] * setting.gain[layout.receiver]) * trust
-        gain *= problem.level > 0
-        total = layout.by_bin(gain**2)[layout.bin]
+        rejected = np.zeros(0, int) if setting.rejected is None else setting.rejected
+        gain = np.abs(setting.gain).astype(np.float32)
+        gain = gain[layout.shot] * gain[layout.receiver]
+        gain *= problem.level / setting.scale if setting.scale else problem.level > 0
+        gain[rejected] = 0
+        total = layout.by_bin(gain**2).astype(np.float32)[layout.bin]
         # A trace is compared with the others of its bin, which are only part of the stack.
         others = np.where(total > 0, 1 - gain**2 / np.maximum(total, 1e-30), 0)
-        tested = (others > 1e-6) & (norm > 0)
+        tested = (others > 1e-5) & (norm > 0)
         if not tested.any() or bend[tested].sum() <= 0:
-            return cls(0 * gain, 0 * gain, 0 * gain, trust, step, np.inf)
+            return cls(0 * gain, 0 * gain, 0 * gain, rejected, step, np.inf)
         expected = gain**2 * total * bend[tested].sum() / (gain**2 * total * others)[tested].sum()
         curvature = np.where(tested, bend / np.maximum(others, 1e-6), expected)
         curvature = np.clip(curvature, 0.3 * expected, 3 * expected)
@@ -59,11 +61,13 @@ class Measurement:
         freedom = others[tested].sum()
         scatter = np.sum(pull**2) / stiffness.sum() / max(1 - problem.free.sum() / freedom, 0.1)
         scatter = max(scatter, np.median(precision[tested]) * (problem.period / 2000) ** 2)
-        chance = np.sqrt(variance * problem.band.redundancy) / np.where(tested, norm, 1)
+        chance = np.sqrt(variance * float(problem.band.redundancy)) / np.where(tested, norm, 1)
         wild = tested & (match < 0.3 * typical) & (typical * gain - match > 3.5 * chance)
         temperature = 2 * scatter / float(np.median(fold_weight[tested]))
-        scaled = (array / scatter for array in (pull, precision, stiffness))
-        return cls(*scaled, trust * ~wild, step, temperature)  # type: ignore[call-arg, arg-type]
+        rejected = np.union1d(rejected, np.flatnonzero(wild))
+        for array in (pull, precision, stiffness):
+            array /= scatter
+        return cls(pull, precision, stiffness, rejected, step, temperature)
 
     def roughness(self, problem: Problem) -> tuple[sparse.csr_array, Array, Array]:
         """Second differences across bins, the stack's values of them, and their weights.

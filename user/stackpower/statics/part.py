@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from stackpower.statics.kernels import Array
 from stackpower.statics.layout import Layout, bins_at, mix_stencil
-from stackpower.statics.spectra import Band, Reader
 
 
 @dataclass
@@ -29,6 +29,7 @@ class Plan:
     box: Array
     span: Array
     is_3d: bool
+    mix: int  # the widest that its halo allows
 
 
 @dataclass
@@ -46,17 +47,23 @@ class Part:
     _tiles: dict[int, list[list[Array]]] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, plan: Plan, band: Band, read: Reader) -> Part:
+    def of(cls, plan: Plan, spectra: Array, unit: Array, level: Array) -> Part:
         station, partner = np.r_[plan.shot, plan.receiver], np.r_[plan.receiver, plan.shot]
         # Partners in order let two stations find the ones they share in one pass.
         order = np.argsort(station.astype(np.int64) * len(plan.place) + partner, kind="stable")
-        return cls(
+        part = cls(
             plan,
-            *band.transform(read, plan.trace),
+            spectra,
+            unit,
+            level,
             bin_start=np.searchsorted(plan.bin, np.arange(len(plan.bins) + 1)),
             station_start=np.searchsorted(station[order], np.arange(len(plan.place) + 1)),
             station_trace=(order % len(plan.trace)).astype(np.int32),
         )
+        for mix in (1, plan.mix):  # now, so that a part kept on disk has them
+            part.mixed_bins(mix)
+            part.tiles(mix)
+        return part
 
     @property
     def own_trace(self) -> Array:
@@ -100,11 +107,9 @@ def _rounds(plan: Plan, margin: int) -> list[list[Array]]:
     return rounds
 
 
-def plan_parts(layout: Layout, count: int, mix: int) -> list[Plan]:
-    """Divide a survey into at most `count` compact parts of about equal work."""
-    fold = layout.by_station()
-    owner = np.full(layout.stations, -1)
-    groups = _divide(layout, np.flatnonzero(fold), fold, count)
+def plan_parts(layout: Layout, groups: list[Array], mix: int) -> Iterator[Plan]:
+    """A plan for each group of stations, made when it is asked for."""
+    owner = np.full(layout.stations, -1, np.int32)
     for index, stations in enumerate(groups):
         owner[stations] = index
     bin_owner = np.full(layout.bins, -1)
@@ -112,33 +117,36 @@ def plan_parts(layout: Layout, count: int, mix: int) -> list[Plan]:
     is_3d = bool(np.ptp(layout.bin_place[:, 0]))
     # A mix of 3 at least, since the finish compares each bin with its neighbours.
     halo = bins_at(layout.bin_place, mix_stencil(max(mix, 3), is_3d)[0])
-    plans = []
     for index, stations in enumerate(groups):
         touched, held = np.zeros(layout.bins, bool), np.zeros(layout.bins + 1, bool)
-        touched[layout.bin[(owner == index)[layout.shot] | (owner == index)[layout.receiver]]] = (
-            True
-        )
+        is_own = owner == index
+        touched[layout.bin[is_own[layout.shot] | is_own[layout.receiver]]] = True
         held[halo[touched]] = True
         bins, rows = np.flatnonzero(held[:-1]), np.flatnonzero(held[layout.bin]).astype(np.int32)
-        plans.append(
-            Plan(
-                stations=stations,
-                bins=bins,
-                own_bin=bin_owner[bins] == index,
-                rows=rows,
-                trace=layout.trace[rows],
-                shot=layout.shot[rows],
-                receiver=layout.receiver[rows],
-                bin=np.searchsorted(bins, layout.bin[rows]).astype(np.int32),
-                square=layout.square[rows],
-                bin_place=layout.bin_place[bins],
-                place=layout.place,
-                box=layout.box,
-                span=layout.span,
-                is_3d=is_3d,
-            )
+        chosen = rows if len(rows) < len(layout.bin) else slice(None)  # all of them need no copy
+        yield Plan(
+            stations=stations,
+            bins=bins,
+            own_bin=bin_owner[bins] == index,
+            rows=rows,
+            trace=layout.trace[chosen],
+            shot=layout.shot[chosen],
+            receiver=layout.receiver[chosen],
+            bin=(np.cumsum(held, dtype=np.int32) - 1)[layout.bin[chosen]],
+            square=layout.square[chosen],
+            bin_place=layout.bin_place[bins],
+            place=layout.place,
+            box=layout.box,
+            span=layout.span,
+            is_3d=is_3d,
+            mix=mix,
         )
-    return plans
+
+
+def divide(layout: Layout, count: int) -> list[Array]:
+    """The stations with traces, in at most `count` compact groups of about equal work."""
+    fold = layout.by_station()
+    return _divide(layout, np.flatnonzero(fold), fold, count)
 
 
 def _divide(layout: Layout, stations: Array, fold: Array, count: int) -> list[Array]:

@@ -2,29 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
+from stackpower.heap import trim_heap
+from stackpower.statics.kernels import Array
 from stackpower.statics.part import Part, Plan
+from stackpower.statics.shelf import Shelf
 from stackpower.statics.spectra import Band, Reader
 
 Result = TypeVar("Result")
 
 
-class Parts:
-    """Parts held in memory. Work is a module-level function that takes a part first."""
+class Parts(ABC):
+    """Work is a module-level function that takes a part first, and leaves it as it was."""
 
-    def __init__(self, plans: list[Plan], band: Band, read: Reader) -> None:
-        self.stations = [plan.stations for plan in plans]
-        self._held = [Part.read(plan, band, read) for plan in plans]
+    stations: list[Array]  # those that each part solves for
 
+    @abstractmethod
     def call(self, index: int, work: Callable[..., Result], *arguments: Any) -> Result:
         """Run work(part, *arguments) on one part."""
-        return work(self._held[index], *arguments)
 
+    @abstractmethod
     def map(self, work: Callable[..., Result], *arguments: Any) -> list[Result]:
         """Run work(part, *arguments) on every part."""
-        return [self.call(index, work, *arguments) for index in range(len(self.stations))]
 
-    def close(self) -> None:
-        self._held.clear()
+
+class LocalParts(Parts):
+    """Parts that this process works through, one after another."""
+
+    def __init__(self, plans: Iterable[Plan], band: Band, read: Reader, on_disk: bool) -> None:
+        self.stations, self._shelves = [], []
+        for plan in plans:
+            self.stations.append(plan.stations)
+            self._shelves.append(Shelf(Part.of(plan, *band.transform(read, plan.trace)), on_disk))
+            trim_heap()
+
+    def call(self, index: int, work: Callable[..., Result], *arguments: Any) -> Result:
+        result = work(self._shelves[index].open(), *arguments)
+        if len(self._shelves) > 1:
+            trim_heap()
+        return result
+
+    def map(self, work: Callable[..., Result], *arguments: Any) -> list[Result]:
+        return [self.call(index, work, *arguments) for index in range(len(self.stations))]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,8 @@ from threadpoolctl import threadpool_limits
 from stackpower.errors import Progress, no_progress
 from stackpower.statics.annotation import annotate
 from stackpower.statics.appraisal import Appraisal
+from stackpower.statics.checkpoint import Checkpoint
+from stackpower.statics.cluster import connect
 from stackpower.statics.finish import Finish
 from stackpower.statics.kernels import Array
 from stackpower.statics.neighbours import Neighbours
@@ -34,40 +35,51 @@ def solve_statics(
     search: Search,
     progress: Progress | None = None,
     program: str = "",
+    identity: Any = None,
 ) -> xr.Dataset:
     """Start, search, repair, finish and appraise.
 
     `search(problem, delay)` returns better delays for the free stations, each within
-    `problem.setting.reach` of `problem.setting.centre`.
+    `problem.setting.reach` of `problem.setting.centre`. `identity` is whatever shapes the
+    search besides `options`, so that a checkpoint of another search is not taken up.
     """
     survey = Survey(data, options)
     stored = stored_delays(survey, options)
+    is_chunked = bool(survey.design.rows.variable.chunks)
     # The matrices are small, and BLAS's own threads would make results depend on their number.
-    with threadpool_limits(1, "blas"):
-        problem = make_problem(survey, options, progress or no_progress)
-        with closing(problem.parts):
-            neighbours = Neighbours.of(problem)
-            weigh(problem, neighbours, options.weight)
-            measure_bounds(problem, options, neighbours)
-            problem.findings["signal_significance"] = neighbours.significance
-            problem.record("input", 1.0)
-            delay = first_guess(problem, options, neighbours, stored)
-            del neighbours
-            problem.record_state("start", delay)
-            delay = search(problem, delay)
-            problem.record_state("search", delay)
-            if options.repair:
-                delay = repair(problem, delay, options.weight)
-                problem.record_state("repair", delay)
-            finish = Finish(problem, options.moveout and options.finish)
-            if options.finish:
-                delay, appraisal = _finish(problem, finish, delay, options)
-                problem.record_state("finish", delay)
-            else:
-                delay = _confine(problem, delay)
-                appraisal = Appraisal.of(problem, delay)
-            result = describe(survey, options, problem, delay, finish, appraisal, program)
-            return annotate(result, problem, options)
+    with connect(options, is_chunked) as client, threadpool_limits(1, "blas"):
+        problem = make_problem(survey, options, progress or no_progress, client)
+        delay = _start(problem, options, stored, (program, identity))
+        delay = problem.checkpoint.stage("search", lambda: search(problem, delay))
+        if options.repair:
+            delay = problem.checkpoint.stage(
+                "repair", lambda: repair(problem, delay, options.weight)
+            )
+        finish = Finish(problem, options.moveout and options.finish)
+        if options.finish:
+            delay, appraisal = _finish(problem, finish, delay, options)
+            problem.record_state("finish", delay)
+        else:
+            delay = _confine(problem, delay)
+            appraisal = Appraisal.of(problem, delay)
+        result = describe(survey, options, problem, delay, finish, appraisal, program)
+        result = annotate(result, problem, options)
+        problem.checkpoint.remove()
+        # The traces go now, not when the collector finds the problem.
+        del problem.parts
+    return result
+
+
+def _start(problem: Problem, options: StaticsOptions, stored: Array, identity: Any) -> Array:
+    neighbours = Neighbours.of(problem)
+    weigh(problem, neighbours, options.weight)
+    measure_bounds(problem, options, neighbours)
+    problem.findings["signal_significance"] = neighbours.significance
+    problem.record("input", 1.0)
+    problem.checkpoint = Checkpoint.open(problem, options, stored, identity)
+    return problem.checkpoint.stage(
+        "start", lambda: first_guess(problem, options, neighbours, stored)
+    )
 
 
 def _finish(

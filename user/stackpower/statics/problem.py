@@ -10,6 +10,7 @@ import numpy as np
 
 from stackpower.errors import Progress, no_progress
 from stackpower.statics import kernels
+from stackpower.statics.checkpoint import Checkpoint
 from stackpower.statics.kernels import Array, Lags
 from stackpower.statics.layout import Layout
 from stackpower.statics.part import Part
@@ -43,6 +44,7 @@ class Problem:
         self.history: list[dict[str, Any]] = []
         self.findings: dict[str, Any] = {}
         self.warnings: list[str] = []
+        self.checkpoint = Checkpoint(self)
         (self.level,) = self.gather(len(layout.trace), _levels)
         self.fold = layout.by_station(self.level > 0).astype(int)
         self.bound = bound
@@ -90,13 +92,12 @@ class Problem:
     def plain(self) -> Setting:
         """The setting of the unweighted, unmixed stack. `plain_unit` restores the data's scale."""
         lags = self.setting.lags._replace(weight=np.ones_like(self.setting.lags.weight))
-        trust = (self.level / self.level.max()).astype(np.float32)
-        gain = np.ones(self.layout.stations)
-        return replace(self.setting, lags=lags, mix=1, gain=gain, moveout=None, trust=trust)
+        gain, scale = np.ones(self.layout.stations), float(self.level.max())
+        return Setting(lags, 1, gain, self.setting.centre, self.setting.reach, scale=scale)
 
     @property
     def plain_unit(self) -> float:
-        return float(2 * self.band.length * self.level.max() ** 2)
+        return 2 * self.band.length * float(self.level.max()) ** 2
 
     def plain_power(self, delay: Array) -> float:
         """The sum of the squared samples of the plain stack of the design window."""

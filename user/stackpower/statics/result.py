@@ -65,6 +65,7 @@ def describe(
     )
     if options.samples:
         result["posterior"] = _posterior(problem, delay, seen, options)
+    rejected = 0 if problem.setting.rejected is None else len(problem.setting.rejected)
     for text in problem.warnings:
         survey.warn(f"{survey.name}: {text}")
     result.attrs["report"] = {
@@ -82,9 +83,9 @@ def describe(
             **{key: float(getattr(moveout, key)()) for key in ("mean", "min", "max")},
         },
         "traces": {
-            "used": int(np.count_nonzero(problem.level * seen.trust)),
+            "used": int(np.count_nonzero(problem.level)) - rejected,
             "dead": int(np.sum(problem.level == 0)),
-            "rejected": int(np.sum((problem.level > 0) & (seen.trust == 0))),
+            "rejected": rejected,
         },
         **problem.findings,
         "busts": busts,

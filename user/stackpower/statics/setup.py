@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from stackpower.errors import InputError, Progress
-from stackpower.statics.kernels import Array
+from stackpower.statics.budget import Budget
+from stackpower.statics.cluster import worker_addresses
 from stackpower.statics.layout import Layout
 from stackpower.statics.neighbours import Neighbours
 from stackpower.statics.options import StaticsOptions
 from stackpower.statics.part import plan_parts
-from stackpower.statics.parts import Parts
+from stackpower.statics.parts import LocalParts, Parts
 from stackpower.statics.problem import Problem
 from stackpower.statics.spectra import Band
 from stackpower.survey.survey import Survey
@@ -18,8 +21,10 @@ from stackpower.survey.survey import Survey
 _WIDEST = 0.2  # seconds searched for a bound that the user left out
 
 
-def make_problem(survey: Survey, options: StaticsOptions, progress: Progress) -> Problem:
-    """Read the design window. The caller closes `problem.parts`."""
+def make_problem(
+    survey: Survey, options: StaticsOptions, progress: Progress, client: Any = None
+) -> Problem:
+    """Read the design window, here or on the workers of a Dask `client`."""
     layout = Layout.of(survey.geometry)
     window = len(survey.design_time) * survey.dt
     limits = []
@@ -38,16 +43,30 @@ def make_problem(survey: Survey, options: StaticsOptions, progress: Progress) ->
     band = Band.of(survey.design, layout.trace, survey.dt, 2 * sum(limits))
     if band is None:
         raise InputError(f"{survey.name}: the design window is empty; check tmin=, tmax= and mutes")
-    parts = Parts(plan_parts(layout, 1, options.mix), band, survey.design)
+    parts = _read_parts(survey, options, layout, band, client)
     bound = np.where(layout.is_shot, *limits).astype(float)
     problem = Problem(layout, parts, band, bound, options.mix, options.seed, progress)
     if layout.by_bin(problem.level > 0).max() < 2:
-        parts.close()
         raise InputError(
             f"{survey.name}: no bin holds two live traces, so there is nothing to stack; "
             "give unstacked data, or check cdp and cmpkey="
         )
     return problem
+
+
+def _read_parts(
+    survey: Survey, options: StaticsOptions, layout: Layout, band: Band, client: Any
+) -> Parts:
+    workers = 0 if client is None else options.workers or len(worker_addresses(client))
+    budget = Budget.of(layout, len(band.power), options.memsize, workers)
+    if budget.warning:
+        survey.warn(f"{survey.name}: {budget.warning}")
+    plans = plan_parts(layout, budget.groups, options.mix)
+    if client is None:
+        return LocalParts(plans, band, survey.design, budget.on_disk)
+    from stackpower.statics.remote import RemoteParts
+
+    return RemoteParts(client, plans, band, survey.design, budget.on_disk)
 
 
 def given_bounds(options: StaticsOptions) -> tuple[float | None, float | None]:
@@ -77,5 +96,4 @@ def weigh(problem: Problem, neighbours: Neighbours, weight: bool) -> None:
     if weight:
         problem.change(lags=problem.trial_lags(neighbours.frequency_weight(problem)))
     else:
-        level: Array = problem.level / np.median(problem.level[problem.level > 0])
-        problem.change(trust=level.astype(np.float32))
+        problem.change(scale=float(np.median(problem.level[problem.level > 0])))

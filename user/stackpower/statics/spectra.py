@@ -75,7 +75,7 @@ class Band:
         is that rms in the data. Both are zero for a dead trace.
         """
         spectra = np.zeros((len(traces), 2, len(self.power)), np.int16)
-        unit, level = np.zeros(len(traces), np.float32), np.zeros(len(traces))
+        unit, level = np.zeros((2, len(traces)), np.float32)
         order = np.argsort(traces)
 
         def fill(part: slice) -> None:

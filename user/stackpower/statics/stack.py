@@ -26,7 +26,8 @@ class Setting:
     centre: Array  # a station's trial delays lie within `reach` of this
     reach: Array
     moveout: Array | None = None  # each bin's residual moveout at the largest offset
-    trust: Array | None = None  # each trace's weight, in the layout's order
+    scale: float = 0.0  # the rms of a trace of unit weight; 0 weighs all traces alike
+    rejected: Array | None = None  # rows of the layout that are left out, in order
 
 
 class Found(NamedTuple):
@@ -65,11 +66,14 @@ class Stack:
         moveout = np.zeros(len(plan.bin), np.float32)
         if setting.moveout is not None:
             moveout[:] = setting.moveout[plan.bins][plan.bin] * plan.square
-        trust = 1 if setting.trust is None else setting.trust[plan.rows]
+        amplitude = part.unit * (part.level / setting.scale if setting.scale else 1)
+        if setting.rejected is not None:
+            at = np.minimum(np.searchsorted(plan.rows, setting.rejected), len(plan.rows) - 1)
+            amplitude[at[plan.rows[at] == setting.rejected]] = 0
         neighbours, mixing = part.mixed_bins(setting.mix)
         self.gathers = Gathers(
             spectra=part.spectra,
-            amplitude=(part.unit * trust).astype(np.float32),
+            amplitude=amplitude.astype(np.float32, copy=False),
             moveout=moveout,
             shot=plan.shot,
             receiver=plan.receiver,
