@@ -67,7 +67,8 @@ class RemoteParts(Parts):
         try:
             while True:
                 try:
-                    wait(futures, timeout=5)
+                    with self.client.as_current():
+                        wait(futures, timeout=5)
                 except TimeoutError:
                     worker_addresses(self.client)  # or we would wait for ever on an empty cluster
                 else:

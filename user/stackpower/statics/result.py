@@ -88,6 +88,7 @@ def describe(
             "rejected": rejected,
         },
         **problem.findings,
+        "parts": len(problem.parts.stations),
         "busts": busts,
         "warnings": list(survey.warnings),
         "history": problem.history,

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from probing import probe, quietly, small_line
+
+from stackpower import DataWarning, anneal_statics
+from stackpower.statics.blocks import move_blocks
+from stackpower.statics.repair import repair
+from stackpower.synthetic.scoring import score_errors, score_statics
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        dict(dead=0.1, wild=0.03, reversed=0.02),
+        dict(missing=5),
+        dict(crooked=120),
+        dict(band=(20, 25, 35, 40)),
+        dict(poor=0.15),
+        dict(maxshift=0.12, nt=300),
+    ],
+    ids=lambda faults: next(iter(faults)),
+)
+def test_spoilt_lines_are_solved(faults):
+    survey = small_line(shots=50, **faults)
+    result = quietly(anneal_statics, survey, maxshift=faults.get("maxshift", 0.04))
+    assert score_statics(survey, result["shift"]).solved
+
+
+def test_a_mute_does_not_pull_the_statics():
+    survey = small_line(shots=50)
+    offset = np.abs(survey["offset"].values)
+    survey["data"].values[np.arange(160) < 110 * offset[:, None] / offset.max()] = 0
+    assert score_statics(survey, anneal_statics(survey, maxshift=0.04)["shift"]).solved
+
+
+def test_reversed_receivers_are_named_and_not_shifted_by_half_a_period():
+    survey = small_line(shots=60, reversedrec=3, snr=2, seed=1)
+    with pytest.warns(DataWarning, match="reversed polarity"):
+        result = anneal_statics(survey, maxshift=0.04)
+    assert np.array_equal(result["note"] == "reversed", survey["note"] == "reversed")
+    assert score_statics(survey, result["shift"]).scatter < 0.5e-3
+
+
+def test_residual_moveout_is_reported_and_makes_no_structure():
+    survey = small_line(shots=120, moveout=0.008)
+    result = anneal_statics(survey, maxshift=0.044)
+    assert result.attrs["report"]["moveout"]["mean"] == pytest.approx(0.008, abs=5e-4)
+    assert score_statics(survey, result["shift"]).false_structure < 4e-3
+    blind = quietly(anneal_statics, survey, maxshift=0.044, moveout=False)
+    assert score_statics(survey, blind["shift"]).false_structure > 8e-3
+
+
+def test_converted_waves_with_shots_held_at_the_p_wave_table():
+    survey = small_line(shots=50, channels=32, vpvs=2, maxshot=0.02, maxrec=0.08, nt=220)
+    truth = survey[["kind", "id", "x", "y", "delay"]]
+    result = quietly(anneal_statics, survey.drop_vars("cdp"), vpvs=2, shotstatics=truth)
+    shots = result["kind"].values == "shot"
+    assert result["delay"].values[shots] == pytest.approx(truth["delay"].values[shots], abs=1e-7)
+    assert score_statics(survey, result["shift"]).solved
+
+
+@pytest.mark.parametrize(
+    "mend", [move_blocks, lambda problem, delay: repair(problem, delay, True)], ids=["cut", "all"]
+)
+@pytest.mark.parametrize(
+    "layout",
+    [dict(shots=60), dict(spread="orthogonal", lines=6, linestep=4, channels=12)],
+    ids=["2d", "3d"],
+)
+def test_a_bust_that_no_station_can_leave_is_mended(layout, mend):
+    survey = small_line(maxshift=0.01, band=(20, 25, 35, 40), dip=0, folds=0, faults=0, **layout)
+    truth, x = survey["delay"].values, survey["x"].values
+
+    def skipped(problem, delay):
+        layout = problem.layout
+        error, place = layout.by_trace(delay - truth), layout.bin_place[layout.bin].T
+        return score_errors(error, layout.bin, *place * 1.0, problem.period).skipped
+
+    def bust_and_mend(problem, _):
+        bust = truth + problem.period * (~problem.layout.is_shot & (x > np.median(x)))
+        stuck = problem.polish(bust)
+        return skipped(problem, stuck), skipped(problem, mend(problem, stuck))
+
+    before, after = probe(survey, bust_and_mend, maxshift=0.06)
+    assert before > 0.03
+    assert after < 0.005
+
+
+def test_a_dead_receiver_takes_its_neighbours_delay_and_is_marked():
+    survey = small_line(maxshift=0.002, longwave=0.012, longlength=500)
+    dead = np.median(np.unique(survey["gx"])[1:])
+    survey["data"].values[survey["gx"].values == dead] = 0
+    with pytest.warns(DataWarning, match="1 stations .* no usable trace"):
+        result = anneal_statics(survey, maxshift=0.03)
+    (station,) = np.flatnonzero(result["note"].values == "no data")
+    delay = result["delay"].values
+    assert delay[station] == pytest.approx(delay[[station - 1, station + 1]].mean(), abs=2e-3)
+    assert result["confidence"].values[station] == result["fold"].values[station] == 0
+
+
+def test_parts_that_share_no_bin_are_solved_apart_with_no_bust_between():
+    survey = small_line(shots=100)
+    shot = survey["fldr"].values - survey["fldr"].values.min()
+    keep = (shot < 30) | (shot >= 70)
+    with pytest.warns(DataWarning, match="2 parts that share no bin"):
+        result = anneal_statics(survey.isel(trace=keep), maxshift=0.04)
+    assert result.attrs["report"]["busts"] == []
+    for side in (shot < 30, shot >= 70):
+        assert score_statics(survey.isel(trace=side), result["shift"].values[side[keep]]).solved

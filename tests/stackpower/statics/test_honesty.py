@@ -1,0 +1,80 @@
+"""Errors, confidences and warnings must tell the truth about the answer."""
+
+import numpy as np
+import pytest
+from probing import quietly, small_line
+
+from stackpower import DataWarning, anneal_statics
+from stackpower.synthetic.scoring import station_errors
+
+
+def misses(survey, **keywords):
+    """Each station's error against the truth, and the result."""
+    result = quietly(anneal_statics, survey, **dict(maxshift=0.04) | keywords)
+    return station_errors(result, survey["delay"].values), result
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        dict(snr=0.3),
+        dict(snr=3, step=2),
+        dict(poor=0.2, dead=0.05, wild=0.02),
+        dict(spread="orthogonal", lines=5, linestep=4, channels=14, snr=0.3),
+    ],
+    ids=["noisy", "quiet", "spoilt", "3d"],
+)
+def test_most_stations_but_not_all_lie_within_two_errors(kind):
+    runs = [misses(small_line(shots=50, seed=seed, **kind)) for seed in range(8)]
+    within = np.concatenate([np.abs(miss) <= 2 * result["error"].values for miss, result in runs])
+    assert 0.9 <= within.mean() <= 0.99
+
+
+def test_pure_noise_gets_a_warning_and_no_confidence():
+    survey = small_line()
+    survey["data"].values[:] = np.random.default_rng(0).standard_normal(survey["data"].shape)
+    with pytest.warns(DataWarning, match="no coherent signal"):
+        result = anneal_statics(survey, maxshift=0.04)
+    assert result["confidence"].max() <= 0.1
+    assert result["error"].min() > 0.02
+
+
+def test_stations_drowned_in_noise_are_not_trusted():
+    survey = small_line(shots=70, poor=0.06, poorgain=40)
+    miss, result = misses(survey)
+    wrong, confidence = np.abs(miss) > 0.015, result["confidence"].values
+    assert wrong.any()
+    assert confidence[wrong].max() < 0.9
+    assert np.median(confidence[~wrong]) > 0.99
+
+
+def test_delays_beyond_the_bound_are_named():
+    with pytest.warns(DataWarning, match="raise maxshot= or maxrec="):
+        result = anneal_statics(small_line(maxshift=0.04), maxshift=0.025)
+    assert result["confidence"].values[result["note"] == "at bound"].max() < 0.5
+
+
+def test_a_bust_left_in_the_answer_is_reported_at_its_place():
+    survey = small_line(shots=80, maxshot=0, maxrec=0.01, band=(20, 25, 35, 40), faults=0)
+    start, x = survey[["kind", "id", "x", "y", "delay"]].copy(deep=True), survey["x"].values
+    start["delay"].values[(survey["kind"].values == "receiver") & (x > np.median(x))] += 1 / 30
+    keywords = dict(maxshot=0, maxrec=0.05, start=start, temperature=1e-6, repair=False)
+    with pytest.warns(DataWarning, match="a bust is possible"):
+        result = anneal_statics(survey, **keywords)
+    (bust,) = result.attrs["report"]["busts"]
+    assert abs(bust["x"] - np.median(x)) <= 100
+    assert bust["probability"] > 0.9
+
+
+def test_posterior_draws_centre_on_the_answer_and_widen_with_temperature():
+    survey = small_line(snr=0.5)
+    widths = []
+    for temperature in (1, 9):
+        _, result = misses(survey, samples=200, sampletemp=temperature)
+        shares, lag = result["posterior"].values, result["lag"].values
+        assert shares.sum(axis=1) == pytest.approx(1)
+        mean = shares @ lag
+        assert np.median(np.abs(mean - result["delay"].values)) < 1e-3
+        widths.append(np.median(np.sqrt(shares @ lag**2 - mean**2)))
+    assert 0.3 < widths[0] / np.median(result["error"]) < 2
+    assert 2 < widths[1] / widths[0] < 4.5
