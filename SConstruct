@@ -6,6 +6,7 @@
 ./run book-test   compare each paper's numbers with the stored ones
 ./run bench       every script in book/benchmarks; only=NAME runs one
 ./run picture     docs/before-after.png
+./run reference   docs/reference.md, from the parameter declarations
 ./run -c [book]   remove what the main job, or the book, has made
 ./run -C book/rothman [lock|test|-c]   one project alone
 """
@@ -86,6 +87,7 @@ def finish(job):
 JOBS = {
     "demo": scons(DEMO),
     "picture": scons(DEMO, "picture"),
+    "reference": python("-m", "stackpower.cli.reference", "docs/reference.md"),
     "book": book(),
     "book-lock": book("lock"),
     "book-test": book("test"),

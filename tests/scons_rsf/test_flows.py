@@ -118,7 +118,7 @@ def test_the_project_in_the_manual_builds_its_figures_and_paper(tmp_path):
     pytest.importorskip("typst")
     root = Path(__file__).parents[2]
     manual = (root / "docs/flows.md").read_text()
-    flows, figures, paper = re.findall(r"```\w+\n(.*?)```", manual, re.DOTALL)
+    flows, figures, paper = re.findall(r"```\w+ \S+\n(.*?)```", manual, re.DOTALL)
     project = Project(tmp_path / "paper", flows.replace("End()", ""))
     (project.folder / "figures.py").write_text(figures)
     (project.folder / "paper.typ").write_text(paper)
