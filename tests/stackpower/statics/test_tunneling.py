@@ -83,7 +83,7 @@ def test_finished_line_search_misses_no_more_than_the_rise(seed):
 @pytest.mark.parametrize("order", ["sequential", "random"])
 @pytest.mark.parametrize("lipschitz", ["slopes", "resolution"])
 def test_tunnels_rise_from_the_first_local_maximum(survey, order, lipschitz):
-    choices = dict(start="zero", order=order, lipschitz=lipschitz)
+    choices = dict(start="zero", mix=1, order=order, lipschitz=lipschitz)
     result = quietly(spt_statics, survey, maxshift=0.024, **BARE, **choices)
     energy, lines = stage(result, "tunnel"), result.attrs["report"]["line_searches"]
     assert (np.diff(energy) > -1e-4).all()

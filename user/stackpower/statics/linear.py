@@ -29,16 +29,20 @@ _SETTLED = 1 / 200  # of a period; the rms change of the delays at which the rou
 def pick_and_split(problem: Problem, delay: Array, options: LinearOptions) -> Array:
     """Pick and split, on better pilots each round, until the delays settle."""
     split = Split(problem, delay, problem.free, smooth=True, moveout=options.moveout)
-    for number in range(options.iterations):
+    saved = problem.checkpoint.resumed()
+    if saved:
+        split.terms, delay = saved["terms"], saved["delay"]
+    for number in range(saved.get("done", 0), options.iterations):
         problem.progress("picking", number, options.iterations)
         split.fit(*pick(problem, delay, split.moveout), options.robust)
         # The split gives any trend of the start to the structure, so the ranges need not follow.
         problem.confine()
         before, delay = delay, split.delay
         problem.record_state("split", delay)
+        problem.findings["iterations"] = number + 1
         if np.sqrt(np.mean((delay - before)[problem.free] ** 2)) < problem.period * _SETTLED:
             break
-    problem.findings["iterations"] = number + 1
+        problem.checkpoint.keep(terms=split.terms, delay=delay, done=number + 1)
     return into_bounds(problem, delay)
 
 

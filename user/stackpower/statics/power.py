@@ -7,12 +7,12 @@ the quenching test of Rothman (1985).
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from stackpower.statics import kernels
-from stackpower.statics.climbing import best_climb, station_range, visiting_order
+from stackpower.statics.climbing import best_climb, station_range
 from stackpower.statics.jumps import JumpLimit
 from stackpower.statics.kernels import Array
 from stackpower.statics.options import PowerOptions
@@ -26,58 +26,51 @@ def improve(problem: Problem, delay: Array, options: PowerOptions) -> Array:
     """Sweep until no station moves by half a trial step."""
     limit = JumpLimit.of(problem, options.maxjump) if options.maxjump else None
     kind = _ReceiverSweeps if options.objective == "receiver" else _CmpSweeps
-    sweeps = kind(problem, delay, limit)
-
-    def climb(delay: Array, watch: Callable[[float], None]) -> tuple[Array, float, bool]:
-        delay, settled = sweeps.allowed(delay), False
-        for _ in range(options.sweeps):
-            before = delay
-            objective, delay = sweeps.sweep(delay, visiting_order(problem, options.order))
-            watch(objective)
-            if settled := bool(np.abs(delay - before).max() <= problem.setting.lags.step / 2):
-                break
-        return delay, sweeps.objective(delay), settled
-
-    return best_climb(problem, delay, options, climb, "improve", sweeps.unit, sweeps.movable)
+    return best_climb(problem, delay, options, partial(kind, problem, limit))
 
 
 class _CmpSweeps:
-    """Sweeps that raise the power of the mixed CMP stack. `unit` scales it for the history."""
+    """A `Climber` that raises the power of the mixed CMP stack."""
 
-    def __init__(self, problem: Problem, delay: Array, limit: JumpLimit | None) -> None:
+    stage = "improve"
+
+    def __init__(self, problem: Problem, limit: JumpLimit | None, delay: Array) -> None:
         self.problem, self.limit, self.movable = problem, limit, problem.free
         self.unit = problem.power(np.zeros_like(delay))
-
-    def allowed(self, delay: Array) -> Array:
-        return delay if self.limit is None else self.limit.enforce(delay)
 
     def objective(self, delay: Array) -> float:
         return self.problem.power(delay)
 
-    def sweep(self, delay: Array, order: Array) -> tuple[float, Array]:
-        """The objective before, and the delays after."""
+    def begin(self, delay: Array) -> Array:
+        return delay if self.limit is None else self.limit.enforce(delay)
+
+    def sweep(self, delay: Array, order: Array) -> tuple[float, Array, bool]:
+        power, after = self._visit(delay, order)
+        return power, after, bool(np.abs(after - delay).max() <= self.problem.setting.lags.step / 2)
+
+    def _visit(self, delay: Array, order: Array) -> tuple[float, Array]:
         power, after = 0.0, delay.copy()
         arguments = (self.problem.setting, delay, order, self.limit)
         for stations, values, share in self.problem.parts.map(_sweep, *arguments):
             after[stations], power = values, power + share
         # Two parts move the stations along their common edge unaware of each other.
-        return power, self.allowed(after)
+        return power, self.begin(after)
 
 
 class _ReceiverSweeps(_CmpSweeps):
-    """Sweeps that raise the power of the mixed common-receiver stack."""
+    """A `Climber` that raises the power of the mixed common-receiver stack."""
 
-    def __init__(self, problem: Problem, delay: Array, limit: JumpLimit | None) -> None:
+    def __init__(self, problem: Problem, limit: JumpLimit | None, delay: Array) -> None:
         self.problem, self.limit, self.stack = problem, limit, ReceiverStack(problem, delay)
         self.movable, self.unit = self.stack.movable, self.stack.power(np.zeros_like(delay))
-
-    def allowed(self, delay: Array) -> Array:
-        return np.where(self.movable, super().allowed(delay), delay)
 
     def objective(self, delay: Array) -> float:
         return self.stack.power(delay)
 
-    def sweep(self, delay: Array, order: Array) -> tuple[float, Array]:
+    def begin(self, delay: Array) -> Array:
+        return np.where(self.movable, super().begin(delay), delay)
+
+    def _visit(self, delay: Array, order: Array) -> tuple[float, Array]:
         (least, most), after = station_range(self.problem), delay.copy()
         for station in order[self.movable[order]]:
             low, high = least[station], most[station]

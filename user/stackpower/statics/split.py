@@ -119,8 +119,8 @@ def into_bounds(problem: Problem, delay: Array) -> Array:
     weight, moved = problem.fold[free].astype(float), delay.copy()
     for _ in range(_SLIDES):
         excess = moved[free] - np.clip(moved[free], -bound, bound)
-        # A station far outside has skipped a cycle, and must not drag the others.
-        outside = (excess != 0) / (1 + (4 * excess / problem.period) ** 4)
+        # A station half a period outside has skipped a cycle, and must not drag the others.
+        outside = (excess != 0) * np.maximum(1 - (2 * excess / problem.period) ** 2, 0) ** 2
         pull = outside * excess + _RELUCTANCE * (moved - delay)[free]
         normal = (planes.T * weight * (outside + _RELUCTANCE)) @ planes
         moved[free] -= planes @ np.linalg.lstsq(normal, planes.T @ (weight * pull), None)[0] / 2

@@ -6,14 +6,13 @@ from each one found. Stop when a search along every station finds none.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stackpower.statics import kernels
 from stackpower.statics.ascent import ascend, ascend_around
-from stackpower.statics.climbing import best_climb, visiting_order
+from stackpower.statics.climbing import best_climb
 from stackpower.statics.cones import shoot
 from stackpower.statics.kernels import Array
 from stackpower.statics.options import SptOptions
@@ -64,49 +63,61 @@ class _Swept:
 
 def tunnel(problem: Problem, delay: Array, options: SptOptions) -> Array:
     """Tunnel from `delay`, and from any restarts; record what the line searches cost."""
-    reference = problem.power(np.zeros_like(delay))
-    cones, tunnels = Cones(), 0
-    if options.lipschitz == "resolution":
-        cones = Cones(resolution=options.resolution or problem.period * _RESOLUTION)
-    evaluations: list[int] = []
-    # A station alone in its bins has a line of nothing but rounding errors.
-    norm = problem.look(delay).norm
-    has_pilot = norm > 1e-4 * np.median(norm[norm > 0])
-    # An unchecked ascent turns residual moveout into a parabola of statics, far past the bounds.
-    # Where a finish follows, long wavelengths are left to it, since it has a moveout term.
-    leash = problem.period / 8 if options.finish else np.inf
+    return best_climb(problem, delay, options, lambda _: _Tunneler(problem, options))
 
-    def climb(delay: Array, watch: Callable[[float], None]) -> tuple[Array, float, bool]:
-        nonlocal cones, tunnels
-        delay, energy = ascend(problem, delay, leash)
-        for _ in range(options.sweeps):
-            watch(energy)
-            # Each line is taken to have its share of what the whole energy has left to gain.
-            left = (options.maximum or 0) * reference / energy - 1
-            cones = replace(cones, headroom=max(left, _HEADROOM))
-            order, seed = visiting_order(problem, options.order), problem.random.integers(2**63)
-            order = order[has_pilot[order]]
-            arguments = (problem.setting, delay, order, cones, options.points, int(seed))
-            delay, before = delay.copy(), tunnels
-            for swept in problem.parts.map(_sweep, *arguments):
-                delay[swept.stations], tunnels = swept.delay, tunnels + swept.tunnels
-                cones = cones.measured(swept.steepness, len(swept.evaluations))
-                evaluations.extend(swept.evaluations)
-            delay, energy = ascend(problem, delay, leash)
-            if tunnels == before:
-                return delay, energy, True
-        return delay, energy, False
 
-    best = best_climb(problem, delay, options, climb, "tunnel", reference, problem.free)
-    counts = np.array(evaluations, int)
-    problem.findings["line_searches"] = {
-        "count": len(counts),
-        "tunnels": tunnels,
-        "unfinished": int(np.sum(counts == options.points)),
-        "mean_evaluations": float(counts.sum() / max(len(counts), 1)),
-        "histogram": np.bincount(counts).tolist(),
-    }
-    return best
+class _Tunneler:
+    """A `Climber`. What it learns of the slopes is in the findings, which a checkpoint keeps."""
+
+    stage = "tunnel"
+
+    def __init__(self, problem: Problem, options: SptOptions) -> None:
+        self.problem, self.options, self.movable = problem, options, problem.free
+        zero = np.zeros(problem.layout.stations)
+        self.unit = problem.power(zero)
+        self.resolution = None
+        if options.lipschitz == "resolution":
+            self.resolution = options.resolution or problem.period * _RESOLUTION
+        # A station alone in its bins has a line of nothing but rounding errors.
+        norm = problem.look(zero).norm
+        self.has_pilot = norm > 1e-4 * np.median(norm[norm > 0])
+        # An unchecked ascent turns residual moveout into a parabola of statics, far past the
+        # bounds. Where a finish follows, long wavelengths are left to its moveout term.
+        self.leash = problem.period / 8 if options.finish else np.inf
+        blank = {"count": 0, "tunnels": 0, "steepness": 0.0, "histogram": [0]}
+        self.lines = problem.findings.setdefault("line_searches", blank)
+
+    def objective(self, delay: Array) -> float:
+        return self.problem.power(delay)
+
+    def begin(self, delay: Array) -> Array:
+        return ascend(self.problem, delay, self.leash)[0]
+
+    def sweep(self, delay: Array, order: Array) -> tuple[float, Array, bool]:
+        problem, options, lines = self.problem, self.options, self.lines
+        energy, delay, before = self.objective(delay), delay.copy(), lines["tunnels"]
+        # Each line is taken to have its share of what the whole energy has left to gain.
+        left = (options.maximum or 0) * self.unit / energy - 1
+        steepness = lines["steepness"] * lines["count"]
+        cones = Cones(max(left, _HEADROOM), self.resolution, steepness, lines["count"])
+        order, seed = order[self.has_pilot[order]], int(problem.random.integers(2**63))
+        arguments = (problem.setting, delay, order, cones, options.points, seed)
+        for swept in problem.parts.map(_sweep, *arguments):
+            delay[swept.stations] = swept.delay
+            self._count(swept)
+        return energy, self.begin(delay), lines["tunnels"] == before
+
+    def _count(self, swept: _Swept) -> None:
+        lines, most = self.lines, self.options.points
+        histogram = np.bincount(np.array(swept.evaluations, int), minlength=most + 1)
+        histogram[: len(lines["histogram"])] += lines["histogram"]
+        count = max(int(histogram.sum()), 1)
+        lines["steepness"] = (lines["steepness"] * lines["count"] + swept.steepness) / count
+        lines["count"] += len(swept.evaluations)
+        lines["tunnels"] += swept.tunnels
+        lines["unfinished"] = int(histogram[most])
+        lines["mean_evaluations"] = float(histogram @ np.arange(most + 1) / count)
+        lines["histogram"] = np.trim_zeros(histogram, "b").tolist() or [0]
 
 
 def _height(cross: Array, value: float) -> float:
