@@ -19,7 +19,8 @@ def is_special(path: str | os.PathLike[str]) -> bool:
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a hidden path with the same suffix, and rename it to `path` on success."""
     if is_special(path):
-        yield Path(path)
+        with _blaming(path, path):
+            yield Path(path)
         return
     final = Path(os.path.realpath(path))  # a symbolic link stays a link
     if final.is_dir():
@@ -28,15 +29,23 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
     partial = final.with_name(f".partial-{os.urandom(6).hex()}{Path(path).suffix[:16]}")
     try:
-        partial.touch(exist_ok=False)
-        yield partial
-        if final.exists():
-            shutil.copymode(final, partial)
-        os.replace(partial, final)
-    except OSError as error:
-        if error.errno and (error.filename is None or str(error.filename) == str(partial)):
-            error.filename = os.fspath(path)
-        raise
+        with _blaming(path, partial):
+            partial.touch(exist_ok=False)
+            yield partial
+            if final.exists():
+                shutil.copymode(final, partial)
+            os.replace(partial, final)
     finally:
         if partial.exists():
             partial.unlink()
+
+
+@contextmanager
+def _blaming(path: str | os.PathLike[str], written: str | os.PathLike[str]) -> Iterator[None]:
+    """Name `path` in an error that names no file, or only the one `written` in its place."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and (error.filename is None or str(error.filename) == str(written)):
+            error.filename = os.fspath(path)
+        raise

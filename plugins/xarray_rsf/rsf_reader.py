@@ -117,6 +117,8 @@ def _seconds(axis: Axis) -> tuple[float | None, float | None]:
 def _with_headers(file: _File, tfile: _File, attrs: dict[str, Any], dt: float | None) -> xr.Dataset:
     name, axis = file.header.name, file.axes[0]
     layout = np.dtype([(word, tfile.stored) for word in _word_names(tfile)])
+    if file.source.path is not None and file.source.path == tfile.source.path:
+        raise FormatError(f"{name} is given as both the traces and tfile=; give the traces too")
     if tfile.traces != file.traces:
         raise FormatError(
             f"{tfile.header.name} has headers for {tfile.traces} traces, but {name} has "

@@ -65,11 +65,22 @@ def usual(values: NDArray[Any]) -> float:
     return float(distinct[counts.argmax()]) if len(values) else 0.0
 
 
+def is_auxiliary(code: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which values of trid mark a time break, a sweep or another trace that is not seismic.
+
+    Codes that SEG-Y leaves open count as such only in a file that also has seismic ones.
+    """
+    live = (code == 0) | (code == 1) | ((code >= 11) & (code <= 17))
+    if live.any():
+        return ~live & (code != 2) & (code != 3)
+    return ((code >= 4) & (code <= 10)) | ((code >= 18) & (code <= 21))
+
+
 def seismic(headers: NDArray[Any]) -> NDArray[Any]:
     """The headers that are not of auxiliary traces, unless all of them are."""
     if "trid" not in (headers.dtype.names or ()):
         return headers
-    ordinary = (headers["trid"] < 4) | (headers["trid"] > 10)
+    ordinary = ~is_auxiliary(headers["trid"])
     return headers[ordinary] if ordinary.any() else headers
 
 

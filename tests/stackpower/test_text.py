@@ -34,6 +34,9 @@ def read(tmp_path, content):
         f"Line 7: time and velocity picks\n\n{CLEAN}# the end",
         f"# {CLEAN}",
         EUROPEAN,
+        EUROPEAN.replace("1500", "1.500").replace("2000", "2.000"),
+        EUROPEAN.replace("1500", "1\u202f500").replace("2000", "2 000"),
+        CLEAN.replace(",", ";").replace("1500", "1'500").replace("2000", "2'000"),
         f"sep=;\nLine 7;;\n{EUROPEAN}",
     ],
 )
@@ -62,6 +65,14 @@ def test_a_table_reads_the_same_however_it_is_saved(content, tmp_path):
 def test_a_table_that_cannot_be_trusted_is_refused(content, message, tmp_path):
     with pytest.raises(InputError, match=rf"t\.csv.*{message}"):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("row", "velocity"),
+    [("0,5;1.800", 1800), ("0.5;1,800", 1800), ("0,5;1,800", 1.8), ("0.5;1.800", 1.8)],
+)
+def test_the_other_columns_tell_thousands_from_decimals(row, velocity, tmp_path):
+    assert read(tmp_path, f"time;velocity\n{row}")["velocity"].tolist() == [velocity]
 
 
 def test_json_is_strict(tmp_path):

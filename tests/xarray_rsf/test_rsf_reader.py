@@ -198,6 +198,8 @@ def test_a_wrong_tfile_is_refused():
         open_rsf(save(), tfile=save_headers(11))
     with pytest.raises(FormatError, match="integers"):
         open_rsf(save(), tfile=save())
+    with pytest.raises(FormatError, match="both the traces and tfile="):
+        open_rsf(save_headers(), tfile="h.rsf")
     with pytest.raises(FormatError, match="n1=91"):
         open_rsf(save(), tfile=save("n1=5 n2=12", name="h.rsf", kind="native_int"))
 

@@ -23,6 +23,10 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|[ _](ms|s))?", re.DOTALL)
+# Numbers whose thousands a spreadsheet has parted with a comma, a point or a space.
+_THOUSANDS = r"[-+\u2212]?[1-9]\d{{0,2}}([{}]\d{{3}})+([{}]\d*)?"
+_GROUPED = {mark: re.compile(_THOUSANDS.format(mark, other)) for mark, other in (",.", ".,")}
+_SPACED = re.compile(_THOUSANDS.format(" '\u2019\u202f", ".,"))
 _BLANKS = ("", "nan", "na", "n/a", "#n/a")
 
 
@@ -92,14 +96,18 @@ def read_columns(
     names = [name for name, _ in headings]
     rows = _rows(path, lines, start, delimiter, len(names))
     columns: dict[str, np.ndarray] = {"line": np.array(list(rows))}
-    for name in (name for name in (*required, *optional) if name in names):
+    wanted = [name for name in (*required, *optional) if name in names]
+    numeric = [names.index(name) for name in wanted if name not in words]
+    mark = _decimal_mark(row[place] for row in rows.values() for place in numeric)
+    mark = mark or ("." if delimiter == "," else "")
+    for name in wanted:
         if names.count(name) > 1:
             raise InputError(f"{path} has two columns called {name}; remove one")
         cells = {line: row[names.index(name)] for line, row in rows.items()}
         if name in words:
             columns[name] = np.array([_unguard(cell) for cell in cells.values()], object)
         elif name in required or any(cells.values()):
-            columns[name] = np.array(_numbers(path, name, cells, delimiter, name in blank))
+            columns[name] = np.array(_numbers(path, name, cells, mark, name in blank))
             if name in seconds and headings[names.index(name)][1] in ("ms", "msec"):
                 columns[name] /= 1000
     return columns
@@ -176,22 +184,30 @@ def _rows(
     return rows
 
 
+def _decimal_mark(cells: Iterable[str]) -> str:
+    """The mark that most cells show to be decimal, as 0,5 does and 1,500 does not; or none."""
+    shown = [
+        mark
+        for cell in cells
+        for mark, grouped in _GROUPED.items()
+        if mark in cell and not grouped.fullmatch(cell) and re.search(r"\d", cell)
+    ]
+    return max(".,", key=shown.count) if shown else ""
+
+
 def _numbers(
-    path: PathLike, name: str, cells: dict[int, str], delimiter: str, may_be_blank: bool
+    path: PathLike, name: str, cells: dict[int, str], usual_mark: str, may_be_blank: bool
 ) -> list[float]:
-    marked = [cell for cell in cells.values() if "," in cell]
-    # "1,500" between commas is a spreadsheet's thousands; between semicolons it is a decimal.
-    grouped = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-    thousands = all(grouped.fullmatch(cell) for cell in marked) and (
-        delimiter == "," or any("." in cell for cell in cells.values())
-    )
+    """`usual_mark` is the table's decimal mark, for a column that does not show its own."""
+    grouping = {".": ",", ",": "."}.get(_decimal_mark(cells.values()) or usual_mark, " ")
     values = []
     for line, cell in cells.items():
+        text = re.sub("[ '\u2019\u202f]", "", cell) if _SPACED.fullmatch(cell) else cell
+        if grouping in _GROUPED and _GROUPED[grouping].fullmatch(text):
+            text = text.replace(grouping, "")
         try:
-            if may_be_blank and cell.lower() in _BLANKS:
-                values.append(math.nan)
-            else:
-                values.append(parse_number(cell.replace(",", "") if thousands else cell))
+            blank = may_be_blank and cell.lower() in _BLANKS
+            values.append(math.nan if blank else parse_number(text))
         except ValueError:
             fault = f"is {cell[:40]!r}" if cell else "is empty"
             raise InputError(f"{path}, line {line}: {name} {fault}; give a number") from None

@@ -242,6 +242,7 @@ def test_input_that_is_no_survey_is_refused():
     cube = shot_cube(delayed(*end_on())[0], 12)
     for data, message in [
         (cube[0], "give tfile="),
+        (cube[0].rename(Offset="trace", Time="time").drop_vars("Shot"), "give tfile="),
         (cube.rename(Shot="Slice"), "cube=shot or cube=cmp"),
         (cube.assign_coords(Time=4.0 * np.arange(128)), "no seismic sample interval"),
         (cube.drop_vars("Time"), "no time axis"),

@@ -203,6 +203,29 @@ def test_keys_that_cannot_be_meant_are_refused(options, message):
         geometry(traces(*line(), fldr=1, tracf=np.arange(320) % 16), **options)
 
 
+@pytest.mark.parametrize("layout", [line, end_on])
+def test_a_channel_is_not_taken_for_a_station_where_coordinates_are_blank(layout):
+    shot, receiver = layout()
+    words = dict(fldr=rank(shot.real), tracf=rank((receiver - shot).real))
+    keys = dict(shotkey="fldr", reckey="tracf")
+    with pytest.raises(InputError, match="a channel and not a station"):
+        geometry(traces(0 * shot, 0 * shot, offset=abs(shot - receiver), **words), **keys)
+    found = geometry(traces(0 * shot, 0 * shot, cdp=rank((shot + receiver).real), **words), **keys)
+    assert "only if the spread never moved" in found.warnings[0]
+
+
+@pytest.mark.parametrize("code", [-1, 22, 201])
+def test_an_open_trace_code_is_auxiliary_only_beside_seismic_ones(code):
+    assert geometry(traces(*line(), trid=code)).usable.all()
+    found = geometry(traces(*line(), trid=np.where(np.arange(320) == 5, code, 1)))
+    assert np.flatnonzero(found.shot < 0).tolist() == [5]
+
+
+def test_mixed_components_are_pointed_out():
+    found = geometry(traces(*line(), trid=12 + np.arange(320) % 2))
+    assert "trid 12, 13 are different components" in found.warnings[0]
+
+
 def test_a_forgotten_scalar_is_pointed_out():
     shot, receiver = line()
     found = geometry(traces(10 * shot, 10 * receiver, offset=abs(shot - receiver)))

@@ -12,7 +12,6 @@ from stackpower.errors import InputError
 from stackpower.survey import points
 
 DEAD = (2, 3)  # SEG-Y trace identification codes: dead and dummy
-AUXILIARY = (*range(4, 11), *range(18, 22))  # time break, uphole, sweep, vibrator signals...
 
 
 def name_of(traces: xr.Dataset | xr.DataArray) -> str:

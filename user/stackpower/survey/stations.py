@@ -11,6 +11,9 @@ from stackpower.errors import InputError
 from stackpower.survey import headers, points
 from stackpower.survey.headers import Ends, header, name_of, named_header
 from stackpower.survey.options import StationOptions
+from xarray_rsf.words import is_auxiliary
+
+_COMPONENTS = range(11, 18)  # trid of a pressure sensor and of each direction of a geophone
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ def find_stations(traces: xr.Dataset, options: StationOptions) -> Layout:
     """Group traces into stations by position, or by the header words that `options` name."""
     code = header(traces, "trid")
     ends = [Ends.of(traces, side) for side in "sg"]
-    seismic = ~np.isin(code, headers.AUXILIARY)
+    seismic = ~is_auxiliary(code)
     if not seismic.any():
         raise InputError(f"{name_of(traces)}: trid marks every trace as auxiliary; set it to 1")
     lost = seismic & (_far_origin(ends[0], seismic) | _far_origin(ends[1], seismic))
@@ -59,6 +62,11 @@ def find_stations(traces: xr.Dataset, options: StationOptions) -> Layout:
     said = []
     if count := np.count_nonzero(lost & ~dead):
         said.append(f"{name_of(traces)}: {count} traces have blank coordinates and are left out")
+    if len(components := [str(kind) for kind in _COMPONENTS if (code == kind).any()]) > 1:
+        said.append(
+            f"{name_of(traces)}: trid {', '.join(components)} are different components, which "
+            "are treated as one; keep a single component for an estimate"
+        )
     ends = [end.among(seismic) for end in ends]
     keys = [
         None if word is None else named_header(traces, word, parameter)[seismic]
@@ -78,6 +86,7 @@ def find_stations(traces: xr.Dataset, options: StationOptions) -> Layout:
                 f"{name_of(traces)}: {blank} are all zero; set them, or name the header words "
                 "that number the stations with shotkey= and reckey=, and the bins with cmpkey="
             )
+        said += _check_unplaced(traces, options, seismic, keys[0], keys[1])
         invented = _invent_positions(traces, seismic, keys[0], keys[1])
         ends = [Ends(*points.dense(end)) for end in invented]
     size = max(points.extent(end.points) for end in ends)
@@ -145,6 +154,35 @@ def _check_fixed(
             f"{name_of(traces)}: each value of {options.reckey} moves about {travel:g} along the "
             "ground, so it is a channel and not a station; leave reckey= out to use gx,gy"
         )
+
+
+def _check_unplaced(
+    traces: xr.Dataset,
+    options: StationOptions,
+    seismic: np.ndarray,
+    shot_key: np.ndarray,
+    receiver_key: np.ndarray,
+) -> list[str]:
+    """The same without positions: a channel keeps its offset from shot to shot. Gives warnings."""
+    shot, receiver = points.dense(shot_key)[1], points.dense(receiver_key)[1]
+    shots, fold = shot.max() + 1, np.median(np.bincount(receiver))
+    offset = np.abs(header(traces, "offset")[seismic])
+    if fold < 3:
+        return []
+    if offset.any():
+        low, high = points.limits(offset, receiver)
+        # A station's offset changes by at least the channel interval with each shot.
+        if np.median(high - low) < np.ptp(offset) / (receiver.max() + 1):
+            raise InputError(
+                f"{name_of(traces)}: each value of {options.reckey} keeps its offset, so it is a "
+                "channel and not a station; set gx,gy, or give reckey= a word that numbers stations"
+            )
+    elif fold >= shots:
+        return [
+            f"{name_of(traces)}: every shot has the same values of {options.reckey}, as if they "
+            "were channels; the statics are right only if the spread never moved"
+        ]
+    return []
 
 
 def _invent_positions(

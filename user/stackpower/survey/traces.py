@@ -56,7 +56,8 @@ def as_traces(data: Any, options: StationOptions | None = None) -> xr.Dataset:
         raise InputError(f"{name} is not a set of real traces; give prestack data")
     axis = time_dimension(array)
     time = _seconds(array, axis, name)
-    if array.dims == ("trace", "time") and np.array_equal(time, array["time"]):
+    has_words = any(dataset[word].dims == ("trace",) for word in {*dataset.variables} - {"trace"})
+    if array.dims == ("trace", "time") and has_words and np.array_equal(time, array["time"]):
         return dataset
     outer = {dim: size for dim, size in array.sizes.items() if dim != axis}
     words: dict[Any, Any] = {
