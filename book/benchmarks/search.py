@@ -1,14 +1,15 @@
 """Evaluations that hybrid_search and its peers need to bring an objective below 1e-6.
 
-    python search.py [--seeds 3] [--budget 100000] [part of a problem's name ...]
+    python search.py [--seeds 3] [--budget 100000] [--patience 2] [part of a problem's name ...]
 
 Every solver sees only values, through one counter, and restarts until the budget is spent.
+To save time, a peer is also stopped at `patience` times our median, by when it has lost.
 """
 
 import argparse
-import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
 
@@ -19,8 +20,10 @@ from scipy.optimize import differential_evolution, dual_annealing, minimize
 from threadpoolctl import threadpool_limits
 
 from stackpower import hybrid_search
+from stackpower.threads import thread_count
 
 TARGET = 1e-6
+LEAST_LIMIT = 6000  # evaluations that a peer always has
 Objective = Callable[[np.ndarray], float]
 Solver = Callable[[Objective, np.ndarray, np.random.Generator], None]
 
@@ -61,8 +64,7 @@ def covariance(objective: Objective, bounds: np.ndarray, rng: np.random.Generato
     cma.fmin2(objective, start, (upper - lower) / 4, options, restarts=20)
 
 
-SOLVERS: dict[str, Solver] = {
-    "ours": hybrid,
+PEERS: dict[str, Solver] = {
     "dual_annealing": annealing,
     "differential_evolution": evolution,
     "L-BFGS-B": descents,
@@ -99,6 +101,18 @@ def median(solver: Solver, name: str, seeds: int, budget: int) -> float:
     return float(np.median(counts))
 
 
+def row(name: str, seeds: int, budget: int, patience: float) -> str:
+    ours = median(hybrid, name, seeds, budget)
+    limit = int(min(budget, max(patience * ours, LEAST_LIMIT)))
+    peers = [median(solver, name, seeds, limit) for solver in PEERS.values()]
+    cells = [name, cell(ours, budget), *(cell(count, limit) for count in peers)]
+    return f"| {' | '.join(cells)} | {verdict(ours, min(peers))} |"
+
+
+def cell(count: float, limit: int) -> str:
+    return f">{limit // 1000}k" if np.isinf(count) else f"{count:,.0f}"
+
+
 def verdict(ours: float, best: float) -> str:
     if np.isinf(best):
         return "none solves it" if np.isinf(ours) else "win"
@@ -112,18 +126,22 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=[""])
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--budget", type=int, default=100_000)
-    arguments = parser.parse_args()
+    parser.add_argument("--patience", type=float, default=2)
+    settings = vars(parser.parse_args())
+    parts = settings.pop("names")
+    names = [name for name in PROBLEMS if any(part in name for part in parts)]
+    print(f"Median of {settings['seeds']} seeds.\n")
+    print("| Problem | Ours |", " | ".join(PEERS), "| Ours over the best peer |")
+    print("|---|--:|" + "--:|" * len(PEERS) + "---|")
+    with ProcessPoolExecutor(thread_count(), initializer=prepare) as pool:
+        for line in pool.map(partial(row, **settings), names):
+            print(line, flush=True)
+
+
+def prepare() -> None:
     warnings.simplefilter("ignore")
-    print(f"Median of {arguments.seeds} seeds; a dash is over {arguments.budget:,}.\n")
-    print("| Problem |", " | ".join(SOLVERS), "| Ours over the best peer |")
-    print("|---|" + "--:|" * len(SOLVERS) + "---|")
-    for name in (name for name in PROBLEMS if any(part in name for part in arguments.names)):
-        row = [median(each, name, arguments.seeds, arguments.budget) for each in SOLVERS.values()]
-        cells = ["-" if np.isinf(count) else f"{count:,.0f}" for count in row]
-        print(f"| {name} |", " | ".join(cells), f"| {verdict(row[0], min(row[1:]))} |", flush=True)
-    print(f"\n{time.process_time():.0f} CPU seconds")
+    threadpool_limits(1)
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        main()
+    main()

@@ -7,7 +7,8 @@ sfhybridsearch command='./model.sh | sfattr want=rms' lower=lo.rsf upper=hi.rsf 
 
 The default method needs no tuning; method=liu is the annealed simplex of Liu et al. (1995).
 Standard output is the best model, also after an interruption. With checkpoint=, the same
-command then carries on. problem=statics takes the words, input and outputs of sfannealstatics.
+command then carries on. problem=statics takes the input, outputs and stages of sfannealstatics,
+and runs on one machine.
 """
 
 from stackpower.cli.program import Program

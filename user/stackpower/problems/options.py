@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from stackpower.parameters import Parameters, parameter
+from stackpower.parameters import Declaration, Parameters, parameter
 from stackpower.search.options import SearchOptions
 from stackpower.statics.options import StaticsOptions
 
@@ -43,7 +43,12 @@ class ModelOptions(Parameters):
 
 
 class HybridStaticsOptions(SearchOptions, StaticsOptions):
-    """Where both groups have a parameter, such as the checkpoint, it is the search's."""
+    """`workers` and `checkpoint`, which both groups have, are the search's."""
+
+    @classmethod
+    def declarations(cls) -> list[Declaration]:
+        # Every trial stacks the whole survey in one process, so a cluster cannot help.
+        return [entry for entry in super().declarations() if entry.name != "scheduler"]
 
 
 class ProgramOptions(SourceOptions, ModelOptions, HybridStaticsOptions):

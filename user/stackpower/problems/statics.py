@@ -14,12 +14,16 @@ from stackpower.problems.options import HybridStaticsOptions
 from stackpower.search.api import hybrid_search
 from stackpower.search.options import SearchOptions
 from stackpower.search.run import summarise
+from stackpower.statics.budget import memory_cap
 from stackpower.statics.options import StaticsOptions
 from stackpower.statics.part import Part
 from stackpower.statics.pipeline import solve_statics
 from stackpower.statics.problem import Problem
 
-_MOST_TRACES = 200_000
+_BYTES_A_FREQUENCY = 16  # of a trace as given and as shifted
+# The start from neighbours leaves little for a black box to find: this pays for the first
+# descents and a sweep of jumps, where waiting for the gains to cease would take hours.
+_TRIALS_A_STATION = 150
 
 
 @documents(HybridStaticsOptions)
@@ -28,6 +32,8 @@ def hybrid_statics(data: Any, *, progress: Progress | None = None, **keywords: A
 
     The objective is minus the power of the plain stack, over that of the input. The data, the
     other stages and the result are those of `anneal_statics`, and the report gains "search".
+    From the default start and with no limit, `maxeval` is 150 for each free station.
+    `workers` and `checkpoint` are those of `hybrid_search`, and no Dask cluster is started.
     A `KeyboardInterrupt` in the search carries the statics so far as its `result`.
     """
     options = HybridStaticsOptions.from_keywords(keywords)
@@ -36,6 +42,8 @@ def hybrid_statics(data: Any, *, progress: Progress | None = None, **keywords: A
     interrupts: list[Any] = []
 
     def search(problem: Problem, delay: np.ndarray) -> np.ndarray:
+        if _is_only_a_polish(options):
+            settings["maxeval"] = _TRIALS_A_STATION * max(int(problem.free.sum()), 1)
         centre, reach = problem.setting.centre, problem.setting.reach
         lower = np.where(problem.free, centre - reach, delay)
         upper = np.where(problem.free, centre + reach, delay)
@@ -43,7 +51,7 @@ def hybrid_statics(data: Any, *, progress: Progress | None = None, **keywords: A
             result = hybrid_search(
                 negative_stack_power,
                 np.clip(delay, lower, upper),
-                (stacking(problem),),
+                (stacking(problem, options.memsize),),
                 bounds=np.column_stack([lower, upper]),
                 progress=progress,
                 **settings,
@@ -52,25 +60,35 @@ def hybrid_statics(data: Any, *, progress: Progress | None = None, **keywords: A
             if not (result := getattr(interrupt, "result", None)) or not result.nfev:
                 raise
             interrupts.append(interrupt)
+            problem.checkpoint.path = None  # or a later run would take this search for finished
         problem.findings["search"] = summarise(result) | {"history": result.history.tolist()}
         return np.asarray(result.x)
 
-    shared = StaticsOptions(**stages, seed=options.seed)
-    statics = solve_statics(data, shared, search, progress, "sfhybridsearch")
-    statics.attrs["report"]["parameters"] |= SearchOptions(**settings).record()
+    shared, own = StaticsOptions(**stages, seed=options.seed), SearchOptions(**settings).record()
+    statics = solve_statics(data, shared, search, progress, "sfhybridsearch", identity=own)
+    report = statics.attrs["report"]
+    used = report["parameters"] | own
+    report["parameters"] = {name: used[name] for name in options.keywords()}
     for interrupt in interrupts:
         interrupt.result = statics
         raise interrupt
     return statics
 
 
-def stacking(problem: Problem) -> Stacking:
+def _is_only_a_polish(options: HybridStaticsOptions) -> bool:
+    unlimited = (options.target, options.maxeval, options.maxtime) == (None, None, None)
+    from_neighbours = isinstance(options.start, str) and options.start == "neighbours"
+    return unlimited and from_neighbours and options.method == "auto"
+
+
+def stacking(problem: Problem, memsize: float | None = None) -> Stacking:
     """The second argument of `negative_stack_power`, scaled so that the input's power is one."""
     layout, band = problem.layout, problem.band
-    if len(layout.trace) > _MOST_TRACES:
+    needed = _BYTES_A_FREQUENCY * len(layout.trace) * len(band.power)
+    if needed > memory_cap(memsize):
         raise InputError(
-            f"{len(layout.trace)} traces are too many to stack for every trial of a black-box "
-            "search; use sfannealstatics"
+            f"a black-box search holds all {len(layout.trace)} traces, in {needed / 2**20:.0f} MB, "
+            "which is over memsize=; raise that, or use sfannealstatics"
         )
     (spectra,) = problem.gather(len(layout.trace), _spectra)
     # As large as lets the highest fold be summed in 32 bits.

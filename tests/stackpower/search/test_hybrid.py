@@ -1,0 +1,91 @@
+"""The default method, on problems where neither the middle nor the axes are a hint."""
+
+import numpy as np
+import pytest
+from landscapes import bowl, funnel, hide, ripples, valley
+
+from stackpower import hybrid_search
+
+
+def ridge(model):
+    return float(np.abs(model).sum())
+
+
+def ellipsoid(model):
+    return float(np.sum((10 ** np.linspace(0, 3, len(model)) * model) ** 2))
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("function", "size", "bound", "budget"),
+    [
+        (ripples, 4, 5.0, 60_000),
+        (funnel, 6, 30.0, 40_000),
+        (lambda model: valley(model + 1), 8, 2.0, 10_000),
+        (ellipsoid, 10, 5.0, 3_000),
+        (ridge, 5, 5.0, 30_000),
+    ],
+)
+def test_shifted_and_rotated_problems_are_solved(function, size, bound, budget, seed):
+    hidden, floor = hide(function, size, bound, seed)
+    bounds = [(-bound, bound)] * size
+    result = hybrid_search(hidden, bounds=bounds, target=1e-6, maxeval=budget, seed=seed)
+    assert result.success
+    np.testing.assert_allclose(result.x, floor, atol=0.01)
+
+
+def test_jumps_solve_a_separable_problem_in_few_calls():
+    floor = np.random.default_rng(0).uniform(-4, 4, 12)
+    result = hybrid_search(lambda x: ripples(x - floor), bounds=[(-5, 5)] * 12, target=1e-6)
+    assert result.nfev < 3000 and result.stages["jumps"]["gains"]
+
+
+def test_with_no_limit_it_ends_by_itself_after_every_stage_has_had_a_turn():
+    hidden, floor = hide(ripples, 2, 5.0, 0)
+    result = hybrid_search(hidden, bounds=[(-5, 5)] * 2)
+    assert result.success and "stopped gaining" in result.message
+    np.testing.assert_allclose(result.x, floor, atol=1e-5)
+    spent = [stage["evaluations"] for stage in result.stages.values()]
+    assert min(spent) > 0 and sum(spent) == result.nfev
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e-20, 0), (1e20, 0), (1, -1e4)])
+def test_the_units_of_values_and_unknowns_do_not_matter(scale, offset):
+    units = np.array([1e-6, 1, 1e3, 1e7])
+    result = hybrid_search(
+        lambda model: scale * valley(model / units) + offset,
+        bounds=np.outer(units, [-3, 2]),
+        target=scale * 1e-6 + offset,
+        maxeval=3000,
+    )
+    np.testing.assert_allclose(result.x / units, 1, atol=0.01)
+
+
+def test_a_minimum_on_the_bounds_is_reached():
+    result = hybrid_search(bowl, bounds=[(1, 2), (-1, 1), (-5, 0)], maxeval=100)
+    np.testing.assert_allclose(result.x, [1, 0.3, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "coarse",
+    [
+        lambda model: valley(model.astype(np.float32)),
+        lambda model: float(f"{valley(model) + 1:.6g}") - 1,
+    ],
+    ids=["single precision", "six digits"],
+)
+def test_coarse_values_do_not_blind_it(coarse):
+    assert hybrid_search(coarse, bounds=[(-3, 2)] * 4, target=1e-4, maxeval=20_000).success
+
+
+def test_it_finds_its_way_out_of_forbidden_models():
+    def walled(model):
+        return np.inf if np.abs(model).max() < 2 else bowl(model - 2.5)
+
+    result = hybrid_search(walled, bounds=[(-4, 4)] * 3, target=1e-8, maxeval=5000)
+    np.testing.assert_allclose(result.x, 2.8, atol=1e-3)
+
+
+def test_an_objective_that_is_forbidden_everywhere_is_no_success():
+    result = hybrid_search(lambda model: np.inf, bounds=[(0, 1)] * 2)
+    assert not result.success and "infinite at every model" in result.message
