@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import errno
+import fcntl
 import os
 import shutil
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -19,7 +21,7 @@ def is_special(path: str | os.PathLike[str]) -> bool:
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a hidden path with the same suffix, and rename it to `path` on success."""
     if is_special(path):
-        with _blaming(path, path):
+        with naming(path):
             yield Path(path)
         return
     final = Path(os.path.realpath(path))  # a symbolic link stays a link
@@ -27,10 +29,13 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
     if final.exists() and not os.access(final, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
-    partial = final.with_name(f".partial-{os.urandom(6).hex()}{Path(path).suffix[:16]}")
+    stem = f".partial-{zlib.crc32(os.fsencode(final.name)):08x}-"
+    _remove_abandoned(final.parent, stem)
+    partial = final.with_name(f"{stem}{os.urandom(4).hex()}{Path(path).suffix[:16]}")
     try:
-        with _blaming(path, partial):
-            partial.touch(exist_ok=False)
+        with naming(path, partial), open(partial, "xb") as claim:
+            with suppress(OSError):  # some file systems have no locks
+                fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
             yield partial
             if final.exists():
                 shutil.copymode(final, partial)
@@ -40,8 +45,19 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
             partial.unlink()
 
 
+def _remove_abandoned(folder: Path, stem: str) -> None:
+    """Free the space of killed writers. A living one holds the lock on its file."""
+    with suppress(OSError):
+        for partial in folder.glob(f"{stem}*"):
+            # An empty file may be one whose writer has yet to take the lock.
+            with suppress(OSError), open(partial, "r+b") as file:
+                if partial.stat().st_size:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    partial.unlink()
+
+
 @contextmanager
-def _blaming(path: str | os.PathLike[str], written: str | os.PathLike[str]) -> Iterator[None]:
+def naming(path: str | os.PathLike[str], written: Path | None = None) -> Iterator[None]:
     """Name `path` in an error that names no file, or only the one `written` in its place."""
     try:
         yield

@@ -11,6 +11,7 @@ import xarray_rsf
 from stackpower.cli.program import ProgramFiles
 from stackpower.errors import InputError
 from stackpower.parameters import parameter
+from xarray_rsf.atomic import naming
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,7 +42,7 @@ def read_traces(files: TraceFiles) -> xr.Dataset:
     """The lazy input: traces with their header words, or a regular cube in its own shape."""
     if files.segy:
         return xarray_rsf.open_segy(files.segy, dt=files.dt)
-    if sys.stdin is None or sys.stdin.isatty():
+    if sys.stdin.isatty():
         raise InputError("there are no traces to read; give < traces.rsf or segy=traces.sgy")
     return xarray_rsf.open_rsf(sys.stdin.buffer, tfile=files.tfile, dt=files.dt)
 
@@ -49,7 +50,8 @@ def read_traces(files: TraceFiles) -> xr.Dataset:
 def write_rsf(array: xr.DataArray, files: ProgramFiles, path: Path | None = None) -> None:
     """Write to `path`, or to standard output."""
     if path is None:
-        xarray_rsf.to_rsf(array, sys.stdout.buffer, datapath=files.datapath, out=files.out)
+        with naming("standard output"):
+            xarray_rsf.to_rsf(array, sys.stdout.buffer, datapath=files.datapath, out=files.out)
     else:
         xarray_rsf.to_rsf(array, path, datapath=files.datapath)
 

@@ -19,7 +19,12 @@ from stackpower import __version__
 from stackpower.cli.paths import check_paths
 from stackpower.cli.progress import ProgressBar
 from stackpower.cli.selfdoc import self_documentation
-from stackpower.cli.startup import import_xarray_without_dask, seldom_collecting
+from stackpower.cli.startup import (
+    discard,
+    fill_closed_streams,
+    import_xarray_without_dask,
+    seldom_collecting,
+)
 from stackpower.cli.words import parse_words
 from stackpower.errors import InputError, Progress
 from stackpower.parameters import Declaration, Parameters, parameter
@@ -60,19 +65,19 @@ class Program(Generic[Files, Options]):
     def __call__(self, arguments: Sequence[str] | None = None) -> int:
         """Run on the command line's words, and return the exit status."""
         words = list(sys.argv[1:] if arguments is None else arguments)
-        if {"--help", "-h"} & set(words) or (not words and os.isatty(0)):
-            print(self_documentation(self.name, self.description or "", self.declarations()))
-            return 0
-        if words == ["--version"]:
-            print(f"{self.name} (stackpower {__version__})")
-            return 0
+        fill_closed_streams()
         bar, alone = ProgressBar(self.name), arguments is None
         try:
-            with _speaking(bar), seldom_collecting() if alone else nullcontext():
-                self._execute(words, bar, alone)
-        except BrokenPipeError:
-            # The reader has what it wanted; stop Python's last flush from complaining.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            if {"--help", "-h"} & set(words) or (not words and os.isatty(0)):
+                text = self_documentation(self.name, self.description or "", self.declarations())
+                print(text, flush=True)
+            elif words == ["--version"]:
+                print(f"{self.name} (stackpower {__version__})", flush=True)
+            else:
+                with _speaking(bar), seldom_collecting() if alone else nullcontext():
+                    self._execute(words, bar, alone)
+        except BrokenPipeError:  # the reader has what it wanted
+            discard(1)
             return 128 + signal.SIGPIPE
         except KeyboardInterrupt as interrupt:
             bar.say("interrupted")
@@ -104,7 +109,7 @@ class Program(Generic[Files, Options]):
 
 @contextmanager
 def _speaking(bar: ProgressBar) -> Iterator[None]:
-    """Send the log and each new warning to the bar, and let SIGTERM unwind, for a while."""
+    """Send the log and each new warning to the bar, and let signals unwind, for a while."""
     said: set[str] = set()
 
     def show(message: Any, *details: Any, **more: Any) -> None:
@@ -120,7 +125,9 @@ def _speaking(bar: ProgressBar) -> Iterator[None]:
         stack.enter_context(warnings.catch_warnings())
         warnings.showwarning = show
         if threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                    stack.callback(signal.signal, number, signal.signal(number, _terminate))
         try:
             yield
         finally:

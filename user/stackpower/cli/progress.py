@@ -5,6 +5,8 @@ from __future__ import annotations
 import sys
 from typing import Any
 
+from stackpower.cli.startup import discard
+
 
 class ProgressBar:
     """A solver's progress callback, which shows one bar a stage."""
@@ -29,7 +31,10 @@ class ProgressBar:
     def say(self, message: str) -> None:
         """Print one line, whatever a file name or a value in it holds."""
         line = "".join(c if c.isprintable() else " " for c in f"{self.program}: {message}")
-        (print if self._bar is None else self._bar.write)(line, file=sys.stderr)
+        try:
+            (print if self._bar is None else self._bar.write)(line, file=sys.stderr)
+        except OSError:  # that nobody listens is no reason to lose the answer
+            discard(2)
 
     def close(self) -> None:
         if self._bar is not None:

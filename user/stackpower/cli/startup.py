@@ -1,12 +1,25 @@
-"""Savings at the start and the end of a process that runs one program and nothing else."""
+"""The start and the end of a process that runs one program and nothing else."""
 
 from __future__ import annotations
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+
+def fill_closed_streams() -> None:
+    """Put the null device where a standard stream is closed, before a file takes its number."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+
+
+def discard(descriptor: int) -> None:
+    """Send the rest of a stream nowhere, so that Python's last flush does not complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
 @contextmanager
