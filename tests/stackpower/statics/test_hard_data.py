@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from probing import probe, quietly, small_line
+from probing import probe, quietly, small_line, true_stations
 
 from stackpower import DataWarning, anneal_statics
 from stackpower.statics.blocks import move_blocks
@@ -69,7 +69,7 @@ def test_converted_waves_with_shots_held_at_the_p_wave_table():
 )
 def test_a_bust_that_no_station_can_leave_is_mended(layout, mend):
     survey = small_line(maxshift=0.01, band=(20, 25, 35, 40), dip=0, folds=0, faults=0, **layout)
-    truth, x = survey["delay"].values, survey["x"].values
+    truth, x = (true_stations(survey)[name].values for name in ("delay", "x"))
 
     def skipped(problem, delay):
         layout = problem.layout

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from probing import quietly, small_line
+from probing import quietly, small_line, true_stations
 
 from stackpower import DataWarning, anneal_statics
 from stackpower.synthetic.scoring import station_errors
@@ -11,7 +11,7 @@ from stackpower.synthetic.scoring import station_errors
 def misses(survey, **keywords):
     """Each station's error against the truth, and the result."""
     result = quietly(anneal_statics, survey, **dict(maxshift=0.04) | keywords)
-    return station_errors(result, survey["delay"].values), result
+    return station_errors(result, true_stations(survey)["delay"].values), result
 
 
 @pytest.mark.parametrize(
@@ -28,6 +28,13 @@ def test_most_stations_but_not_all_lie_within_two_errors(kind):
     runs = [misses(small_line(shots=50, seed=seed, **kind)) for seed in range(8)]
     within = np.concatenate([np.abs(miss) <= 2 * result["error"].values for miss, result in runs])
     assert 0.9 <= within.mean() <= 0.99
+
+
+def test_smooth_statics_are_taken_neither_for_moveout_nor_for_structure():
+    survey = small_line(shots=120, maxshift=0.003, longwave=0.015, longlength=1800)
+    miss, result = misses(survey)
+    assert result.attrs["report"]["moveout"]["max"] == 0
+    assert miss.std() < 1.5e-3
 
 
 def test_pure_noise_gets_a_warning_and_no_confidence():

@@ -14,6 +14,7 @@ from stackpower.statics.problem import Problem
 
 _CHANCE = 3.0  # standard deviations that a search gains on pure noise
 _SUSPECT = 0.02  # probability from which a bust is listed
+_ROUNDING = 1e-4  # of the running sums over cuts
 
 
 @dataclass
@@ -63,7 +64,11 @@ def suspected_busts(problem: Problem, delay: Array, appraisal: Appraisal) -> lis
         # A few stations' worth of traces are no block; their own confidence speaks for them.
         fold = problem.fold[cuts.stations]
         before = np.cumsum(fold)[:-1]
-        smaller = np.minimum(before, fold.sum() - before)
+        # A survey also ends at a cut whose sides share no pilot.
+        apart = np.maximum(cuts.now, cuts.rival) <= _ROUNDING * np.abs(cuts.now).max()
+        ends = np.r_[0, before[apart], fold.sum()]
+        after = np.searchsorted(ends, before)
+        smaller = np.minimum(before - ends[after - 1], ends[after] - before)
         for cut in np.flatnonzero(smaller >= 3 * np.median(fold)):
             near = slice(max(cut - 7, 0), cut + 9)
             odds = np.mean(rate[near]) * (cuts.rival[cut] - cuts.now[cut])
@@ -73,7 +78,7 @@ def suspected_busts(problem: Problem, delay: Array, appraisal: Appraisal) -> lis
     for probability, stations in sorted(suspects, key=lambda suspect: -suspect[0]):
         if probability < _SUSPECT:
             break
-        apart = [np.abs(layout.place[stations[0]] - layout.place[b["station"]]) for b in busts]
-        if all((distance / layout.span).max() > 0.5 for distance in apart):
+        away = [np.abs(layout.place[stations[0]] - layout.place[b["station"]]) for b in busts]
+        if all((distance / layout.span).max() > 0.5 for distance in away):
             busts.append({"station": int(stations[0]), "probability": probability})
     return busts

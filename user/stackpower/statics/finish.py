@@ -16,6 +16,7 @@ from stackpower.statics.measure import Measurement
 from stackpower.statics.moveout import fit_moveout, moveout_basis
 from stackpower.statics.normal import Normal, band_order
 from stackpower.statics.problem import Problem
+from stackpower.statics.trend import kinship
 
 _STEPS = 8
 _DRAWS = 64
@@ -67,9 +68,11 @@ class Finish:
     def _linearise(self, delay: Array, sizes: Array) -> Linearised:
         problem, stations = self.problem, self.stations
         seen, variance = Measurement.of(problem, delay), np.zeros(len(delay))
+        rest = delay - problem.trend(delay)
         for kind in problem.layout.kinds:
-            if (kind & problem.free).any():
-                variance[kind] = np.mean(sizes[kind & problem.free] ** 2)
+            if (among := kind & problem.free).any():
+                # Damping acts only on long wavelengths, so it is their size that matters.
+                variance[kind] = np.mean(sizes[among] ** 2) * kinship(rest, problem.nearest, among)
         damping = 1 / (variance[stations] + (problem.period / 60) ** 2)
         normal = Normal(problem, seen, stations, self.basis, damping)
         if not len(self.knots):
