@@ -69,7 +69,7 @@ def noisy(traces, headers, truth, annealed, default):
     return draw_stacks(panels, height=4.4, draw=draw_wiggles)
 
 
-def power(traces, headers, truth, quenched, annealed, *runs):
+def power(traces, headers, truth, table, quenched, annealed, *runs):
     """Fig. 6e, and the quenches behind Fig. 8."""
     line = Line(traces, headers)
     figure, (left, right) = subplots(1, 2, 2.6, sharey=True, width_ratios=(2.6, 1))
@@ -78,6 +78,8 @@ def power(traces, headers, truth, quenched, annealed, *runs):
         if report != best:
             left.plot(*_power_curve(report), color=GREY, lw=0.5, alpha=0.6)
     left.plot(*_power_curve(best), color=BLUE, label="best run")
+    end = best["parameters"]["sweeps"], line.power(table) / line.power()
+    left.plot(*end, "o", color=BLUE, ms=5, label="its answer")
     left.set(title="(a) Annealing", xlabel="Iteration", ylabel="Stack power (input = 1)")
     right.hist(_quenches(read_json(quenched)), 15, orientation="horizontal", color=GREY)
     right.set(title="(b) Quenches", xlabel="Number of runs")
@@ -111,7 +113,7 @@ def posterior(traces, headers, truth, default, report, draws):
     stations, _ = Line(traces, headers).compare(default, truth, read_json(report)["period"])
     shares = read_rsf(draws)
     lag = 1e3 * shares[shares.dims[1]].values
-    offsets = np.linspace(-15, 15, 121)
+    offsets = np.linspace(-8, 8, 129)
     figure, row = subplots(1, 2, 2.5, sharey=True)
     for axes, kind in zip(row, KINDS, strict=True):
         side = stations["kind"].values == kind
@@ -122,7 +124,7 @@ def posterior(traces, headers, truth, default, report, draws):
         ]
         number = np.arange(1, len(delay) + 1)
         image = axes.pcolormesh(
-            number, offsets, np.transpose(density), cmap="Blues", vmin=0, vmax=0.4, rasterized=True
+            number, offsets, np.transpose(density), cmap="Blues", vmin=0, vmax=1, rasterized=True
         )
         axes.plot(number, true - delay, ".", color=RED, label="true delay")
         axes.set(title=f"{kind.title()}s", xlabel=kind.title(), ylim=(offsets[0], offsets[-1]))
@@ -133,19 +135,24 @@ def posterior(traces, headers, truth, default, report, draws):
 
 
 def numbers(*paths, runs):
-    half = len(paths) // 2
-    return {"runs": runs, "line": _numbers(*paths[:half]), "noisy": _numbers(*paths[half:])}
+    """From the sources of `posterior`, and then those of each line."""
+    sampled, line, noisy = paths[:6], paths[6:16], paths[16:]
+    return {
+        "runs": runs,
+        "line": _numbers(*line),
+        "noisy": _numbers(*noisy),
+        "posterior": _coverage(*sampled),
+    }
 
 
 def _numbers(traces, headers, truth, *paths):
     line = Line(traces, headers)
-    tables, reports = paths[:3], [read_json(path) for path in paths[3:6]]
-    trials, draws = paths[6:]
+    tables, (*reports, trials) = paths[:3], map(read_json, paths[3:])
     found = {
         name: line.judge(table, truth, report)
         for name, table, report in zip(METHODS, tables, reports, strict=True)
     }
-    annealed, quenched, default = reports
+    annealed, quenched, _ = reports
     settings, quenches = annealed["parameters"], _quenches(quenched)
     found["annealed"] |= _crystallisation(annealed) | {
         "iterations": settings["sweeps"],
@@ -153,11 +160,9 @@ def _numbers(traces, headers, truth, *paths):
         "critical": annealed["critical_temperature"],
     }
     found["quenched"] |= {"count": len(quenches), "worst": quenches.min() / quenches.max()}
-    stations, _ = line.compare(tables[2], truth, default["period"])
     return found | {
         "true_gain": line.power(truth) / line.power(),
-        "posterior": _coverage(read_rsf(draws), stations, default["parameters"]["samples"]),
-        "trials": {name.partition("-")[2]: row for name, row in read_json(trials).items()},
+        "trials": {name.partition("-")[2]: row for name, row in trials.items()},
     }
 
 
@@ -170,24 +175,31 @@ def _power_curve(report):
 
 def _crystallisation(report):
     """The largest share of the whole rise in power that comes within a tenth of the run."""
-    iteration, power = _power_curve(report)
+    _, power = _power_curve(report)
     span = max(len(power) // 10, 1)
     rise = power[span:] - power[:-span]
-    return {"rise": rise.max() / np.ptp(power), "onset": iteration[rise.argmax()]}
+    return {"rise": rise.max() / np.ptp(power), "last": power[-1]}
 
 
 def _quenches(report):
     return np.array(report["restart_powers"]) / report["power_before"]
 
 
-def _coverage(shares, stations, draws):
+def _coverage(traces, headers, truth, table, report, draws):
     """How wide the central 95% of each distribution is, and how often it holds the truth."""
+    report, shares = read_json(report), read_rsf(draws)
+    stations, _ = Line(traces, headers).compare(table, truth, report["period"])
     lag, total = shares[shares.dims[1]].values, shares.values.cumsum(axis=1)
     half = (lag[1] - lag[0]) / 2
     low, high = (lag[(total >= level).argmax(axis=1)] for level in (0.025, 0.975))
     true = stations["true"].values
     covered = (true >= low - half) & (true <= high + half)
-    return {"draws": draws, "width": np.median(high - low + 2 * half), "covered": covered.mean()}
+    return {
+        "draws": report["parameters"]["samples"],
+        "width": np.median(high - low + 2 * half),
+        "covered": covered.mean(),
+        "covered_by_error": np.mean(abs(stations["delay"] - true) <= 2 * stations["error"]),
+    }
 
 
 def _side(stations, kind):

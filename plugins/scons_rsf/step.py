@@ -6,6 +6,7 @@ python -m scons_rsf.step TARGET... -- SOURCE... -- file.py:function key=value...
 from __future__ import annotations
 
 import ast
+import gc
 import json
 import math
 import runpy
@@ -78,4 +79,7 @@ def _plain(value: Any) -> Any:
 
 
 if __name__ == "__main__":
+    # Walking the libraries' objects, as they load and again at exit, takes a quarter of a step.
+    gc.set_threshold(200_000, 20, 20)
     main(sys.argv[1:])
+    gc.freeze()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 
 _PIXELS = 1200  # an image is resampled to about this many, each way
 
@@ -48,8 +48,11 @@ def draw_wiggles(
     curves = position[:, None] + step * np.clip(swing, -1.5, 1.5)
     lines = [np.column_stack([curve, time]) for curve in curves]
     axes.add_collection(LineCollection(lines, colors="black", linewidths=0.25, rasterized=True))
-    for base, curve in zip(position, curves, strict=True):
-        axes.fill_betweenx(time, base, np.maximum(curve, base), fc="black", lw=0, rasterized=True)
+    peaks = [
+        np.column_stack([np.r_[base, np.maximum(curve, base), base], np.pad(time, 1, "edge")])
+        for base, curve in zip(position, curves, strict=True)
+    ]
+    axes.add_collection(PolyCollection(peaks, facecolors="black", linewidths=0, rasterized=True))
     axes.set(xlim=(position.min() - 1.5 * step, position.max() + 1.5 * step))
     axes.set(ylim=(time[-1], time[0]), ylabel="Time (s)")
 
