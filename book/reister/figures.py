@@ -89,7 +89,9 @@ def statics(traces, headers, truth, report, *tables):
     for axes, title, table in zip(rest, titles, tables, strict=True):
         axes.plot(number, 1e3 * _errors(line, table, truth, period), ".", color=BLUE, ms=2.5)
         axes.set_yscale("symlog", linthresh=5, linscale=1.5)
-        axes.set_yticks([-50, -5, 0, 5, 50], ["-50", "-5", "0", "5", "50"])
+        axes.set_yticks([-50, -5, 0, 5, 50])
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
         axes.set(title=title, ylabel="Error (ms)", ylim=(-90, 90))
     for axes in (top, *rest):
         axes.axvline(np.sum(true["kind"] == "shot") + 0.5, color="black", lw=0.5)

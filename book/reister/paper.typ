@@ -1,9 +1,9 @@
 #import "../style.typ": *
+#import "../trials.typ": solved, trials
 #let n = json("numbers.json")
 #let (published, average, zero, default, truth) = (
   ("published", "average", "zero", "default", "truth").map(name => n.runs.at(name))
 )
-#let solved(row) = [#row.solved of #row.lines]
 #let times(value) = fixed(value, digits: 2)
 #let DG = $attach(G, tl: D)$
 
@@ -61,7 +61,7 @@ traces and 423 CMPs. It is not public, so a synthetic line stands in, with #n.sh
 ±24 ms, and its dominant period is #ms(n.period, digits: 0). We chose its noise so that the true
 delays gain about as much energy as theirs. As in the paper, the search ranges over ±50 ms.
 
-The paper leaves four things open.
+We assume or change four things.
 
 - A gather's energy does not change if all its traces move together. Our least-squares map
   therefore solves for a constant in each gather, and our average first takes out each gather's
@@ -69,8 +69,8 @@ The paper leaves four things open.
 - We solve a gather by aligning one trace after another, from five starts. That may miss its
   maximum, so our #DG is an estimate. It is never below the energy reached.
 - Cones drawn up to the best point never cover the summit. The authors raise them to an estimate of
-  the global maximum; we raise them by a share of each line's height, which is the most that a
-  finished search can miss.
+  the global maximum; we raise them by a share of each line's height. Where $L$ is a true
+  bound, that is the most that a finished search can miss.
 - Their resolution is 1 µs, and they note that it gives far steeper cones than the measured slopes.
   Ours is a twentieth of a period, near the 2 ms that they call reasonable. The ascent supplies the
   further digits.
@@ -123,10 +123,12 @@ zero. It stays under one because a delay for each trace also aligns some noise.
 ) <factors>
 
 The authors were surprised to pass the energy of the true delays. An ascent from those gained 2.8%,
-and they concluded that their line had statics of its own. Ours has none, and the same ascent gains
+so their line's own statics had not been at a maximum. Our line has none, and the same ascent gains
 #percent(truth.first / truth.start - 1), all of it by fitting noise. The large errors in
-@statics are at the end receivers, which have few traces, in gathers of low fold. The rms error of
-the traces' delays is #ms(published.rms) as published, and #ms(default.rms) with our defaults.
+@statics are at the end receivers, which have few traces, in gathers of low fold. With a shot at
+every other station, odd and even receivers share no gather, so the energy cannot see a sawtooth
+between them; the published method keeps whatever its start had, and our mix removes it. The rms
+error of the traces' delays is #ms(published.rms) as published, and #ms(default.rms) with our defaults.
 
 #figure(
   image("Fig/statics.pdf"),
@@ -141,25 +143,13 @@ the traces' delays is #ms(published.rms) as published, and #ms(default.rms) with
 @trials repeats the runs on new lines of the same kind. A search along one station at a time cannot
 move a stretch of line that is a whole period off, so the start decides the outcome. Our defaults
 start from the lags between neighbouring stations, tunnel on a three-trace mix of the stack, repair
-such busts, and finish without the mix.
+such busts, and finish without the mix. A line is solved when at most 1% of its traces skip a cycle,
+and false structure is under a quarter period.
 
-#figure(
-  results(
-    ([Method], [Solved], [Energy], [Skipped], [False structure], [CPU time]),
-    ..(
-      published: [As published],
-      resolution: [With $L$ from the resolution],
-      average: [From the averaged start],
-      zero: [From zero],
-      default: [Our defaults],
-    )
-      .pairs()
-      .map(((key, name)) => {
-        let row = n.trials.at(key)
-        let medians = (percent(row.share), percent(row.skipped), ms(row.false_structure))
-        (name, solved(row), ..medians, [#fixed(row.seconds)~s])
-      }),
-  ),
-  caption: [Medians over new lines. Energy is a share of that with the true delays. A line is solved
-    when at most 1% of its traces skip a cycle, and false structure is under a quarter period.],
+#trials(
+  ([As published], n.trials.published),
+  ([$L$ from the resolution], n.trials.resolution),
+  ([From the averaged start], n.trials.average),
+  ([From zero], n.trials.zero),
+  ([Our defaults], n.trials.default),
 ) <trials>

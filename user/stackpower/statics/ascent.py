@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from stackpower.statics import kernels
 from stackpower.statics.climbing import station_range
@@ -31,6 +30,8 @@ def ascend(problem: Problem, delay: Array, leash: float = np.inf) -> tuple[Array
 
     No station moves by more than `leash`.
     """
+    from scipy.optimize import Bounds, minimize  # slow to import, and only this search needs it
+
     low, high = station_range(problem)
     delay = np.where(problem.free, np.clip(delay, low, high), delay)
     low, high = np.maximum(low, delay - leash), np.minimum(high, delay + leash)

@@ -62,7 +62,7 @@ def best_climb(
     """Climb from `delay`, then from random delays, and keep the highest end.
 
     `make` is given delays that are final for the stations that its climber does not move. The
-    history gets the first climb's objective before each sweep, and each restart's last.
+    history gets the first climb's objective before each sweep.
     """
     is_last = not (options.repair or options.finish)
     if is_last and problem.setting.centre.any():
@@ -95,8 +95,6 @@ def _next_climb(
 ) -> None:
     if (objective := climber.objective(at.delay)) > at.highest:
         at.best, at.highest, at.settled = at.delay, objective, ended
-    if at.climb:
-        problem.record("restarts", objective / climber.unit)
     if options.restarts:
         problem.findings.setdefault("restart_powers", []).append(problem.plain_power(at.delay))
     at.climb, at.sweep = at.climb + 1, 0
