@@ -11,6 +11,10 @@ from xarray.backends import BackendEntrypoint
 
 import xarray_rsf
 
+# xarray's switches for CF conventions, which callers pass whatever the engine. None applies here.
+_DECODING = {"mask_and_scale", "concat_characters", "use_cftime"}
+_DECODING |= {"decode_times", "decode_timedelta", "decode_coords"}
+
 
 class RsfBackend(BackendEntrypoint):
     """Madagascar's RSF files; see `xarray_rsf.open_rsf`."""
@@ -25,7 +29,9 @@ class RsfBackend(BackendEntrypoint):
         drop_variables: str | Iterable[str] | None = None,
         tfile: Any = None,
         dt: float | None = None,
+        **decoding: Any,
     ) -> xr.Dataset:
+        _check_keywords(decoding, "rsf", "tfile= and dt=")
         dataset = xarray_rsf.open_rsf(filename_or_obj, tfile=tfile, dt=dt)
         return _without(dataset, drop_variables)
 
@@ -45,11 +51,18 @@ class SegyBackend(BackendEntrypoint):
         *,
         drop_variables: str | Iterable[str] | None = None,
         dt: float | None = None,
+        **decoding: Any,
     ) -> xr.Dataset:
+        _check_keywords(decoding, "segy", "dt=")
         return _without(xarray_rsf.open_segy(filename_or_obj, dt=dt), drop_variables)
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
         return _suffix(filename_or_obj) in (".sgy", ".segy", ".seg", ".su")
+
+
+def _check_keywords(given: dict[str, Any], engine: str, known: str) -> None:
+    if unknown := sorted(given.keys() - _DECODING):
+        raise TypeError(f'the engine "{engine}" has no keyword {unknown[0]}=; it takes {known}')
 
 
 def _suffix(source: Any) -> str:

@@ -26,7 +26,8 @@ _LAYOUT = re.compile(r"[nod][1-9]|in|esize|data_format")
 STRUCTURAL = re.compile(rf"{_LAYOUT.pattern}|(label|unit)[1-9]|history|{RANK}")
 
 _WORD = re.compile(r'(?:[^\s"]+|"[^"]*"?)+', re.ASCII)
-_SIGNATURE = re.compile(r"\S[^\t]*\t[^\t]+\t[^\t]*:\t[^\t]*@[^\t]*\t")
+# A program's line of history, after its version: name, directory, user@host and date.
+_SIGNATURE = re.compile(r"\t[^\t]+\t[^\t]*:\t[^\t@]*@[^\t]*\t.*")
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
@@ -91,9 +92,8 @@ def _typed(word: str) -> Any:
 def parse_header(text: str, name: str) -> Header:
     words: dict[str, str] = {}
     for line in re.split(r"[\r\n]", text):
-        if _SIGNATURE.match(line):  # its directory may be called n1=5
-            continue
-        for word in _WORD.findall(line):
+        # A directory may be called n1=5, and a signature may run on from a line of keys.
+        for word in _WORD.findall(_SIGNATURE.sub("", line)):
             key, equals, value = word.partition("=")
             if not (key and equals) or '"' in key or (not value and _LAYOUT.fullmatch(key)):
                 continue

@@ -33,7 +33,7 @@ def to_rsf(
 
     Parameters
     ----------
-    array : DataArray, or Dataset with the variable `data`
+    array : DataArray, or Dataset with one variable or with one called `data`
         Its coordinates must be evenly spaced. Its type is kept, and most Madagascar
         programs want float32. Attributes that are text or numbers become header keys.
     target : path or binary stream
@@ -44,7 +44,7 @@ def to_rsf(
         The binary's whole name, or "stdout" to pack the samples behind the header.
     form : "native", "xdr" or "ascii"
     """
-    output = _Output(array["data"] if isinstance(array, xr.Dataset) else array, form)
+    output = _Output(_samples_of(array) if isinstance(array, xr.Dataset) else array, form)
     if not isinstance(target, str | os.PathLike):
         output.to_stream(getattr(target, "buffer", target), datapath, out)
     elif is_special(target):
@@ -52,6 +52,13 @@ def to_rsf(
             output.to_stream(stream, datapath, out)
     else:
         output.to_path(Path(target).expanduser(), datapath, out)
+
+
+def _samples_of(dataset: xr.Dataset) -> xr.DataArray:
+    names = ["data"] if "data" in dataset else list(dataset.data_vars)
+    if len(names) != 1:
+        raise FormatError(f"RSF holds one array, but the Dataset has {len(names)}; choose one")
+    return dataset[names[0]]
 
 
 class _Output:

@@ -36,6 +36,19 @@ def test_a_file_is_guessed_and_read_only_where_indexed(opener, monkeypatch):
     assert sizes in ([20], [260])
 
 
+def test_switches_for_decoding_are_taken_but_a_misspelt_keyword_is_not(opener):
+    xr.testing.assert_equal(opener(decode_times=False, mask_and_scale=False), opener())
+    with pytest.raises(TypeError, match="no keyword tfiel="):
+        opener(tfiel="h.rsf")
+
+
+def test_a_dataset_is_written_if_it_is_plain_which_variable(tmp_path):
+    to_rsf(TRACES.to_dataset(name="velocity"), tmp_path / "a.rsf")
+    np.testing.assert_array_equal(xr.open_dataarray(tmp_path / "a.rsf"), TRACES)
+    with pytest.raises(ValueError, match="choose one"):
+        to_rsf(xr.Dataset({"a": TRACES, "b": TRACES}), tmp_path / "a.rsf")
+
+
 def test_chunks_dropping_and_pickling(opener):
     pytest.importorskip("dask")
     with opener(chunks={"trace": 3}, drop_variables=["sx", "absent"]) as dataset:

@@ -54,6 +54,7 @@ def piped(content):
         "n1=5 n2=4 n3=3 title= n4= d1= o2= =7",
         'n1=5 n2=4 n3=3 title="n1=2 in=b.rsf" formula=a=b',
         "n1=5 n2=4 n3=3\n4.3\tsfput\tn1=2:\tme@host\tMon Dec 21 10:13:11 2026\n",
+        "n1=5 n2=4 n3=3 4.3\tsfput\tn1=2:\tme@host\tMon Dec 21 10:13:11 2026\n",
         "n1=5\r\nn2=4\r\nn3=3\r\n",
         'n1="5" n2=4.0 n3=+3 title="never closed\nn4=1',
     ],

@@ -223,6 +223,39 @@ def test_the_traces_overrule_a_label_that_hides_half_offsets():
             survey(shot_cube(data, 12, scale=0.5))
 
 
+@pytest.mark.parametrize(
+    ("scale", "half", "message"),
+    [(0.5, False, "give half=y"), (1, True, "give half=n"), (-1, False, "other side of the shots")],
+)
+def test_a_cube_that_is_described_wrongly_is_pointed_out(scale, half, message):
+    with pytest.warns(DataWarning, match=message):
+        survey(shot_cube(delayed(*end_on())[0], 12, scale=scale), half=half)
+
+
+@pytest.mark.parametrize("noise", [0, 0.5, 30])
+@pytest.mark.parametrize("limit", [0, 0.03])
+def test_a_cube_that_is_described_rightly_passes_in_silence(noise, limit):
+    cube = shot_cube(delayed(*end_on(), noise=noise, limit=limit)[0], 12)
+    assert survey(cube, half=False).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("axes", "message"),
+    [
+        ("d2=25 o3=0", "no d3"),
+        ("d2=25 d3=0", "no d3"),
+        ("d3=25 head=h.rsf", "no d2.*perhaps h.rsf"),
+        ("d2=25 d3=1", "gathers 1 apart do not fit offsets 25 apart"),
+        ("d2=0.025 d3=25", "in one unit"),
+    ],
+)
+def test_a_cube_needs_distances_on_both_axes(axes, message, tmp_path):
+    header = f"n1=16 d1=0.004 n2=6 n3=5 {axes} label3=Shot data_format=native_float in=stdin"
+    (tmp_path / "a.rsf").write_bytes(f"{header}\f\f\4".encode() + bytes(4 * 16 * 6 * 5))
+    with pytest.raises(InputError, match=message):
+        survey(tmp_path / "a.rsf", half=False)
+
+
 def test_a_cmp_cube_in_kilometres_staggers_as_madagascar_has_it():
     axes = {
         "Midpoint": 1 + 0.0125 * np.arange(40),

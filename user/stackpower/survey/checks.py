@@ -6,7 +6,7 @@ other, holds no shot or receiver delay. What remains is moveout, or the mark of 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -44,12 +44,19 @@ def _fit_moveout(geometry: Geometry, design: Design, dt: float, effort: int) -> 
     return float(trials[best]), _certainty(fit[:, best] - fit[:, ~best])
 
 
-def fits_better(rival: tuple[Geometry, Design], chosen: tuple[Geometry, Design]) -> bool:
-    """Whether station delays explain the traces far better under the rival geometry."""
-    theirs, ours = (
-        curves[:, curves.shape[1] // 2]
-        for _, curves in (_double_correlations(*rival), _double_correlations(*chosen))
-    )
+def best_rival(rivals: Iterable[tuple[str, Geometry]], chosen: Geometry, design: Design) -> str:
+    """The name of the geometry under which station delays explain the traces far better, if any."""
+
+    def fit(geometry: Geometry) -> np.ndarray:
+        curves = _double_correlations(geometry, design)[1]
+        return curves[:, curves.shape[1] // 2]
+
+    ours, fits = fit(chosen), {name: fit(geometry) for name, geometry in rivals}
+    better = [name for name, theirs in fits.items() if _is_far_better(theirs, ours)]
+    return max(better, key=lambda name: fits[name].mean(), default="")
+
+
+def _is_far_better(theirs: np.ndarray, ours: np.ndarray) -> bool:
     if min(len(theirs), len(ours)) < _FEWEST:
         return len(theirs) >= _FEWEST and _certainty(theirs) > _SURE
     error = np.hypot(*(fit.std() / np.sqrt(len(fit)) for fit in (theirs, ours)))

@@ -30,11 +30,17 @@ def cube_headers(
 ) -> dict[str, np.ndarray]:
     """sx, gx, offset and perhaps cdp, in the gather axis's unit. Adds to `guesses`."""
     dims = [dim for dim in dims if array.sizes[dim] > 1] if len(dims) > 2 else dims
-    if len(dims) != 2 or not all(dim in array.coords for dim in dims):
+    if len(dims) != 2:
         raise InputError(
             f"{name} has no trace headers and is not a cube of time, offset and shot or "
-            "midpoint; give tfile= or segy="
+            f"midpoint; {_give_headers(array)}"
         )
+    for number, dim in zip((3, 2), dims, strict=True):
+        if array.sizes[dim] > 1 and not _has_step(array, dim):
+            raise InputError(
+                f"{name} has no trace headers, and no d{number} to place the traces of axis "
+                f"{number} ({dim}); set it, or {_give_headers(array)}"
+            )
     meanings = [_meaning(array[dim]) for dim in dims]
     swapped = meanings[0] in ("half", "offset", "receiver")
     (gathers, within), (kind, measure) = (
@@ -44,7 +50,7 @@ def cube_headers(
     if kind not in ("shot", "cmp"):
         raise InputError(
             f"{name}: the label of axis 3 ({gathers}) does not say what its gathers are; "
-            "give cube=shot or cube=cmp, or headers with tfile="
+            f"give cube=shot or cube=cmp, or {_give_headers(array)}"
         )
     place, reach = (array[dim].values.astype(float) for dim in (gathers, within))
     units = [_METRES.get(str(array[d].attrs.get("units", "")).lower()) for d in (gathers, within)]
@@ -60,6 +66,7 @@ def cube_headers(
                 "or half=y"
             )
         offset = np.tile(reach * (2 if half else 1), (len(place), 1))
+    _check_steps(place, offset[0], kind, name)
     if kind == "cmp":
         offset += _stagger(array, place, offset[0], options, name, guesses)[:, None]
     shot = place[:, None] - offset * (0.5 if kind == "cmp" else 0)
@@ -67,6 +74,31 @@ def cube_headers(
     if kind == "cmp":
         words["cdp"] = np.broadcast_to(np.arange(1, len(place) + 1)[:, None], offset.shape)
     return {word: (values.T if swapped else values).ravel() for word, values in words.items()}
+
+
+def _give_headers(array: xr.DataArray) -> str:
+    # sfsegyread leaves head=, but a sort since then would not show, so it is only suggested.
+    known = f", perhaps {array.attrs['head']}" if "head" in array.attrs else ""
+    return f"give tfile={known} (in Python, to open_rsf)"
+
+
+def _has_step(array: xr.DataArray, dim: Any) -> bool:
+    """The RSF reader counts in ones where a header has no step, and notes that it has none."""
+    if dim not in array.coords:
+        return False
+    return array[dim].encoding.get("step", 1) is not None and bool(np.ptp(array[dim].values))
+
+
+def _check_steps(place: np.ndarray, offset: np.ndarray, kind: str, name: str) -> None:
+    """Refuse axes so unlike that one must count gathers, or be in another unit."""
+    if len(place) < 2 or len(offset) < 2:
+        return
+    along, across = (float(np.abs(np.diff(values)).mean()) for values in (place, offset))
+    if along < across / (10 if kind == "shot" else 100) or along > 20 * np.ptp(offset):
+        raise InputError(
+            f"{name}: gathers {along:g} apart do not fit offsets {across:g} apart; give d2 and "
+            "d3 as distances in one unit, or name their units with unit2 and unit3"
+        )
 
 
 def _meaning(axis: xr.DataArray) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from stackpower.errors import InputError
 from stackpower.heap import trim_heap
-from stackpower.survey.checks import fits_better, leftover_moveout
+from stackpower.survey.checks import best_rival, leftover_moveout
 from stackpower.survey.conditioning import check_conditioning
 from stackpower.survey.design import Design, Moveout, Notices
 from stackpower.survey.geometry import find_geometry
@@ -21,6 +21,7 @@ from stackpower.survey.traces import as_traces, sample_interval
 
 _HALF_WINDOW = 0.25  # seconds on either side of a horizon, unless tmin= and tmax= say otherwise
 _FEWEST_SAMPLES = 8
+_HALF = "axis 2 holds half offsets; give half=y"
 
 
 class Survey:
@@ -73,17 +74,29 @@ class Survey:
         )
 
     def _check_offset_axis(self, data: Any) -> None:
-        """Labels seldom say whether a cube's offsets are halved, but its statics do."""
-        if "half" not in self.traces.encoding.get("guessed", ()):
+        """Headers seldom say if a cube's offsets are halved or reversed, but its statics do."""
+        traces = self.traces
+        if not traces.encoding.get("regular"):
             return
-        options: Any = replace(self.options, half=True)
-        rival = find_geometry(as_traces(data, options), options)
+        options: Any = self.options
+        readings = {
+            _HALF: as_traces(data, replace(options, half=True)),
+            "axis 2 holds full offsets; give half=n": as_traces(data, replace(options, half=False)),
+        }
+        if "cdp" not in traces.coords:  # in CMP gathers a reversal only swaps shots with receivers
+            reversal = "the spread is on the other side of the shots; change the sign of o2 and d2"
+            readings[reversal] = traces.assign_coords(gx=2 * traces["sx"] - traces["gx"])
+        rivals = (
+            (finding, find_geometry(reading, options))
+            for finding, reading in readings.items()
+            if not np.array_equal(reading["gx"], traces["gx"])
+        )
         # The same samples and gates serve, since only the pairing of traces is in question.
-        if fits_better((rival, self.design), (self.geometry, self.design)):
-            raise InputError(
-                f"{self.name}: the traces show that axis 2 holds half offsets, though its label "
-                "does not say so; give half=y, or half=n to overrule this"
-            )
+        finding = best_rival(rivals, self.geometry, self.design)
+        if finding == _HALF and "half" in traces.encoding["guessed"]:
+            raise InputError(f"{self.name}: the traces show that {_HALF}, or half=n to overrule")
+        if finding:
+            self.warn(f"{self.name}: the traces show that {finding}")
 
     def _check_moveout(self) -> None:
         moveout = leftover_moveout(self.geometry, self.design, self.dt)

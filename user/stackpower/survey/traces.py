@@ -47,8 +47,8 @@ def as_traces(data: Any, options: StationOptions | None = None) -> xr.Dataset:
     """Traces from a Dataset, a DataArray, a regular cube, an m8r.File or a path. Reads no sample.
 
     Traces count through the input's other dimensions in order, and time is in seconds.
-    What had to be assumed about a cube is in `encoding`: "guessed" lists the parameters
-    that would settle it, and "warnings" says so to the user.
+    In `encoding`, "regular" says that the headers were made from a cube's axes, "guessed" lists
+    the parameters that would settle what was assumed, and "warnings" says so to the user.
     """
     dataset = open_data(data)
     array, name = dataset["data"], name_of(dataset)
@@ -66,6 +66,7 @@ def as_traces(data: Any, options: StationOptions | None = None) -> xr.Dataset:
         if variable.dims and set(variable.dims) <= set(outer) and word != "trace"
     }
     guesses: dict[str, str] = {}
+    made = None
     keyed = options is not None and options.shotkey and options.reckey
     if not ({"sx", "sy"} & set(words) and {"gx", "gy"} & set(words)) and not keyed:
         made = cube_headers(array, list(outer), options or StationOptions(), name, guesses)
@@ -78,6 +79,7 @@ def as_traces(data: Any, options: StationOptions | None = None) -> xr.Dataset:
         dataset.attrs,
     )
     traces.encoding = {"source": name, "warnings": list(guesses.values()), "guessed": list(guesses)}
+    traces.encoding["regular"] = made is not None
     return traces
 
 
