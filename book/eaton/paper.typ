@@ -50,7 +50,7 @@ paper we take the 8 ms sampling, the period of about 40 ms, steps of up to 32 ms
 receivers, and a zone of poor data in mid-line. All else is assumed: #n.shots shots into a split
 spread of 64 channels, #n.receivers receivers whose delays wander within ±90 ms, a
 signal-to-noise power ratio of 0.4 on a trace, and gentle folds. Traces are binned at the conversion
-point for $V_P slash V_S = 2$, to a fold of up to #n.fold; like the authors, we call that stack
+point for $V_P slash V_S = 2$, to a fold of up to #n.fold. Like the authors, we call that stack
 the CMP stack.
 
 The paper judges its sections by eye. Since our true statics are known, we can also measure: they
@@ -114,7 +114,7 @@ does a bust that is spread over a few receivers (@errors), just as the authors s
 
 = Our repair and defaults
 
-The authors mend busts by hand, and leave an automatic cure to future work. Ours, `repair=y`, shifts
+The authors would mend busts by hand, and leave an automatic cure to future work. Ours, `repair=y`, shifts
 all the stations on one side of a cut together, and regrows the line outward from its best-resolved
 part. `finish=y` then refines the delays without mixing. Added to the published search, these leave
 #percent(one.repair.skipped) of the traces skipped and #ms(one.repair.false_structure) of false

@@ -9,9 +9,15 @@ import sys
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
+import stackpower
+import xarray_rsf
 from scons_rsf import commands, locking, typeset
+from scons_rsf.environment import madagascar
+from stackpower.synthetic.scoring import score_statics
 
+ROOT = Path(__file__).parents[2]
 STEPS = """
 from helper import FACTOR
 
@@ -21,7 +27,7 @@ def count(text, add=0, loud=False):
 TEXT_PROJECT = '''
 Flow("a.txt", None, "echo %s | tr a-z A-Z" % Size("one two", reduced="one", full="one two three"))
 Flow("b.txt", "a.txt", """
-     cat |
+     sort |
      tr -d O""")
 Flow("other.txt", None, "echo " + ARGUMENTS.get("word", "same"))
 Numbers("b.txt", "steps.py:count loud=y add=" + ARGUMENTS.get("add", "0"), rtol=0.02)
@@ -102,7 +108,7 @@ def test_binaries_are_followed_and_cleaned(tmp_path):
     flows = """
 Flow("line headers", None, "synthsurvey shots=2 tfile=${TARGETS[1]}")
 Flow("same", None, "echo %s > /dev/null && echo in=same" % ARGUMENTS.get("n", 1))
-Flow("copy.txt", "same", "cat")
+Flow("copy.txt", "same", "sort")
 """
     project = Project(tmp_path / "paper", flows)
     data = tmp_path / "data"
@@ -116,14 +122,13 @@ Flow("copy.txt", "same", "cat")
 
 def test_the_project_in_the_manual_builds_its_figures_and_paper(tmp_path):
     pytest.importorskip("typst")
-    root = Path(__file__).parents[2]
-    manual = (root / "docs/flows.md").read_text()
+    manual = (ROOT / "docs/flows.md").read_text()
     flows, figures, paper = re.findall(r"```\w+ \S+\n(.*?)```", manual, re.DOTALL)
     project = Project(tmp_path / "paper", flows.replace("End()", ""))
     (project.folder / "figures.py").write_text(figures)
     (project.folder / "paper.typ").write_text(paper)
     for shared in ("common.py", "style.typ"):
-        shutil.copy(root / "book" / shared, tmp_path)
+        shutil.copy(ROOT / "book" / shared, tmp_path)
     project.scons("reduced=y", HOME=str(Path.home()), DATAPATH="./")
     for name in ("sheet", "stacks"):
         assert (project.folder / f"Fig/{name}.png").read_bytes().startswith(b"\x89PNG")
@@ -133,9 +138,49 @@ def test_the_project_in_the_manual_builds_its_figures_and_paper(tmp_path):
     assert numbers["rms"] < 0.005
 
 
+def test_the_template_corrects_a_users_file_and_leaves_that_alone(tmp_path):
+    survey = stackpower.synth_survey(shots=24, channels=24, step=1, v0=1800, nt=400, snr=2)
+    own = tmp_path / "field data" / "line (1) & 2.sgy"
+    own.parent.mkdir()
+    xarray_rsf.to_segy(survey, own)
+    before = own.read_bytes()
+    project = Project(tmp_path / "my line", "")
+    template = (ROOT / "book/template/SConstruct").read_text()
+    recipe = template.replace("SEGY = None", f"SEGY = {str(own)!r}")
+    (project.folder / "SConstruct").write_text(recipe)
+    variables = dict(HOME=str(Path.home()), DATAPATH="./")
+
+    project.scons(**variables)
+    corrected = stackpower.apply_statics(survey, project.folder / "statics.csv")
+    assert score_statics(survey, corrected["shift"]).solved
+    written = xarray_rsf.open_segy(project.folder / "corrected.sgy")["data"]
+    xr.testing.assert_allclose(written.variable, corrected["data"].variable, atol=1e-4)
+    assert (project.folder / "Fig/sheet.pdf").read_bytes().startswith(b"%PDF")
+
+    project.scons("-c", **variables)
+    left = {path.name for path in project.folder.rglob("[!.]*") if path.is_file()}
+    assert left == {"SConstruct"}
+    assert own.read_bytes() == before
+
+
+@pytest.mark.skipif(not madagascar(), reason="Python cannot import Madagascar's rsf.proj")
+def test_madagascars_programs_and_plots_join_ours(tmp_path):
+    flows = """
+Flow("line", None, "synthsurvey shots=2 channels=4")
+Flow("near", "line", "window n2=3 | scale dscale=2")
+Result("near", "grey title=Near")
+"""
+    project = Project(tmp_path / "paper", flows)
+    project.scons()
+    line, near = (xarray_rsf.open_rsf(project.folder / f"{name}.rsf") for name in ("line", "near"))
+    assert (near["data"].values == 2 * line["data"].values[:3]).all()
+    assert (project.folder / "Fig/near.vpl").stat().st_size > 0
+    assert project.remade() == set()
+
+
 def test_papers_write_numbers_correctly(tmp_path):
     pytest.importorskip("typst")
-    shutil.copy(Path(__file__).parents[2] / "book/style.typ", tmp_path)
+    shutil.copy(ROOT / "book/style.typ", tmp_path)
     paper = tmp_path / "paper.typ"
     start = '#import "style.typ": *\n'
     cases = {
