@@ -79,7 +79,7 @@ def as_dataset(data, time, **words):
     return xr.Dataset({"data": (("trace", "time"), data)}, {"time": time, **coords})
 
 
-def wave_equation_shots(shots=8):
+def wave_equation_shots(shots=4):
     """Acoustic finite-difference shots: direct waves, head waves, multiples and all."""
     step, tick, margin = 5.0, 0.001, 300
     x, z = np.arange(-margin, 1500 + margin, step), np.arange(-margin, 1000 + margin, step)

@@ -18,6 +18,7 @@ import xarray as xr
 import stackpower
 from stackpower.layers.model import Layer, crossing, vertical_times
 from stackpower.layers.rays import Spread, trace
+from stackpower.layers.scoring import Score
 from stackpower.layers.table import as_model, layer_table
 from stackpower.layers.wavelet import ricker
 
@@ -49,6 +50,11 @@ class Case:
     start: str = "times"  # or "picks" on the stack, or "flat" bases
     time_error: float = 0.004
     statics: float = 0
+    clutter: int = 0  # weaker reflections inside each layer
+    multiple: float = 0  # amplitude of the first layer's multiple
+    surface_waves: float = 0  # amplitude of the direct wave and of ground roll
+    bad: float = 0  # share of traces that are dead, reversed or very loud
+    datumed: bool = False  # statics have removed the hills, which the headers still hold
     keywords: dict = field(default_factory=dict)
 
 
@@ -81,6 +87,14 @@ CASES = {
     "flat_start": Case(relief=50, start="flat"),
     "flat_on_dips": Case(dips=(3, 5, 7), start="flat", layout="split"),
     "high_frequency": Case(frequency=50),
+    "clutter": Case(clutter=6),
+    "multiple": Case(depths=(400, 950, 1400), velocities=(1500, 1900, 2500), multiple=-0.8),
+    "ground_roll": Case(surface_waves=5, layout="split", channels=48, wavelet=False),
+    "bad_traces": Case(bad=0.2),
+    "shallow": Case(depths=(100, 500, 1100), relief=8, channels=48),
+    "five_shots": Case(gathers=5, channels=60, layout="split"),
+    "syncline": Case(depths=(500, 1100, 1700), fold=-250, knots=7, relief=10, layout="split"),
+    "datumed": Case(hills=40, layout="split", datumed=True),
 }
 
 
@@ -102,6 +116,18 @@ def stations(case, x):
     return np.column_stack([x, case.hills * np.sin(x / 300)]) * case.unit
 
 
+def reflectors(case, model, rng):
+    """For each event: a model whose last base gives its times, and its amplitude."""
+    for index, layer in enumerate(model):
+        yield model[: index + 1], case.amplitudes[index % len(case.amplitudes)]
+        top = model[index - 1].z if index else 0
+        for share in rng.uniform(0.1, 0.9, case.clutter):
+            inner = Layer(layer.x, top + share * (layer.z - top), layer.velocity)
+            yield (*model[:index], inner), rng.uniform(-0.7, 0.7)
+    if case.multiple:
+        yield (Layer(model[0].x, 2 * model[0].z, model[0].velocity),), case.multiple
+
+
 def record(case, model, rng):
     near = -case.offset if case.layout == "split" else case.offset / case.channels
     offset = np.tile(np.linspace(near, case.offset, case.channels), case.gathers)
@@ -112,17 +138,22 @@ def record(case, model, rng):
     delay = sum(
         rng.normal(0, case.statics, 10**4)[np.rint(x / 25).astype(int)] for x in (sx, sx + offset)
     )
-    arrivals = [
-        delay[:, None] + trace(model[: index + 1], Spread(*ends), exact=True, branches=3).branches
-        for index in range(len(model))
-    ]
+    spread = Spread(*(end * [1, not case.datumed] for end in ends))
+    earths, amplitudes = zip(*reflectors(case, model, rng), strict=True)
+    arrivals = [delay[:, None] + trace(e, spread, exact=True, branches=3).branches for e in earths]
     times = np.arange(0, np.nanmax(arrivals) + 0.3, DT)
     spectrum = np.fft.rfft(ricker(times - times.mean(), case.frequency))
     noise = np.fft.irfft(np.fft.rfft(rng.normal(size=(len(sx), len(times)))) * spectrum, len(times))
     data = case.noise * noise / noise.std()
-    for index, branches in enumerate(arrivals):
+    for amplitude, branches in zip(amplitudes, arrivals, strict=True):
         wave = np.nan_to_num(ricker(times - branches[..., None], case.frequency)).sum(axis=1)
-        data += case.amplitudes[index % len(case.amplitudes)] * wave
+        data += amplitude * wave
+    for speed, frequency in ((case.velocities[0], case.frequency), (600, case.frequency / 2.5)):
+        data += case.surface_waves * ricker(times - np.abs(offset[:, None]) / speed, frequency)
+    if case.bad:
+        bad = np.flatnonzero(rng.random(len(data)) < case.bad)
+        data[bad[0::3]], data[bad[1::3]] = 0, -data[bad[1::3]]
+        data[bad[2::3]] = 100 * noise[bad[2::3]] / noise.std()
     words = {
         "sx": ends[0][:, 0],
         "gx": ends[1][:, 0],
@@ -137,7 +168,7 @@ def record(case, model, rng):
 def first_guess(case, model, rng):
     """The keyword that gives the start."""
     x, count = model[0].x, len(model)
-    ground = stations(case, x / case.unit)
+    ground = stations(case, x / case.unit) * [1, not case.datumed]
     speeds = [layer.velocity.mean() * rng.choice([0.75, 1.25]) for layer in model]
     if case.start == "picks":
         probes = Spread(ground, ground)
@@ -159,7 +190,7 @@ def first_guess(case, model, rng):
 
 
 def attempt(case, seed, extra):
-    """The worst velocity and depth errors, the misses in standard errors, the report, the time."""
+    """The score, the velocities' misses in standard errors, the report and the CPU time."""
     rng = np.random.default_rng(seed)
     model = earth(case, rng)
     data = record(case, model, rng)
@@ -171,15 +202,9 @@ def attempt(case, seed, extra):
     with warnings.catch_warnings(action="ignore"):
         answer = stackpower.coherency_invert(data, **keywords)
     seconds = time.process_time() - began
-    x = np.linspace(*np.quantile((data["sx"] + data["gx"]) / 2, [0.1, 0.9]), 50)
-    pairs = list(zip(as_model(answer), model, strict=True))
-    velocity = max(np.abs(ours.speed(x) / true.speed(x) - 1).max() for ours, true in pairs)
-    depth = max(
-        np.sqrt(np.mean((ours.depth(x) - true.depth(x)) ** 2)) / true.z.mean()
-        for ours, true in pairs
-    )
+    score = Score.of(as_model(answer), model, (data["sx"] + data["gx"]) / 2)
     misses = (answer["velocity"] - layer_table(model)["velocity"]) / answer["velocity_error"]
-    return velocity, depth, misses.values, answer.attrs["report"], seconds
+    return score, misses.values, answer.attrs["report"], seconds
 
 
 def main():
@@ -194,8 +219,9 @@ def main():
     for name in [word for word in args.words if "=" not in word] or CASES:
         seeds = range(args.first_seed, args.first_seed + args.seeds)
         runs = [attempt(CASES[name], seed, extra) for seed in seeds]
-        velocity, depth, misses, reports, seconds = zip(*runs, strict=True)
-        solved = (np.array(velocity) <= 0.02) & (np.array(depth) <= 0.015)
+        scores, misses, reports, seconds = zip(*runs, strict=True)
+        velocity, depth, solved = np.array([(s.velocity, s.depth, s.solved) for s in scores]).T
+        solved = solved.astype(bool)
         warned = [any(text.startswith("layer") for text in r["warnings"]) for r in reports]
         counts = [layer["evaluations"] for report in reports for layer in report["layers"]]
         print(

@@ -122,8 +122,8 @@ def test_derivatives_match_finite_differences(model, index):
         trace((*model[:index], layer, *model[index + 1 :]), stations, exact=True).times
         for layer in (moved(model[index], change), moved(model[index], -change))
     )
-    predicted = by_speed @ change[:4] + by_depth @ change[4:]
-    assert np.abs((more - less) / 2 - predicted).max() < 0.05 * np.abs(predicted).max()
+    terms = np.hstack([by_speed, by_depth]) * change
+    assert np.abs((more - less) / 2 - terms.sum(axis=1)).max() < 0.05 * np.abs(terms).max()
 
 
 def test_times_do_not_depend_on_unit_origin_or_trace_order():

@@ -46,6 +46,7 @@ class Inversion:
     stripped: list[Found]
     reflections: list[Reflection]
     fits: list[Fit]
+    drifts: list[float]  # mean zero-offset time, less that of the start
     joint_evaluations: int
 
 
@@ -84,7 +85,8 @@ def invert(
         measure(model[: index + 1], reflection.gathers, reflection.wavelet, signal)
         for index, reflection in enumerate(reflections)
     ]
-    return Inversion(model, joint.errors(), stripped, reflections, fits, cost)
+    drifts = [horizon.drift(model[: index + 1]) for index, horizon in enumerate(horizons)]
+    return Inversion(model, joint.errors(), stripped, reflections, fits, drifts, cost)
 
 
 def _strip(stripper: Stripper, gathers: Gathers, room: float) -> Found:

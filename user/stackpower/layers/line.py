@@ -19,6 +19,7 @@ from stackpower.survey.survey import Survey
 from stackpower.threads import slices, thread_map
 
 _WIDEST = 0.15  # rms distance from the best straight line, over that along it
+_ALONG_X = np.cos(np.radians(5))  # a line this near to the x axis keeps its own coordinate
 _SURFACE_BINS = 100
 
 
@@ -47,16 +48,14 @@ class Line:
         if np.ptp(shots.imag) or np.ptp(receivers.imag) or shots[0].imag != receivers[0].imag:
             # On a crooked line the true offset matters more than the exact midpoint.
             gx = sx + np.copysign(np.abs(receivers - shots), gx - sx)
-        sz, gz = _depths(survey.traces, options)[:, self.seismic]
+        if self.direction != 1:
+            survey.warn(
+                f"{survey.name} does not run along sx, so x is the distance along the line from "
+                f"its end at {self.origin.real:.8g}, {self.origin.imag:.8g}"
+            )
+        sz, gz = station_depths(survey.traces, options)[:, self.seismic]
         self.spread = Spread(np.column_stack([sx, sz]), np.column_stack([gx, gz]))
         self.surface = _floating_datum(self.spread)
-        if options.elevations and bool(header(survey.traces, "selev").any()) != bool(
-            header(survey.traces, "gelev").any()
-        ):
-            survey.warn(
-                f"{survey.name} sets only one of selev and gelev, so the other counts as "
-                "elevation 0; if that is wrong, set it or give elevations=n"
-            )
 
     def gathers(self, options: InvertOptions) -> tuple[Gathers, np.ndarray, str]:
         """Conditioned gathers of unit rms, the survey's number for each row, and their kind."""
@@ -137,17 +136,19 @@ def _axis(stations: np.ndarray, name: str) -> tuple[complex, complex]:
         raise InputError(
             f"{name} is 3-D or very crooked, and the model is 2-D; give a straight part"
         )
+    if direction.real > _ALONG_X:
+        return 0j, 1 + 0j
     return complex(centre + local.real.min() * direction), complex(direction)
 
 
-def _depths(traces: xr.Dataset, options: DatumOptions) -> np.ndarray:
+def station_depths(traces: xr.Dataset, options: DatumOptions) -> np.ndarray:
     """The depth below the datum of each trace's source and receiver."""
     selev, sdepth, gelev = (
         scaled(header(traces, word), header(traces, "scalel"))
         for word in ("selev", "sdepth", "gelev")
     )
-    depths = options.datum - np.array([selev - sdepth, gelev])
-    return depths if options.elevations else np.zeros_like(depths)
+    depths = (options.datum or 0) - np.array([selev - sdepth, gelev])
+    return depths if options.elevations in (True, None) else np.zeros_like(depths)
 
 
 def _floating_datum(spread: Spread) -> Surface:

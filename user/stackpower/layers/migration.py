@@ -50,6 +50,11 @@ class Horizon:
         probes = surface.probes(x)
         return cls(probes, pick.depth(probes.midpoints), pick.depth(x))
 
+    def drift(self, model: Model) -> float:
+        """How much later than these times a model's last base reflects, on average."""
+        change = trace(model, self.probes).times - self.times
+        return float(np.nanmean(change)) if np.isfinite(change).any() else 0.0
+
     def delayed(self, delay: float) -> Horizon:
         return Horizon(self.probes, self.times + delay, self.vertical + delay)
 

@@ -13,9 +13,11 @@ from stackpower.survey.options import ConditionOptions, GeometryOptions
 class DatumOptions(Parameters):
     """How the headers' elevations become depths in a layer table."""
 
-    datum: float = parameter(0.0, "elevation at which depth z is zero")
-    elevations: bool = parameter(
-        True, "choice to use selev, sdepth and gelev; n puts every station on the datum"
+    datum: float | None = parameter(None, "elevation at which depth z is zero; by default, 0")
+    elevations: bool | None = parameter(
+        None,
+        "choice to use selev, sdepth and gelev, where n puts every station on the datum; "
+        "by default they are used, unless an inversion fits better without",
     )
 
 

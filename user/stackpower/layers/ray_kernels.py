@@ -120,16 +120,15 @@ def _shoot(
             if step == steps - 1:
                 x, z, spent = x + distance * ux, z + distance * uz, spent + distance * slowness
                 break
-            # An arc, bent by the mean gradient along it, which is continuous across a knot.
+            # An arc, bent by the mean gradient around it. A sharp crest of velocity at a knot
+            # would cast a shadow that no wave shows.
             length = distance / (ARCS - step)
-            middle, half = x + length * ux / 2, abs(length) * (abs(ux) / 2 + 1e-3) + 1e-12
+            middle, half = x + length * ux / 2, abs(length) * (abs(ux) / 2 + 0.15) + 1e-12
             west, east = (
                 _slowness(model, layer, middle - half),
                 _slowness(model, layer, middle + half),
             )
-            turn = (
-                (east - west) / (east + west) * length * uz / (4 * half)
-            )  # a quarter of the angle
+            turn = (east - west) / (east + west) * length * uz / (4 * half)  # angle / 4
             sine, cosine = 2 * turn / (1 + turn * turn), (1 - turn * turn) / (1 + turn * turn)
             ux, uz = ux * cosine + uz * sine, uz * cosine - ux * sine
             spent += length * (slowness + 4 * _slowness(model, layer, x + length * ux / 2)) / 6
@@ -179,18 +178,18 @@ def trace_fans(
     rays: np.ndarray,
     times: np.ndarray,
     legs: np.ndarray,
-) -> None:
+) -> int:
     """Fill `times` (trace, branch; earliest first) and the `legs` of each earliest arrival.
 
     Source i, a row of (x, z), has the receivers starts[i]:starts[i + 1]. Its `fan` even gaps in
     angle are halved until their rays agree and reflect within `spacing` of each other.
     `times` comes full of infinity. `rays` is scratch: a stack of the rays yet to be passed,
-    then the ray last passed and one for aiming.
+    then the ray last passed and one for aiming. Returns the number of rays shot.
     """
     left, aim = len(rays) - 2, len(rays) - 1
     bounce = LEGS + 3 * (len(model) - 1) + LEG_X
     widest = math.pi / 2 - 1e-3
-    gap = 2 * widest / fan
+    gap, count = 2 * widest / fan, len(sources) * (fan + 1)
     for source in range(len(sources)):
         sx, sz = sources[source, 0], sources[source, 1]
         begin, end = starts[source], starts[source + 1]
@@ -225,7 +224,7 @@ def trace_fans(
                 splits = EDGE_SPLITS if sparse or misfit > BROKEN else SPLITS
             width = rays[right, ANGLE] - rays[left, ANGLE]
             if split and width * (1 << splits) > 1.5 * gap:
-                right += 1
+                right, count = right + 1, count + 1
                 _shoot(model, sx, sz, level, rays[left, ANGLE] + width / 2, rays, right)
                 continue
             for trace in range(begin, end if wanted else begin):
@@ -248,6 +247,7 @@ def trace_fans(
                     for _ in range(30):
                         angle = (a0 * miss1 - a1 * miss0) / (miss1 - miss0)
                         _shoot(model, sx, sz, level, angle, rays, aim)
+                        count += 1
                         x, t, p = _arrival(rays, aim, lower)
                         if not abs(x - gx) > 1e-5 * t * model[0, 0, SPEED]:
                             time = t + p * (gx - x)
@@ -267,3 +267,4 @@ def trace_fans(
             for column in range(rays.shape[1]):
                 rays[left, column] = rays[right, column]
             right -= 1
+    return count

@@ -56,6 +56,7 @@ class Rays:
     spread: Spread
     branches: np.ndarray  # (trace, branch) in seconds, earliest first
     legs: np.ndarray  # (trace, leg, column) of the earliest, if asked for
+    count: int  # of the rays that were shot to find them
 
     @property
     def times(self) -> np.ndarray:
@@ -107,17 +108,19 @@ def trace(
     times = np.full((len(spread), branches), np.inf)
     found = np.full((len(spread), width if legs else 0), np.nan)
 
-    def run(task: tuple[int, int]) -> None:
+    def run(task: tuple[int, int]) -> int:
         first, last = task
         scratch = np.ones((columns.EDGE_SPLITS + 4, columns.LEGS + width))
         part = sources[first:last], starts[first : last + 1], receivers
-        columns.trace_fans(packed, *part, FAN, float(spacing), exact, scratch, times, found)
+        return columns.trace_fans(packed, *part, FAN, float(spacing), exact, scratch, times, found)
 
     cuts = np.searchsorted(starts, np.arange(0, len(spread), TASK))
-    thread_map(run, pairwise([*cuts, len(sources)]))
+    count = sum(thread_map(run, pairwise([*cuts, len(sources)])))
     times[np.isinf(times)] = np.nan
+    buried = receivers[:, 1] > model[0].depth(receivers[:, 0])
+    times[buried], found[buried] = np.nan, np.nan
     times[order], found[order] = times.copy(), found.copy()
-    return Rays(model, spread, times, found.reshape(len(spread), found.shape[1] // 3, 3))
+    return Rays(model, spread, times, found.reshape(len(spread), found.shape[1] // 3, 3), count)
 
 
 def reflection_times(model: Model, spread: Spread) -> np.ndarray:

@@ -7,31 +7,33 @@ from typing import Any
 
 import numpy as np
 
+from stackpower.layers.attempt import Attempt
 from stackpower.layers.inversion import Inversion
 from stackpower.layers.line import Line
 from stackpower.layers.model import Model, rms_velocities
-from stackpower.layers.options import InvertOptions
 from stackpower.layers.rays import Spread, trace
 from stackpower.layers.table import COLUMNS, layer_table
-from stackpower.layers.target import Signal
+from stackpower.survey.headers import header
 
 _LOOSE = 0.05  # a standard error, as a fraction, above which a value is called undetermined
 
 
-def make_report(
-    found: Inversion, start: Model, line: Line, signal: Signal, kind: str, options: InvertOptions
-) -> dict[str, Any]:
+def make_report(attempt: Attempt) -> dict[str, Any]:
     """The report, ready for JSON. Its warnings are also issued."""
+    found, start, line = attempt.found, attempt.start, attempt.line
+    signal, options = attempt.signal, attempt.options
+    for assumption in _assumptions(attempt):
+        line.survey.warn(assumption)
     layers = [_describe(found, start, index, line) for index in range(len(start))]
     for index, entry in enumerate(layers[options.hold :], options.hold):
-        for doubt in _doubts(found, start, index, entry, line, signal, options):
+        for doubt in _doubts(attempt, index, entry):
             line.survey.warn(f"layer {index + 1}: {doubt}")
     first = layer_table(start)
     return {
         "format_version": 1,
         "program": "sfcoherencyinvert",
         "parameters": options.record(),
-        "gather": kind,
+        "gather": attempt.kind,
         "wavelet": "estimated" if signal.wavelet is None else "given",
         "period": signal.period,
         "window": signal.window,
@@ -77,20 +79,33 @@ def _mean(times: np.ndarray) -> float | None:
     return float(np.nanmean(times)) if np.isfinite(times).any() else None
 
 
-def _doubts(
-    found: Inversion,
-    start: Model,
-    index: int,
-    entry: dict[str, Any],
-    line: Line,
-    signal: Signal,
-    options: InvertOptions,
-) -> Iterator[str]:
-    layer, fit, (velocity_error, z_error) = (
-        found.model[index],
-        found.fits[index],
-        found.errors[index],
-    )
+def _assumptions(attempt: Attempt) -> Iterator[str]:
+    options, survey = attempt.options, attempt.line.survey
+    if options.wavelet is None:
+        yield (
+            "no wavelet= was given, so a zero-phase one is estimated for each layer; "
+            "depths are those of the reflection's main peak or trough"
+        )
+    if not options.elevations:
+        return
+    if header(survey.traces, "selev").any() != header(survey.traces, "gelev").any():
+        yield (
+            f"{survey.name} sets only one of selev and gelev, so the other counts as "
+            "elevation 0; if that is wrong, set it or give elevations=n"
+        )
+    ground = attempt.line.surface.z.mean()
+    wavelength = attempt.signal.period * attempt.found.model[0].velocity.mean()
+    if options.datum is None and options.picks is None and abs(ground) > wavelength / 4:
+        yield (
+            f"z counts from elevation 0, and the stations stand near elevation {-ground:.4g}; "
+            "if the start counts from the ground, give datum="
+        )
+
+
+def _doubts(attempt: Attempt, index: int, entry: dict[str, Any]) -> Iterator[str]:
+    found, start, line, options = attempt.found, attempt.start, attempt.line, attempt.options
+    layer, fit = found.model[index], found.fits[index]
+    velocity_error, z_error = found.errors[index]
     if fit.is_weak:
         yield (
             f"semblance {fit.semblance:.3f} is near the noise level, {fit.noise:.3f}, so distrust "
@@ -116,12 +131,10 @@ def _doubts(
     elif (loose := z_error > _LOOSE * np.abs(layer.z - line.surface.depth(layer.x))).any():
         places = ", ".join(f"{x:.7g}" for x in layer.x[loose][:5])
         yield f"few rays reach the knots at x={places}, so their depths are guesses"
-    if entry["t0"] and entry["start_t0"]:
-        allowed = max(options.trange or 0, 2 * signal.period)
-        if abs(entry["t0"] - entry["start_t0"]) > allowed:
-            yield (
-                f"its zero-offset time moved from {entry['start_t0']:.3f} to {entry['t0']:.3f} s; "
-                "check that this is the reflection that you meant"
-            )
+    if abs(found.drifts[index]) > max(options.trange or 0, 2 * attempt.signal.period):
+        yield (
+            f"its zero-offset time is {found.drifts[index]:+.3f} s from the start's; "
+            "check that this is the reflection that you meant"
+        )
     if entry["shadow"] > 0.1:
         yield f"no ray reaches {entry['shadow']:.0%} of the traces; check the shape of its base"

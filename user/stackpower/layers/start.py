@@ -24,12 +24,6 @@ def starting_model(line: Line, options: InvertOptions) -> tuple[Model, list[Hori
     check_beneath(start, line.spread, name)
     if options.hold > len(start):
         raise InputError(f"{name} has only {len(start)} layers; lower hold={options.hold}")
-    ground = float(line.surface.z.mean())
-    if not picks and options.datum == 0 and abs(ground) > 0.25 * abs(start[0].z.mean() - ground):
-        line.survey.warn(
-            f"z in {name} counts from elevation 0, and the stations stand near {-ground:.4g}; "
-            "if it counts from the ground, give datum="
-        )
     if options.knots:
         x = _even_knots(line, options.knots)
         given, start = start[options.hold :], start[: options.hold]

@@ -10,7 +10,7 @@ import numpy as np
 from stackpower.layers import coherency
 from stackpower.layers.coherency import Gathers
 from stackpower.layers.migration import Horizon, Surface, fitted
-from stackpower.layers.model import Layer, Model, kept_below
+from stackpower.layers.model import Layer, Model
 from stackpower.layers.options import SearchOptions
 from stackpower.layers.simplex import Axes, climb, hop
 from stackpower.layers.target import Signal, Target, usable
@@ -64,12 +64,12 @@ class Stripper:
 
     def plain(self) -> Found:
         """As published: a simplex in velocity and depths on equation 3, then one on equation 4."""
-        target, layer = self.target, kept_below(self.above, self.start)
+        target, layer = self.target, self._migrate(self.horizon, self.start.velocity)
         top = self.above[-1].depth(layer.x) if self.above else self.surface.depth(layer.x)
         axes = Axes.plain(layer, float(np.mean(layer.z - top)), self.lateral)
         blocks = [np.vstack([axes.velocities, axes.depths])]
         self._aim(layer, rough=True)
-        box = np.ones(2 * self.signal.half(self.gathers.dt, _WIDE) + 1)
+        box = np.ones(2 * self.signal.half(self.gathers.dt) + 1)
         layer = climb(
             target, partial(target.semblance, weights=box), layer, blocks, 0.1, spread=1e-3
         )

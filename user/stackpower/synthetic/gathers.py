@@ -101,8 +101,8 @@ def _regular(layers: Model, options: GathersOptions) -> tuple[Spread, xr.Dataset
         "scalco": level - scale,
         "sx": sx * scale,
         "gx": gx * scale,
-        "gelev": level + options.datum * 100,
-        "selev": level + options.datum * 100,
+        "gelev": level + (options.datum or 0) * 100,
+        "selev": level + (options.datum or 0) * 100,
         "scalel": level - 100,
     }
     headers = xr.Dataset(
