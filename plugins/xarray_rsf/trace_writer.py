@@ -21,6 +21,7 @@ from xarray_rsf.segy_layout import FILE_HEADER_BYTES, IEEE, file_fields
 from xarray_rsf.segy_reader import EXTENSIONS, SU_FIELDS
 
 Traces = xr.Dataset | xr.DataArray
+_BATCH = 32768  # traces
 
 
 def to_tfile(dataset: Traces, path: PathLike, *, datapath: PathLike | None = None) -> None:
@@ -87,7 +88,7 @@ def to_segy(dataset: Traces, path: PathLike) -> None:
 
     def encode(span: slice) -> memoryview:
         block = np.zeros(span.stop - span.start, record)
-        headers = source.read(span)
+        headers = source.read_span(span)
         if delay:
             counts = np.rint(headers["delrt"] + delay / words.time_unit(headers))
             headers["delrt"] = _checked("delrt", counts, source.layout["delrt"])
@@ -119,6 +120,7 @@ class _Words:
         self.count = dataset.sizes["trace"]
         self.constants: dict[str, Any] = dict(defaults)
         self.columns = {}
+        self._batch = (0, np.zeros(0, layout))
         for name in layout.names or ():
             if (variable := dataset.variables.get(name)) is None:
                 continue
@@ -130,6 +132,14 @@ class _Words:
     def fix(self, **constants: int) -> None:
         self.constants |= constants
         self.columns = {k: v for k, v in self.columns.items() if k not in constants}
+
+    def read_span(self, span: slice) -> NDArray[Any]:
+        """For one walk through the file. Each word costs a call, so many spans are read at once."""
+        start, headers = self._batch
+        if span.start < start or span.stop > start + len(headers):
+            start, stop = span.start, min(max(span.stop, span.start + _BATCH), self.count)
+            self._batch = start, headers = start, self.read(slice(start, stop))
+        return headers[span.start - start : span.stop - start]
 
     def read(self, traces: slice | NDArray[np.intp]) -> NDArray[Any]:
         numbers = np.arange(traces.start, traces.stop) if isinstance(traces, slice) else traces

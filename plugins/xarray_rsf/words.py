@@ -114,7 +114,8 @@ class HeaderTable:
 
     Each block of headers is read once for all words. Of each word it keeps the least
     value and the rises above it in the narrowest type, so a constant word takes no room.
-    Of a large file it keeps the words of the geometry, and reads again for the others.
+    Of a large file it keeps the words of the geometry, and reads again for the others;
+    there a few scattered headers are read alone, not with their blocks.
     """
 
     def __init__(self, records: Records, layout: np.dtype) -> None:
@@ -149,7 +150,12 @@ class HeaderTable:
         edges = [0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(numbers)]
         for begin, end in itertools.pairwise(edges):
             where = slice(begin, end) if order is None else order[begin:end]
-            least, rises = self._packed(int(numbers[begin]), name)
+            number = int(numbers[begin])
+            is_sparse = end - begin < _BLOCK // 16 and self.records.count > _KEPT_WHOLE
+            if is_sparse and name not in self._blocks.get(number, ()):
+                column[where] = self.read(indices[where])[name]
+                continue
+            least, rises = self._packed(number, name)
             if rises is None:
                 column[where] = least
             else:

@@ -205,6 +205,20 @@ def test_a_wrong_tfile_is_refused():
         open_rsf(save(), tfile=save("n1=5 n2=12", name="h.rsf", kind="native_int"))
 
 
+def test_scattered_headers_of_a_large_file_are_read_alone(monkeypatch):
+    count, wanted = 30_000, [29_999, 3, 17_000, 3]
+    monkeypatch.setattr(words, "_KEPT_WHOLE", 100)
+    tfile = save_headers(count, tracr=np.arange(count))
+    dataset = open_rsf(save(f"n1=1 n2={count}", np.zeros(count, "f4")), tfile=tfile)
+    sizes, read_into = [], Source.read_into
+    monkeypatch.setattr(
+        Source, "read_into", lambda s, b, p: (sizes.append(len(b)), read_into(s, b, p))
+    )
+    assert dataset["tracr"][wanted].values.tolist() == wanted
+    assert sum(sizes) <= 4 * 91 * len(wanted)
+    np.testing.assert_array_equal(dataset["tracr"], np.arange(count))
+
+
 def test_headers_are_read_once_and_held_small(monkeypatch):
     count = 40_000
     extremes = np.resize([-(2**31), 2**31 - 1, 5], count)

@@ -42,6 +42,15 @@ def test_a_cube_comes_back_as_it_came(form):
     assert_flat(corrected.transpose(..., "Time").values)
 
 
+def test_nan_becomes_zero_with_a_warning_and_spoils_no_other_sample():
+    data, statics = delayed(*line())
+    clean = apply_statics(data, statics)["data"].values
+    data["data"].values[7, 120] = np.nan
+    with pytest.warns(DataWarning, match="NaN or infinite"):
+        corrected = apply_statics(data, statics)["data"].values
+    np.testing.assert_allclose(corrected, clean, atol=1e-6)
+
+
 def test_auxiliary_traces_pass_unchanged():
     data, statics = delayed(*line(), trid=np.r_[5, np.ones(319)])
     np.testing.assert_array_equal(apply_statics(data, statics)["data"][0], data["data"][0])

@@ -16,7 +16,7 @@ from stackpower.survey import points
 from stackpower.survey.headers import header, name_of, time_unit
 from stackpower.survey.options import ApplyOptions
 from stackpower.survey.rows import Rows
-from stackpower.survey.shifting import shift_traces
+from stackpower.survey.shifting import NOT_FINITE, shift_traces
 from stackpower.survey.stations import Layout, Stations, find_stations
 from stackpower.survey.table import as_statics
 from stackpower.survey.traces import as_traces, open_data, sample_interval, time_dimension
@@ -79,7 +79,7 @@ def remove_delays(dataset: xr.Dataset, traces: xr.Dataset, delays: np.ndarray) -
             "give delays in seconds"
         )
     source = array.variable.transpose(..., time_dimension(array))
-    read = _Shifted(Rows(traces.variables["data"]), delays, dt)
+    read = _Shifted(name_of(traces), Rows(traces.variables["data"]), delays, dt)
     rows = lazy_rows(source.shape, np.float32, read, row_axes=source.ndim - 1)
     moved = xr.Variable(source.dims, rows, array.attrs, array.encoding).transpose(*array.dims)
     if array.chunks:
@@ -95,6 +95,7 @@ def remove_delays(dataset: xr.Dataset, traces: xr.Dataset, delays: np.ndarray) -
 class _Shifted:
     """Reads traces and shifts them."""
 
+    name: str
     rows: Rows
     delays: np.ndarray
     dt: float
@@ -103,8 +104,10 @@ class _Shifted:
         out = np.empty((len(indices), self.rows.shape[1]), np.float32)
 
         def fill(part: slice) -> None:
-            wanted = indices[part]
-            shift_traces(self.rows(wanted), self.delays[wanted] / self.dt, out[part])
+            samples = self.rows(indices[part])
+            if not np.isfinite(samples).all():
+                warnings.warn(NOT_FINITE.format(self.name), DataWarning, stacklevel=1)
+            shift_traces(samples, self.delays[indices[part]] / self.dt, out[part])
 
         thread_map(fill, slices(len(out), max(2**19 // out.shape[1], 1)))
         return out
@@ -161,7 +164,7 @@ def _match(
 ) -> np.ndarray:
     near = _rows_near(stations.position, position)
     numbered = {number: station for station, number in enumerate(stations.id.tolist())}
-    for row in np.flatnonzero(np.isnan(position)):
+    for row in np.flatnonzero(np.isnan(position)).tolist():
         if ids[row] in numbered:
             near[numbered[ids[row]]].append(row)
     # A row near its own station, by id, is no candidate for another one at the same place.

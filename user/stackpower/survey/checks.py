@@ -113,7 +113,7 @@ def _sample(geometry: Geometry, shot_count: int, pair_count: int) -> np.ndarray:
         own = np.flatnonzero(shot == first)
         heard[0, receiver[own]] = usable[own]
         shared = np.bincount(shot[(heard[0] >= 0).take(receiver)], minlength=len(shots))
-        far = np.abs(shots - shots[first]).round(3) * (shared >= max(0.5 * shared[first], 3))
+        far = np.abs(shots - shots[first]).round(3) * (shared >= max(0.5 * int(shared[first]), 3.0))
         if not far.any():
             continue
         second = np.flatnonzero(shot == far.argmax())

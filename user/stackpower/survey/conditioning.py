@@ -63,7 +63,7 @@ def automatic_gain(samples: np.ndarray, dt: float, length: float) -> np.ndarray:
 
 
 def _as_rows(samples: np.ndarray) -> np.ndarray:
-    return np.require(samples, np.float32, "CW").reshape(-1, samples.shape[-1])
+    return np.require(samples, np.float32, ["C", "W"]).reshape(-1, samples.shape[-1])
 
 
 @kernel

@@ -13,7 +13,7 @@ from stackpower.survey.conditioning import condition
 from stackpower.survey.options import ConditionOptions
 from stackpower.survey.picks import Field
 from stackpower.survey.rows import Rows
-from stackpower.survey.shifting import remove_moveout, shift_traces
+from stackpower.survey.shifting import NOT_FINITE, remove_moveout, shift_traces
 from stackpower.threads import slices
 
 _WARNING_LOCK = threading.Lock()
@@ -83,7 +83,7 @@ class Design:
     def _prepare(self, indices: np.ndarray) -> np.ndarray:
         samples = self.rows(indices)
         if not (finite := np.isfinite(samples)).all():
-            self.notices.warn(f"{self.name} holds NaN or infinite samples; they count as zero")
+            self.notices.warn(NOT_FINITE.format(self.name))
             samples = np.where(finite, samples, np.float32(0))
         samples = condition(samples, self.dt, self.options)
         late = np.zeros(len(indices)) if self.delays is None else self.delays[indices]

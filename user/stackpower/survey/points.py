@@ -44,7 +44,9 @@ def combinations(columns: Sequence[np.ndarray]) -> np.ndarray:
 
 def pair(major: np.ndarray, minor: np.ndarray, count: int) -> np.ndarray:
     """One number for two indices, of which `minor` is below `count`."""
-    both = major.astype(np.int32 if (int(major.max()) + 1) * count < 2**31 else np.int64)
+    both: np.ndarray = major.astype(
+        np.int32 if (int(major.max()) + 1) * count < 2**31 else np.int64
+    )
     both *= count
     both += minor
     return both

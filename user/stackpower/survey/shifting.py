@@ -7,6 +7,7 @@ import numpy as np
 from stackpower.compiled import kernel
 from stackpower.threads import slices, thread_map
 
+NOT_FINITE = "{} holds NaN or infinite samples; they count as zero"
 _TAPS = 16  # within 0.2% of a perfect shift up to three quarters of the Nyquist frequency
 _FRACTIONS = 2048
 
@@ -30,7 +31,7 @@ def shift_traces(
 
     A whole-sample lag copies exactly. NaN and infinite samples count as zero.
     """
-    samples = np.require(samples, np.float32, "CW")
+    samples = np.require(samples, np.float32, ["C", "W"])
     lags = np.array(np.broadcast_to(lags, len(samples)), float)
     moved = np.empty_like(samples) if out is None else out
     thread_map(
@@ -57,7 +58,7 @@ def remove_moveout(
     out = np.empty((len(samples), len(time)), np.float32)
     start, time, offset = (np.array(values, float) / dt for values in (start, time, offset))
     slowness = 1 / np.ascontiguousarray(velocity, float)
-    samples = np.require(samples, np.float32, "CW")
+    samples = np.require(samples, np.float32, ["C", "W"])
     _flatten(samples, start, time, offset, slowness, float(stretch), _TABLE, out)
     return out
 
