@@ -14,6 +14,8 @@
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from pathlib import Path
 
 from stackpower.threads import thread_count
@@ -40,29 +42,38 @@ def scons(folder, *words):
     yield from python("-m", "SCons", *options, *pairs, *words, folder=folder)
 
 
-def book(*words, root=BOOK):
-    for project in sorted(root.glob("*/SConstruct")):
-        if project.parent.name != DEMO.name:
-            print(f"== {project.parent}", flush=True)
-            yield from scons(project.parent, *words)
+def projects(root):
+    folders = (path.parent for path in sorted(root.glob("*/SConstruct")))
+    return [folder for folder in folders if folder.name != DEMO.name]
 
 
-def reduced_book():
-    """Build in a copy, so that the small figures never replace the real ones."""
+def book(*words):
+    for project in projects(BOOK):
+        print(f"== {project}", flush=True)
+        yield from scons(project, *words)
+
+
+def copy_book():
+    """The reduced book is built in a copy, so that its figures never replace the real ones."""
     shutil.rmtree(REDUCED, ignore_errors=True)
     for source in (path for pattern in SOURCES for path in BOOK.rglob(pattern)):
         copy = REDUCED / source.relative_to(BOOK)
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(source, copy)
-    yield from scons(REDUCED / DEMO.name)
-    yield from book("reduced=y", root=REDUCED)
 
 
 def test():
-    yield from python("-m", "ruff", "check")
-    yield from python("-m", "ruff", "format", "--check")
-    yield from python("-m", "mypy")
-    yield from reduced_book()
+    copy_book()
+    # One core a job, with the demo first, so that no two of them compile the same kernels.
+    jobs = [
+        scons(REDUCED / DEMO.name, "-j1"),
+        python("-m", "ruff", "check"),
+        python("-m", "ruff", "format", "--check"),
+        python("-m", "mypy"),
+        *(scons(project, "-j1", "reduced=y") for project in projects(REDUCED)),
+    ]
+    with ThreadPoolExecutor(GetOption("num_jobs")) as pool:
+        yield from chain.from_iterable(pool.map(list, jobs))
     yield from python("-m", "pytest", "-q", "-n", "2")
 
 
