@@ -57,8 +57,18 @@ def test_stations_drowned_in_noise_are_not_trusted():
 
 def test_delays_beyond_the_bound_are_named():
     with pytest.warns(DataWarning, match="raise maxshot= or maxrec="):
-        result = anneal_statics(small_line(maxshift=0.04), maxshift=0.025)
-    assert result["confidence"].values[result["note"] == "at bound"].max() < 0.5
+        result = anneal_statics(small_line(maxshift=0.04), maxshift=0.033)
+    assert result["error"].values[result["note"] == "at bound"].min() > 3e-3
+
+
+def test_true_bounds_settle_the_long_wavelengths_of_a_low_fold_line():
+    kind = dict(shots=55, channels=12, spread="offend", fullfold=True, grid=0.004, snr=0.4)
+    lines = [small_line(seed=seed, **kind) for seed in range(8)]
+    tight, loose = (
+        np.mean([np.median(np.abs(misses(line, maxshift=bound)[0])) for line in lines])
+        for bound in (0.04, 0.06)
+    )
+    assert tight < 0.85 * loose
 
 
 def test_a_bust_left_in_the_answer_is_reported_at_its_place():

@@ -1,20 +1,16 @@
-"""How far each station's answer can be trusted, and where a bust may remain."""
+"""How far each station's answer can be trusted."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, softmax
 
-from stackpower.statics.blocks import scan_cuts
 from stackpower.statics.kernels import Array
 from stackpower.statics.problem import Problem
 
 _CHANCE = 3.0  # standard deviations that a search gains on pure noise
-_SUSPECT = 0.02  # probability from which a bust is listed
-_ROUNDING = 1e-4  # of the running sums over cuts
 
 
 @dataclass
@@ -51,34 +47,3 @@ class Appraisal:
         ambiguity = chance[:, far] @ lags[far] ** 2
         ambiguity += beyond * lags[np.argmax(curves == top[:, None], axis=1)] ** 2
         return cls(compared, strength, rate, confidence, ambiguity, found.best, beyond)
-
-
-def suspected_busts(problem: Problem, delay: Array, appraisal: Appraisal) -> list[dict[str, Any]]:
-    """Places where one side of the survey may be a period off from the other.
-
-    At such a cut another lag fits nearly as well.
-    """
-    suspects = []
-    for cuts in scan_cuts(problem, delay):
-        rate = appraisal.rate[cuts.stations]
-        # A few stations' worth of traces are no block; their own confidence speaks for them.
-        fold = problem.fold[cuts.stations]
-        before = np.cumsum(fold)[:-1]
-        # A survey also ends at a cut whose sides share no pilot.
-        apart = np.maximum(cuts.now, cuts.rival) <= _ROUNDING * np.abs(cuts.now).max()
-        ends = np.r_[0, before[apart], fold.sum()]
-        after = np.searchsorted(ends, before)
-        smaller = np.minimum(before - ends[after - 1], ends[after] - before)
-        for cut in np.flatnonzero(smaller >= 3 * np.median(fold)):
-            near = slice(max(cut - 7, 0), cut + 9)
-            odds = np.mean(rate[near]) * (cuts.rival[cut] - cuts.now[cut])
-            suspects.append((float(expit(odds / 2)), cuts.stations[cut : cut + 2]))
-    busts: list[dict[str, Any]] = []
-    layout = problem.layout
-    for probability, stations in sorted(suspects, key=lambda suspect: -suspect[0]):
-        if probability < _SUSPECT:
-            break
-        away = [np.abs(layout.place[stations[0]] - layout.place[b["station"]]) for b in busts]
-        if all((distance / layout.span).max() > 0.5 for distance in away):
-            busts.append({"station": int(stations[0]), "probability": probability})
-    return busts

@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import orth
 
 from stackpower.statics.kernels import Array
 from stackpower.statics.measure import Measurement
@@ -20,6 +21,10 @@ from stackpower.statics.trend import kinship
 
 _STEPS = 8
 _DRAWS = 64
+_BOUND_DOUBT = 1 - 2 / np.pi  # the variance of a normal variable that is cut at its mean
+_FINEST = 5e-4  # periods; the window's edges bias even data without noise
+_PUSH_ROUNDS = 2
+_PUSHED = 24  # stations a round
 
 
 @dataclass
@@ -42,9 +47,11 @@ class Finish:
         self.basis = moveout_basis(problem.layout)[:, : None if moveout else 0]
         self.knots = np.zeros(self.basis.shape[1])
         self.last: Linearised | None = None
+        self.pressed = np.zeros(0, int)  # the unknowns that their bounds hold
+        self.clipped = np.zeros(problem.layout.stations)  # by how much each was still outside
 
     def refine(self, delay: Array, weigh: bool) -> Array:
-        """Step to the nearest maximum, then move it into the bounds as far as is free."""
+        """Step to the nearest maximum, then move it into the bounds."""
         problem, stations = self.problem, self.stations
         # Until the first step, the statics hold a trend that is really geology.
         sizes = delay - problem.trend(delay) if self.last is None else delay
@@ -63,7 +70,8 @@ class Finish:
             if step and np.percentile(np.abs(change), 90) < problem.period / 150:
                 break
         delay[stations] += self._into_bounds(near, delay[stations])
-        return delay
+        self.clipped = np.abs(delay - problem.clip(delay))
+        return problem.clip(delay)
 
     def _linearise(self, delay: Array, sizes: Array) -> Linearised:
         problem, stations = self.problem, self.stations
@@ -93,20 +101,26 @@ class Finish:
         return vectors[:, sizes > 1e-3 * sizes[0]]
 
     def _into_bounds(self, near: Linearised, delay: Array) -> Array:
-        """The constants and trends that bring stations inside the bounds at least cost.
+        """The change that brings stations inside the bounds at least cost.
 
-        The penalty levels off, so that a few stations far outside cannot tilt the survey.
+        It is made of constants and trends, and of the way that all stations give when one of
+        those outside is pushed in. So the bounds also settle long wavelengths.
         """
-        planes, bound = self._planes(), self.problem.bound[self.stations]
-        cost, slack = near.normal.cost(planes), self.problem.period / 60
-        amount = np.zeros(planes.shape[1])
-        for _ in range(60):
-            moved = delay + planes @ amount
-            excess = moved - np.clip(moved, -bound, bound)
-            weight = (excess != 0) / (slack**2 + (excess / 2) ** 2)
-            slope = cost @ amount + planes.T @ (weight * excess)
-            amount -= 0.5 * np.linalg.solve(cost + (planes.T * weight) @ planes, slope)
-        return planes @ amount
+        bound, planes = self.problem.bound[self.stations], self._planes()
+        slack = self.problem.period / 60
+        change = _least_push(near.normal, planes, delay, bound, slack)
+        pushed = np.zeros(0, int)
+        for _ in range(_PUSH_ROUNDS if near.normal.is_factored else 0):
+            excess = np.abs(delay + change) - bound
+            excess[pushed] = 0
+            worst = np.argsort(-excess)[:_PUSHED]
+            if excess[worst[0]] < slack:
+                break
+            pushed = np.r_[pushed, worst[excess[worst] > 0]]
+            ways = orth(np.hstack([planes, orth(near.normal.give(pushed))]), 1e-6)
+            change = _least_push(near.normal, ways, delay, bound, slack, change)
+        self.pressed = pushed[np.abs(np.abs(delay + change) - bound)[pushed] < 2 * slack]
+        return change
 
     def errors(self, delay: Array) -> tuple[Array, Measurement]:
         """Each station's standard error on its present peak, less constants and trends."""
@@ -114,6 +128,14 @@ class Finish:
         near = self.last or self._linearise(delay, delay)
         random, planes = np.random.default_rng(0), self._planes()
         draws, alone = near.normal.draw(random, _DRAWS)
+        if len(pressed := self.pressed):
+            # A bound holds from one side only, so it counts as a rough measurement.
+            give = near.normal.give(pressed)
+            doubt = np.diag(give[pressed]) * _BOUND_DOUBT
+            met = draws[pressed] + np.sqrt(doubt)[:, None] * random.normal(
+                size=(len(doubt), _DRAWS)
+            )
+            draws -= give @ np.linalg.solve(give[pressed] + np.diag(doubt), met)
         if near.covariance.any():
             knots = random.multivariate_normal(0 * near.knots, near.covariance, _DRAWS, "ignore")
             draws -= near.coupling @ knots.T
@@ -127,6 +149,30 @@ class Finish:
             seen.pull**2, seen.stiffness, where=seen.stiffness > 0, out=0 * seen.pull
         )
         scatter = (layout.by_station(tested) + 8) / (layout.by_station(seen.stiffness > 0) + 8)
-        error = np.zeros(len(delay))
-        error[self.stations] = np.sqrt(own * np.maximum(scatter[self.stations], 1) + shared)
-        return error, seen
+        variance = self.clipped**2 + self.problem.free * (_FINEST * self.problem.period) ** 2
+        variance[self.stations] += own * np.maximum(scatter[self.stations], 1) + shared
+        return np.sqrt(variance), seen
+
+
+def _least_push(
+    normal: Normal,
+    ways: Array,
+    delay: Array,
+    bound: Array,
+    slack: float,
+    start: Array | None = None,
+) -> Array:
+    """The mix of the orthonormal columns `ways` that best trades its cost against the bounds.
+
+    The penalty levels off, so that a few stations far outside cannot bend the survey.
+    """
+    cost = normal.cost(ways)
+    amount = np.zeros(ways.shape[1]) if start is None else ways.T @ start
+    for _ in range(60):
+        moved = delay + ways @ amount
+        excess = moved - np.clip(moved, -bound, bound)
+        outside, excess = ways[excess != 0], excess[excess != 0]
+        weight = 1 / (slack**2 + (excess / 2) ** 2)
+        slope = cost @ amount + outside.T @ (weight * excess)
+        amount -= 0.5 * np.linalg.solve(cost + (outside.T * weight) @ outside, slope)
+    return ways @ amount

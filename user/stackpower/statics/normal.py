@@ -50,7 +50,7 @@ class Normal:
             damping=damping,
         )
         self._solver = BandSolver(matrix, layout.position[stations], layout.is_shot[stations])
-        self.diagonal = self._solver.diagonal
+        self.diagonal, self.is_factored = self._solver.diagonal, self._solver.group is None
         total = layout.by_bin(seen.precision)
         inverse = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
 
@@ -82,6 +82,12 @@ class Normal:
     def solve(self, right: Array) -> Array:
         """Solve the stations' block."""
         return self._solver.solve(right.reshape(len(right), -1)).reshape(right.shape)
+
+    def give(self, pushed: Array) -> Array:
+        """A column for each of some unknowns: how all answer a unit push on that one."""
+        pushes = np.zeros((len(self.pull), len(pushed)))
+        pushes[pushed, np.arange(len(pushed))] = 1
+        return self.solve(pushes)
 
     def cost(self, directions: Array) -> Array:
         """The stations' block, seen along some columns."""

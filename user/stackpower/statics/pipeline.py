@@ -89,7 +89,7 @@ def _finish(
         delay = weigh_stations(problem, delay)[0]
     problem.confine()
     for again in (True, True, False):
-        delay = problem.clip(finish.refine(delay, options.weight))
+        delay = finish.refine(delay, options.weight)
         appraisal = Appraisal.of(problem, delay)
         # With the trend gone, the true bounds can rule out a weak station's false peak.
         jump = np.abs(appraisal.better - delay) > problem.period / 3

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from stackpower import __version__
-from stackpower.statics.appraisal import Appraisal, suspected_busts
+from stackpower.statics.appraisal import Appraisal
+from stackpower.statics.busts import Bust, suspected_busts
 from stackpower.statics.finish import Finish
 from stackpower.statics.kernels import Array
 from stackpower.statics.measure import Measurement
@@ -48,7 +49,7 @@ def describe(
     busts = []
     if _has_signal(problem, appraisal, stations):
         busts = _mark_busts(problem, stations, suspected_busts(problem, delay, appraisal))
-        _mark_odd_stations(problem, appraisal, stations)
+        _mark_odd_stations(problem, appraisal, finish.clipped, stations)
     _fill_unknown(problem, stations, appraisal)
     _check_components(problem)
     # A tenth of a microsecond is what a table keeps, so applying the table repeats this run.
@@ -111,19 +112,13 @@ def _has_signal(problem: Problem, appraisal: Appraisal, stations: xr.Dataset) ->
     return False
 
 
-def _mark_busts(
-    problem: Problem, stations: xr.Dataset, busts: list[dict[str, Any]]
-) -> list[dict[str, Any]]:
+def _mark_busts(problem: Problem, stations: xr.Dataset, busts: list[Bust]) -> list[dict[str, Any]]:
     listed = []
     for bust in busts:
-        near = problem.nearest[bust["station"], :6]
-        near = near[near >= 0]
-        stations["note"].values[near] = "bust"
-        stations["confidence"].values[near] *= 1 - bust["probability"]
-        place = {
-            key: stations[key].values[bust["station"]].item() for key in ("kind", "id", "x", "y")
-        }
-        listed.append(place | {"probability": bust["probability"]})
+        stations["note"].values[bust.doubted] = "bust"
+        stations["confidence"].values[bust.doubted] *= 1 - bust.probability
+        place = {key: stations[key].values[bust.station].item() for key in ("kind", "id", "x", "y")}
+        listed.append(place | {"probability": bust.probability})
     if listed:
         places = ", ".join(f"{bust['kind']} {bust['id']}" for bust in listed[:5])
         problem.warnings.append(
@@ -133,10 +128,15 @@ def _mark_busts(
     return listed
 
 
-def _mark_odd_stations(problem: Problem, appraisal: Appraisal, stations: xr.Dataset) -> None:
+def _mark_odd_stations(
+    problem: Problem, appraisal: Appraisal, clipped: Array, stations: xr.Dataset
+) -> None:
+    # A weak station's peak may stray past its bound by chance.
+    strong = appraisal.strength > np.median(appraisal.strength[problem.free]) / 2
+    beyond = appraisal.beyond | (strong & (clipped > problem.period / 8))
     for note, marked, text in (
         ("reversed", problem.setting.gain < 0, "have reversed polarity, which the output keeps"),
-        ("at bound", appraisal.beyond, "fit best beyond their bound; raise maxshot= or maxrec="),
+        ("at bound", beyond, "fit best beyond their bound; raise maxshot= or maxrec="),
     ):
         if marked.any():
             stations["note"].values[marked] = note
