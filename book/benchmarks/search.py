@@ -1,6 +1,6 @@
 """Evaluations that hybrid_search and its peers need to bring an objective below 1e-6.
 
-    python search.py [--seeds 3] [--budget 100000] [--patience 2] [part of a problem's name ...]
+    python search.py [--seeds 3] [--budget 50000] [--patience 2] [part of a problem's name ...]
 
 Every solver sees only values, through one counter, and restarts until the budget is spent.
 To save time, a peer is also stopped at `patience` times our median, by when it has lost.
@@ -125,7 +125,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=[""])
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--budget", type=int, default=100_000)
+    parser.add_argument("--budget", type=int, default=50_000)
     parser.add_argument("--patience", type=float, default=2)
     settings = vars(parser.parse_args())
     parts = settings.pop("names")

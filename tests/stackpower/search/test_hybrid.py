@@ -34,6 +34,13 @@ def test_shifted_and_rotated_problems_are_solved(function, size, bound, budget, 
     np.testing.assert_allclose(result.x, floor, atol=0.01)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_descent_does_not_take_the_tip_of_a_cone_for_noise(seed):
+    hidden, _ = hide(np.linalg.norm, 20, 1.0, seed)
+    result = hybrid_search(hidden, bounds=[(-1, 1)] * 20, target=1e-9, maxeval=3000)
+    assert result.success and result.stages["first descents"]["evaluations"] == result.nfev
+
+
 def test_jumps_solve_a_separable_problem_in_few_calls():
     floor = np.random.default_rng(0).uniform(-4, 4, 12)
     result = hybrid_search(lambda x: ripples(x - floor), bounds=[(-5, 5)] * 12, target=1e-6)

@@ -14,6 +14,7 @@ from stackpower.search.tally import Tally
 
 _FIRST_STEP = 0.05
 _WIDEST_DIFFERENCE = 0.01
+_CLOSEST = 1e-8  # the spacing at which noise is first looked for
 
 
 def descend(tally: Tally, point: np.ndarray, value: float | None = None) -> float:
@@ -21,8 +22,9 @@ def descend(tally: Tally, point: np.ndarray, value: float | None = None) -> floa
     value = tally.at(point) if value is None else value
     if not np.isfinite(value):
         return value
-    noise, step = _calibrate(tally, point, value)
-    central, inverse, path = False, None, [value]
+    rival = tally.best  # later ones are of this descent, whose probes may lie below its path
+    central, closest, inverse, path = False, _CLOSEST, None, [value]
+    noise, step = _calibrate(tally, point, value, closest)
     gradient = _gradient(tally, point, value, step, central)
     for left in range(200 + 20 * len(point), 0, -1):
         direction = _direction(point, gradient, inverse)
@@ -30,34 +32,43 @@ def descend(tally: Tally, point: np.ndarray, value: float | None = None) -> floa
         moved, gain = reached - point, value - lower
         point, value = reached, lower
         path.append(value)
-        if len(path) > 3 and (path[-4] - value) / 3 * left < value - tally.best:
+        if len(path) > 3 and (path[-4] - value) / 3 * left < value - rival:
             break
         if gain > 1e-10 * abs(value) and abs(moved).max() > step:
             previous, gradient = gradient, _gradient(tally, point, value, step, central)
             inverse = _update(inverse, moved, gradient - previous)
             continue
         # The differences may have become too coarse; if finer ones have not helped, this is it.
-        if gain * left < value - tally.best and gain > 0:
-            break
-        if central and gain <= max(10 * noise, 1e-13 * abs(value)):
+        if gain * left < value - rival and gain > 0:
             break
         previous = gradient if central else None
-        if not central or abs(moved).max() <= step:
-            noise, step = _calibrate(tally, point, value)
+        if central and gain <= max(10 * noise, 1e-13 * abs(value)):
+            if closest < _CLOSEST or value - rival > 100 * noise:
+                break
+            # The tip of a cone passes for noise, but unlike noise it fades on a closer look.
+            closest, apparent = _CLOSEST / 1000, noise
+            noise, step = _calibrate(tally, point, value, closest)
+            if noise > apparent / 100:
+                break
+            inverse = previous = None
+        elif not central or abs(moved).max() <= step:
+            noise, step = _calibrate(tally, point, value, closest)
         central, gradient = True, _gradient(tally, point, value, step, True)
         if previous is not None:
             inverse = _update(inverse, moved, gradient - previous)
     return value
 
 
-def _calibrate(tally: Tally, point: np.ndarray, value: float) -> tuple[float, float]:
+def _calibrate(
+    tally: Tally, point: np.ndarray, value: float, closest: float
+) -> tuple[float, float]:
     """The noise in the values, and the forward difference that balances it against curvature.
 
     After More and Wild (2011): high differences of closely spaced values hold only noise.
     """
     inward = np.where(point > 0.5, -1, 1) * (0.5 + np.arange(len(point)) * 0.618 % 0.5)
     inward /= np.sqrt(inward @ inward)
-    for spacing in (1e-8, 1e-6, 1e-4, 1e-2):
+    for spacing in (closest, 1e-6, 1e-4, 1e-2):
         values = np.r_[value, tally(point + np.outer(spacing * np.arange(1, 6), inward))]
         if len(set(values)) > 3:  # else the objective is in steps wider than this
             break
@@ -66,7 +77,9 @@ def _calibrate(tally: Tally, point: np.ndarray, value: float) -> tuple[float, fl
         return 0.0, 1e-8
     noise = max(np.sqrt(np.mean(np.diff(values, 3) ** 2) / 20), 1e-16 * abs(value))
     curvature = max(abs(np.diff(wide, 2)[0]) / 0.01**2, abs(wide[2] - value) / 0.02, 1e-300)
-    finest = spacing if spacing > 1e-8 else 1e-12
+    if (bend := abs(np.diff(values, 2).mean())) > 30 * noise:  # sharper close up, as near a kink
+        curvature = max(curvature, bend / spacing**2)
+    finest = spacing if spacing > closest else closest / 10_000
     return noise, min(max(2 * np.sqrt(noise) / np.sqrt(curvature), finest), _WIDEST_DIFFERENCE)
 
 

@@ -44,11 +44,11 @@ class Hybrid:
     def run(self, start: np.ndarray | None) -> None:
         """Search until `tally` ends it or, if that has no limit, until the gains have ceased."""
         kinds: list[tuple[str, Callable[[], Turns], float]] = [
-            ("jumps", self._jumps, 1),
+            ("jumps", self._jumps, 0.5),
             ("trend", self._trend, 1),
-            ("near population", self._near_population, 1),
+            ("near population", self._near_population, 0.5),
             ("wide population", self._wide_population, 3),
-            ("annealing", self._annealing, 1),
+            ("annealing", self._annealing, 0.5),
             ("restarts", self._restarts, 1),
         ]
         self.stages = [Stage("first descents", self._first_descents(start), 0)]
