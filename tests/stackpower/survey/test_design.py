@@ -237,6 +237,7 @@ def test_a_cube_that_is_described_wrongly_is_pointed_out(scale, half, message):
 def test_a_cube_that_is_described_rightly_passes_in_silence(noise, limit):
     cube = shot_cube(delayed(*end_on(), noise=noise, limit=limit)[0], 12)
     assert survey(cube, half=False).warnings == []
+    assert survey(cube.rename(Offset="Full offset")).warnings == []
 
 
 @pytest.mark.parametrize(

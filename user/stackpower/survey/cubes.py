@@ -14,6 +14,7 @@ from stackpower.survey.options import StationOptions
 _METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "kft": 304.8}
 _MEANINGS = {
     "half": r"half|^h$",
+    "full": r"full",
     "offset": r"offset",
     "cmp": r"mid|cmp|cdp",
     "shot": r"shot|source|^sx?$",
@@ -42,7 +43,7 @@ def cube_headers(
                 f"{number} ({dim}); set it, or {_give_headers(array)}"
             )
     meanings = [_meaning(array[dim]) for dim in dims]
-    swapped = meanings[0] in ("half", "offset", "receiver")
+    swapped = meanings[0] in ("half", "full", "offset", "receiver")
     (gathers, within), (kind, measure) = (
         (dims[::-1], meanings[::-1]) if swapped else (dims, meanings)
     )
@@ -60,7 +61,7 @@ def cube_headers(
         offset = reach - place[:, None]
     else:
         half = measure == "half" if options.half is None else options.half
-        if options.half is None and not half:
+        if options.half is None and measure not in ("half", "full"):
             guesses["half"] = (
                 f"{name}: axis 2 ({within}) is read as full offset; say half=n to confirm that, "
                 "or half=y"
