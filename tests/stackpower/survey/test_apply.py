@@ -1,8 +1,12 @@
+import os
+import tracemalloc
+
 import numpy as np
 import pytest
-from spreads import delayed, end_on, line, patch, pulses, rank, shot_cube
+from spreads import delayed, end_on, line, patch, pulses, rank, shot_cube, traces
 
 from stackpower import DataWarning, InputError, apply_statics, read_statics, write_statics
+from xarray_rsf import to_rsf, to_segy
 
 pytestmark = pytest.mark.filterwarnings("error::stackpower.DataWarning")
 FLAT = pulses([[0.13, 0.2, 0.31, 0.37]])
@@ -127,3 +131,20 @@ def test_a_bad_row_is_named(row, message, tmp_path):
     (tmp_path / "t.csv").write_text(f"kind,id,x,y,delay\nshot,2,50,0,0.004\n{row}\n")
     with pytest.raises(InputError, match=message):
         read_statics(tmp_path / "t.csv")
+
+
+def test_memory_grows_by_a_few_numbers_a_trace_from_file_to_file(tmp_path):
+    def peak(shots):
+        data = traces(*line(shots, 100, step=1))
+        to_segy(data, tmp_path / "in.sgy")
+        x = np.unique([*data["sx"].values, *data["gx"].values]) / 100
+        rows = "".join(f"{kind},{at},0.001\n" for kind in ("shot", "receiver") for at in x)
+        (tmp_path / "t.csv").write_text(f"kind,x,delay\n{rows}")
+        tracemalloc.start()
+        to_rsf(apply_statics(tmp_path / "in.sgy", tmp_path / "t.csv"), os.devnull)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    peak(2)  # imports and kernels
+    assert (peak(3000) - peak(1500)) / 150_000 < 100  # a trace takes 304 bytes in the file
