@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,7 +30,10 @@ class _CompileNotice(event.Listener):
         module = happening.data["dispatcher"].py_func.__module__ or ""
         if not self.told and module.startswith("stackpower"):
             self.told = True
-            logging.getLogger("stackpower").info("compiling kernels; later runs reuse them")
+            later = "later runs reuse them"
+            if isinstance(happening.data["dispatcher"]._cache, NullCache):
+                later = "to keep them for later runs, set NUMBA_CACHE_DIR to a writable folder"
+            logging.getLogger("stackpower").info(f"compiling kernels; {later}")
 
     def on_end(self, happening: event.Event) -> None:
         pass

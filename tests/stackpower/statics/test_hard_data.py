@@ -90,7 +90,7 @@ def test_a_dead_receiver_takes_its_neighbours_delay_and_is_marked():
     survey = small_line(maxshift=0.002, longwave=0.012, longlength=500)
     dead = np.median(np.unique(survey["gx"])[1:])
     survey["data"].values[survey["gx"].values == dead] = 0
-    with pytest.warns(DataWarning, match="1 stations .* no usable trace"):
+    with pytest.warns(DataWarning, match="1 stations .* no live trace"):
         result = anneal_statics(survey, maxshift=0.03)
     (station,) = np.flatnonzero(result["note"].values == "no data")
     delay = result["delay"].values
@@ -107,3 +107,10 @@ def test_parts_that_share_no_bin_are_solved_apart_with_no_bust_between():
     assert result.attrs["report"]["busts"] == []
     for side in (shot < 30, shot >= 70):
         assert score_statics(survey.isel(trace=side), result["shift"].values[side[keep]]).solved
+
+
+def test_without_a_finish_wandering_delays_keep_their_trend():
+    survey = small_line(shots=70, maxshot=0, maxrec=0.06, maxjump=0.02, faults=0, nt=200)
+    truth = true_stations(survey)
+    result = quietly(anneal_statics, survey, maxshot=0, maxrec=0.07, start=truth, finish=False)
+    assert score_statics(survey, result["shift"]).skipped < 0.002

@@ -95,3 +95,20 @@ def test_posterior_draws_centre_on_the_answer_and_widen_with_temperature():
         widths.append(np.median(np.sqrt(shares @ lag**2 - mean**2)))
     assert 0.3 < widths[0] / np.median(result["error"]) < 2
     assert 2 < widths[1] / widths[0] < 4.5
+
+
+def test_the_central_95_percent_of_the_draws_hold_the_truth():
+    held = []
+    for seed in range(4):
+        survey = small_line(shots=55, channels=12, spread="offend", seed=seed)
+        miss, result = misses(survey, maxshift=0.05, samples=200)
+        truth = result["delay"].values - miss
+        below = (result["posterior"].values * (result["lag"].values < truth[:, None])).sum(axis=1)
+        held.append(np.mean((below > 0.025) & (below < 0.975)))
+    assert np.mean(held) > 0.85
+
+
+def test_a_peak_just_beyond_the_bound_gives_the_bound_and_not_another_peak():
+    survey = small_line(maxshift=0.04, snr=2)
+    miss, result = misses(survey, maxshift=0.033)
+    assert np.abs(miss[result["fold"].values > 8]).max() < 0.012

@@ -20,7 +20,7 @@ class Appraisal:
     rate: Array  # log-likelihood for a unit of correlation
     confidence: Array  # the probability that a station is within a quarter period
     ambiguity: Array  # the variance that its other peaks add
-    better: Array  # its best delay within the bounds
+    better: Array  # its best delay within the bounds, or the bound nearest its true peak
     beyond: Array  # whether its true peak is plainly outside them
 
     @classmethod
@@ -45,5 +45,7 @@ class Appraisal:
         real = expit((strength**2 - _CHANCE**2) / 2)
         confidence = chance[:, ~far].sum(axis=1) * real * ~beyond
         ambiguity = chance[:, far] @ lags[far] ** 2
-        ambiguity += beyond * lags[np.argmax(curves == top[:, None], axis=1)] ** 2
-        return cls(compared, strength, rate, confidence, ambiguity, found.best, beyond)
+        to_top = lags[np.argmax(curves == top[:, None], axis=1)]
+        ambiguity += beyond * to_top**2
+        better = np.where(beyond, problem.clip(delay + to_top), found.best)
+        return cls(compared, strength, rate, confidence, ambiguity, better, beyond)

@@ -122,24 +122,27 @@ class Finish:
         self.pressed = pushed[np.abs(np.abs(delay + change) - bound)[pushed] < 2 * slack]
         return change
 
-    def errors(self, delay: Array) -> tuple[Array, Measurement]:
-        """Each station's standard error on its present peak, less constants and trends."""
-        layout = self.problem.layout
-        near = self.last or self._linearise(delay, delay)
-        random, planes = np.random.default_rng(0), self._planes()
+    def chance_errors(self, random: np.random.Generator) -> tuple[Array, Array]:
+        """Columns of errors in `stations`, less constants and trends, and each one's own part."""
+        near, planes = self.last, self._planes()
+        assert near is not None
         draws, alone = near.normal.draw(random, _DRAWS)
         if len(pressed := self.pressed):
             # A bound holds from one side only, so it counts as a rough measurement.
             give = near.normal.give(pressed)
             doubt = np.diag(give[pressed]) * _BOUND_DOUBT
-            met = draws[pressed] + np.sqrt(doubt)[:, None] * random.normal(
-                size=(len(doubt), _DRAWS)
-            )
+            met = random.normal(draws[pressed], np.sqrt(doubt)[:, None])
             draws -= give @ np.linalg.solve(give[pressed] + np.diag(doubt), met)
         if near.covariance.any():
             knots = random.multivariate_normal(0 * near.knots, near.covariance, _DRAWS, "ignore")
             draws -= near.coupling @ knots.T
-        draws -= planes @ (planes.T @ draws)
+        return draws - planes @ (planes.T @ draws), alone
+
+    def errors(self, delay: Array) -> tuple[Array, Measurement]:
+        """Each station's standard error on its present peak, less constants and trends."""
+        layout = self.problem.layout
+        near = self.last = self.last or self._linearise(delay, delay)
+        draws, alone = self.chance_errors(np.random.default_rng(0))
         # The part that is a station's alone is known exactly, which steadies the estimate.
         own = 1 / near.normal.diagonal
         shared = np.maximum(np.mean(draws**2 - alone**2, axis=1), 0)

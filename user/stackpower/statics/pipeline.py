@@ -93,7 +93,7 @@ def _finish(
         appraisal = Appraisal.of(problem, delay)
         # With the trend gone, the true bounds can rule out a weak station's false peak.
         jump = np.abs(appraisal.better - delay) > problem.period / 3
-        jump &= problem.free & ~appraisal.beyond & (appraisal.strength > 0)
+        jump &= problem.free & (appraisal.strength > 0)
         if not (again and jump.any()):
             break
         delay = np.where(jump, appraisal.better, delay)
@@ -104,4 +104,12 @@ def _confine(problem: Problem, delay: Array) -> Array:
     """Without a finish, take out the trend that a start or a repair left, and search again."""
     followed = problem.setting.centre.any()
     problem.confine()
-    return problem.polish(problem.clip(delay - problem.trend(delay)), 30) if followed else delay
+    if not followed:
+        return delay
+    # The trend may also be real, above all where one side is held.
+    middle = np.zeros_like(delay)
+    for kind in problem.layout.kinds:
+        if (among := kind & problem.free).any():
+            middle[among] = np.percentile(delay[among], [2, 98]).mean()
+    trials = (problem.clip(delay - smooth) for smooth in (problem.trend(delay), middle))
+    return max((problem.polish(trial, 30) for trial in trials), key=problem.power)

@@ -1,34 +1,48 @@
-"""Draws from the Gibbs posterior at a fixed temperature (Rothman, 1985, "Remaining issues")."""
+"""Draws from the Gibbs posterior at a fixed temperature (Rothman, 1985, "Remaining issues").
+
+Moves of one station cross between its peaks, but would take thousands of sweeps to move a long
+wavelength. So before each sweep, all stations take new places on their present peaks, drawn
+from the finish's Gaussian.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from stackpower.statics import kernels
+from stackpower.statics.finish import Finish
 from stackpower.statics.kernels import Array
-from stackpower.statics.problem import Problem
 
 _FINER = 8  # posteriors are often narrower than the search's step
 
 
 def sample_posterior(
-    problem: Problem, delay: Array, temperature: float, samples: int
+    finish: Finish, delay: Array, temperature: float, factor: float, samples: int
 ) -> tuple[Array, Array]:
-    """Trial delays, and for each station the share of the draws that fell on each."""
-    setting = problem.setting
+    """Trial delays, and for each station the share of the draws that fell on each.
+
+    The draws are at `factor` times `temperature`, which is the one that the noise implies.
+    """
+    problem, setting = finish.problem, finish.problem.setting
     problem.change(lags=problem.trial_lags(setting.lags.weight, _FINER))
-    step, free = problem.setting.lags.step, np.flatnonzero(problem.free)
+    step, errors = problem.setting.lags.step, _errors(finish)
     half = int(max(problem.bound.max(), np.abs(delay).max()) / step) + 1
-    counts, state = np.zeros((len(delay), 2 * half + 1)), delay
+    counts, jumps = np.zeros((len(delay), 2 * half + 1)), np.zeros(len(delay))
     for draw in range(-(samples // 10), samples):  # the first tenth only leaves the maximum
         problem.progress("sampling", max(draw, 0), samples)
-        state = problem.sweep(state, kernels.GIBBS, temperature)[1]
-        for kind in problem.layout.kinds:
-            if len(stations := free[kind[free]]):
-                # A constant costs nothing, so it would wander and blur every station.
-                state[stations] -= np.median((state - delay)[stations])
+        near = delay + np.sqrt(factor) * next(errors)
+        state = problem.sweep(near + jumps, kernels.GIBBS, factor * temperature)[1]
+        jumps = (state - near) * (np.abs(state - near) > problem.period / 4)
         if draw >= 0:
             index = np.clip(np.rint(state / step).astype(int), -half, half)
             counts[np.arange(len(delay)), half + index] += 1
     problem.setting = setting
     return np.arange(-half, half + 1) * step, counts / samples
+
+
+def _errors(finish: Finish) -> Iterator[Array]:
+    while True:
+        for column in finish.chance_errors(finish.problem.random)[0].T:
+            yield np.bincount(finish.stations, column, finish.problem.layout.stations)

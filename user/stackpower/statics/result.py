@@ -65,7 +65,7 @@ def describe(
         moveout=("bin", moveout, _SECONDS),
     )
     if options.samples:
-        result["posterior"] = _posterior(problem, delay, seen, options)
+        result["posterior"] = _posterior(finish, delay, seen, options)
     rejected = 0 if problem.setting.rejected is None else len(problem.setting.rejected)
     for text in problem.warnings:
         survey.warn(f"{survey.name}: {text}")
@@ -164,7 +164,7 @@ def _fill_unknown(problem: Problem, stations: xr.Dataset, appraisal: Appraisal) 
     stations["confidence"].values[unknown] = 0
     stations["note"].values[unknown] = "no data"
     problem.warnings.append(
-        f"{unknown.sum()} stations (noted 'no data') have no usable trace; "
+        f"{unknown.sum()} stations (noted 'no data') have no live trace with another to match; "
         "they take their neighbours' delays"
     )
 
@@ -180,8 +180,8 @@ def _check_components(problem: Problem) -> None:
 
 
 def _posterior(
-    problem: Problem, delay: Array, seen: Measurement, options: StaticsOptions
+    finish: Finish, delay: Array, seen: Measurement, options: StaticsOptions
 ) -> xr.DataArray:
-    temperature = min(seen.temperature, 1e30) * options.sampletemp
-    lag, shares = sample_posterior(problem, delay, temperature, options.samples)
+    temperature = min(seen.temperature, 1e30)
+    lag, shares = sample_posterior(finish, delay, temperature, options.sampletemp, options.samples)
     return xr.DataArray(shares, {"lag": ("lag", lag, _SECONDS)}, ("station", "lag"))
