@@ -85,7 +85,7 @@ def power(traces, headers, truth, table, quenched, annealed, *runs):
     right.set(title="(b) Quenches", xlabel="Number of runs")
     for axes in (left, right):
         axes.axhline(line.power(truth) / line.power(), color=RED, ls="--", label="true statics")
-    left.legend(loc="lower right")
+    left.legend(loc="upper left", bbox_to_anchor=(0, 0.95))
     return figure
 
 

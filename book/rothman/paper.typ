@@ -43,7 +43,7 @@ the reflectivity, the trace length and the throw of the fault.
 
 The noise needs a choice, because the paper gives two figures that disagree. Let $q$ be signal over
 noise, in power, on one trace. If the statics destroy all coherence, correcting them raises the
-power of a six-fold stack $(6q + 1) slash (q + 1)$ times. The stated ratio of 2 after stack means
+power of a six-fold stack #box[$(6q + 1) slash (q + 1)$] times. The stated ratio of 2 after stack means
 $q = 1 slash 3$ and a rise of at most 2.25, but the stated rise of 3.399 needs $q = 0.92$. We run
 both, and call the first the _noisy_ line. Our rises are #fixed(noisy.true_gain, digits: 2) and
 #fixed(line.true_gain, digits: 2), since some traces of a gather stay aligned by chance.
@@ -166,5 +166,6 @@ within twice that at #percent(n.posterior.covered_by_error, digits: 0) of the st
 #figure(
   image("Fig/posterior.pdf"),
   caption: [The distribution of #whole(n.posterior.draws) draws at each station of the noisy line,
-    about the delay that the defaults return.],
+    about the delay that the defaults return. The draws follow stack power alone, while the defaults
+    also prefer small statics and a smooth stack, so the two drift apart.],
 ) <posterior>
