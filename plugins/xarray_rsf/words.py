@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import threading
+import weakref
 from functools import partial
 from typing import Any
 
@@ -124,6 +125,12 @@ class HeaderTable:
         self._blocks: dict[int, _Packed] = {}
         self._latest: dict[int, _Packed] = {}  # whole, for a writer that walks through all words
         self._lock = threading.Lock()
+        if records.count > _KEPT_WHOLE:
+            _LARGE_TABLES.add(self)
+
+    def forget(self) -> None:
+        with self._lock:
+            self._blocks, self._latest = {}, {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return HeaderTable, (self.records, self.layout)
@@ -177,6 +184,15 @@ class HeaderTable:
                 if self.records.count <= _KEPT_WHOLE or word in _GEOMETRY or packed[1] is None
             }
             return block[name]
+
+
+_LARGE_TABLES: weakref.WeakSet[HeaderTable] = weakref.WeakSet()
+
+
+def forget_large_tables() -> None:
+    """Free the words held of large files, for a caller who has done with them for a while."""
+    for table in list(_LARGE_TABLES):
+        table.forget()
 
 
 def _pack(headers: NDArray[Any]) -> _Packed:

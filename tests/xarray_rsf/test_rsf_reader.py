@@ -217,6 +217,10 @@ def test_scattered_headers_of_a_large_file_are_read_alone(monkeypatch):
     assert dataset["tracr"][wanted].values.tolist() == wanted
     assert sum(sizes) <= 4 * 91 * len(wanted)
     np.testing.assert_array_equal(dataset["tracr"], np.arange(count))
+    sizes.clear()
+    assert not dataset["sx"].values.any() and not sizes
+    words.forget_large_tables()
+    assert not dataset["sx"].values.any() and sum(sizes) == 4 * 91 * count
 
 
 def test_headers_are_read_once_and_held_small(monkeypatch):

@@ -18,6 +18,7 @@ from stackpower.survey.options import ConditionOptions, DesignOptions
 from stackpower.survey.picks import horizon_times, velocity_field
 from stackpower.survey.rows import Rows
 from stackpower.survey.traces import as_traces, sample_interval
+from xarray_rsf.words import forget_large_tables
 
 _HALF_WINDOW = 0.25  # seconds on either side of a horizon, unless tmin= and tmax= say otherwise
 _FEWEST_SAMPLES = 8
@@ -43,6 +44,7 @@ class Survey:
         self.design_time = self.design.time
         self._check_offset_axis(data)
         self._check_moveout()
+        forget_large_tables()
         trim_heap()
 
     def warn(self, text: str) -> None:
