@@ -57,7 +57,7 @@ sees only the objective's values.
 = The Rosenbrock function
 
 The function is $sum_(i < N) 100 (x_(i + 1) - x_i^2)^2 + (1 - x_i)^2$, and the schedule is
-$T_k = 0.13 (0.98)^k$. We assume bounds of $plus.minus 2$. @rosenbrock is the authors' Table 1.
+$T_k = 0.13 (0.98)^k$. We assume bounds of $plus.minus 2$. @rosenbrock repeats the authors' first table.
 
 #figure(
   results(
@@ -76,7 +76,7 @@ $T_k = 0.13 (0.98)^k$. We assume bounds of $plus.minus 2$. @rosenbrock is the au
 
 As in the paper, the hybrid succeeds in 50 dimensions, where annealing alone fails
 (@convergence). Two things differ. In 10 dimensions the authors' annealing converged and their
-simplex did not; with the hybrid's schedule, we find the opposite. And our hybrid spends its
+simplex did not; our annealing, on the hybrid's schedule, does not, and our simplex usually does. And our hybrid spends its
 evaluations on far fewer temperatures: #whole(get("rosenbrock50", "liu", "iterations")) in 50
 dimensions, against their 200. The counts are alike, but our reading leans more on the simplex than
 their program did.
@@ -93,7 +93,7 @@ The unknowns are the reflection coefficients of layers one sample thick. The obj
 squared differences between two seismograms with all internal multiples, made with the source
 $sin(2 pi i slash 4) exp(-i slash 5)$. One earth has reflectors at layers 5 and 10, for which we
 assume 0.4 and $-0.3$. The other has 100 random ones within $plus.minus 0.2$; ours stand in for the
-authors'. The schedule is $0.13 (0.97)^k$, and @waveforms is their Table 2.
+authors'. The schedule is $0.13 (0.97)^k$, and @waveforms repeats their second table.
 
 #figure(
   results(
@@ -150,7 +150,7 @@ cosine from 0.5 to 0.001 in 3,000 steps.
 Here we fall short of the paper (@powers, @statics). Our reading of the hybrid finishes
 #published.iterations of the 3,000 temperatures in the evaluations that we allow it. It never gives
 up its best vertex, so it climbs a nearby peak and stays there. Our own search does better by moving
-one station at a time, but leaves groups of stations a period apart.
+one station at a time, but leaves many traces a cycle out of step.
 
 What solves the line is its structure, which a black box cannot see. By default, `problem=statics`
 starts from the lags between neighbouring stations. That start already has
