@@ -210,7 +210,7 @@ def attempt(case, seed, extra):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="cases, and key=value with Python values")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=0)
     args = parser.parse_intermixed_args()
     pairs = [word.split("=") for word in args.words if "=" in word]

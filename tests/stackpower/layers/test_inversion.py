@@ -105,6 +105,13 @@ def test_a_flat_start_is_given_knots_and_follows_the_structure():
     assert np.abs(answer["traveltime"][0] - arrivals()[2][0]).median() < 0.002
 
 
+def test_a_long_base_is_searched_a_few_knots_at_a_time():
+    knots, depths = np.arange(13) * 500.0, 400 + 30 * np.sin(np.arange(13))[None]
+    data = layer_gathers(table(depths, [1800], knots), nx=40, nh=12, oh=-600, dh=110, noise=0.3)
+    start = wrong_start([0.75], depths + 8 * (-1) ** np.arange(13), np.array([1800]), knots)
+    np.testing.assert_allclose(coherency_invert(data, model=start)["z"], depths[0], rtol=0.01)
+
+
 def test_a_velocity_may_vary_along_a_layer():
     true = table([[500, 540]], [[1700, 2000]], KNOTS[::3])
     start = table([[600, 560]], [2050], KNOTS[::3])

@@ -48,7 +48,8 @@ class Layer:
 
     def speed_basis(self, x: np.ndarray) -> np.ndarray:
         """The weight of each knot in the velocity at `x`, as (point, knot)."""
-        return np.stack([np.interp(x, self.x, unit) for unit in np.eye(len(self.x))], axis=-1)
+        knots = np.arange(len(self.x))
+        return np.maximum(1 - np.abs(np.interp(x, self.x, knots)[..., None] - knots), 0)
 
     def with_knots(self, x: np.ndarray) -> Layer:
         return Layer(x, self.depth(x), self.speed(x))

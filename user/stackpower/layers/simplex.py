@@ -52,6 +52,7 @@ class Axes:
         count, target.evaluations = len(layer.x), target.evaluations + 1
         rays = trace((*target.above, layer), target.gathers.spread, legs=True)
         by_depth, by_speed = rays.derivatives(len(target.above))
+        target.rates = np.hstack([by_speed, by_depth]) if count > _BLOCK else None
         reach = np.abs(by_depth).max(axis=0)
         lit = reach > _DIM * reach.max()
         modes = velocity_modes(layer, lateral)[:, lit if lateral else slice(None)]
@@ -64,15 +65,17 @@ class Axes:
         return cls(velocities.T, depths)
 
     def blocks(self) -> list[np.ndarray]:
-        """Overlapping groups of neighbouring knots, each with its velocity axes."""
+        """Overlapping groups of neighbouring knots, with the velocity axes.
+
+        One velocity for several groups is searched alone, since every gather bears on it.
+        """
         lateral = len(self.velocities) > 1
         size = _BLOCK - 2 * lateral
         starts = range(0, max(len(self.depths) - 1, 1), size - 1)
         parts = [slice(start, start + size) for start in starts]
-        return [
-            np.vstack([self.velocities[part if lateral else slice(None)], self.depths[part]])
-            for part in parts
-        ]
+        if lateral or len(parts) == 1:
+            return [np.vstack([self.velocities[part], self.depths[part]]) for part in parts]
+        return [self.velocities, *(self.depths[part] for part in parts)]
 
 
 def climb(
@@ -97,7 +100,8 @@ def climb(
     for axes in blocks:
         simplex = step * np.eye(len(axes) + 1, len(axes), -1)
         limits = {"initial_simplex": simplex, "xatol": size, "fatol": spread}
-        best = minimize(cost, simplex[0], (layer, axes), method="Nelder-Mead", options=limits)
+        with target.near(axes):
+            best = minimize(cost, simplex[0], (layer, axes), method="Nelder-Mead", options=limits)
         layer = moved(layer, best.x @ axes)
     return layer
 
@@ -106,11 +110,14 @@ def hop(
     target: Target, objective: Objective, layer: Layer, axes: np.ndarray, jumps: Sequence[float]
 ) -> Layer:
     """Take the best jump on each axis in turn. `layer` itself comes back if none gains."""
-    best = objective(layer) if len(jumps) else 0.0
-    for axis in axes:
-        for trial in [moved(layer, jump * axis) for jump in jumps]:
-            if (value := _value(target, objective, trial)) > best:
-                best, layer = value, trial
+    best, judges = 0.0, None
+    for axis in axes if len(jumps) else ():
+        with target.near(axis[None]):
+            if target.gathers is not judges:
+                best, judges = objective(layer), target.gathers
+            for trial in [moved(layer, jump * axis) for jump in jumps]:
+                if (value := _value(target, objective, trial)) > best:
+                    best, layer = value, trial
     return layer
 
 

@@ -145,6 +145,7 @@ class Stripper:
         self.target.gathers = usable(
             self.gathers, model, period, self.options.aperture, rough=rough
         )
+        self.target.rates = None
         self.target.evaluations += 1
 
     def _axes(self, layer: Layer) -> Axes:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,6 +70,21 @@ class Target:
     slowest: np.ndarray
     fastest: np.ndarray
     evaluations: int = 0
+    rates: np.ndarray | None = None  # of time, as (trace, log velocities then depths)
+
+    @contextmanager
+    def near(self, axes: np.ndarray) -> Iterator[None]:
+        """Heed only the gathers that these changes move, so that cost is linear in line length."""
+        every = self.gathers
+        if self.rates is not None:
+            shifts = np.abs(self.rates @ axes.T).max(axis=1)
+            moved = every.totals(shifts >= 0.1 * shifts.max()) > 0
+            if moved.mean() < 0.7:
+                self.gathers = every[np.repeat(moved, every.fold)]
+        try:
+            yield
+        finally:
+            self.gathers = every
 
     def times(self, layer: Layer) -> np.ndarray:
         self.evaluations += 1
