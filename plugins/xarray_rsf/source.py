@@ -21,6 +21,12 @@ BLOCK_BYTES = 4 << 20  # the most that is read or written in one step
 _LARGEST_PICKLE = 16 << 20
 
 
+def scratch_folder() -> str:
+    """Madagascar's TMPDATAPATH, else the system's folder for temporary files."""
+    folder = os.environ.get("TMPDATAPATH", "")
+    return folder if os.path.isdir(folder) else tempfile.gettempdir()
+
+
 class Source:
     """An open file. One with a path reopens after `close`, and pickles as that path.
 
@@ -52,8 +58,7 @@ class Source:
             file = io.FileIO(os.dup(stream.fileno()))
             return cls(file, name, stream_path(stream)), stream.tell() - len(taken)
         # The spool has no name, so not even a kill leaves it behind.
-        folder = os.environ.get("TMPDATAPATH", "")
-        folder = folder if os.path.isdir(folder) else tempfile.gettempdir()
+        folder = scratch_folder()
         try:
             with tempfile.TemporaryFile(dir=folder) as spool:
                 spool.write(taken)

@@ -114,3 +114,10 @@ def test_without_a_finish_wandering_delays_keep_their_trend():
     truth = true_stations(survey)
     result = quietly(anneal_statics, survey, maxshot=0, maxrec=0.07, start=truth, finish=False)
     assert score_statics(survey, result["shift"]).skipped < 0.002
+
+
+@pytest.mark.parametrize(("snr", "mix"), [(1, 3), (0.045, 7)])
+def test_the_mix_widens_as_the_signal_fades(snr, mix):
+    survey = small_line(shots=60, nt=250, snr=snr)
+    result = quietly(anneal_statics, survey, maxshift=0.04, sweeps=3)
+    assert result.attrs["report"]["parameters"]["mix"] == mix

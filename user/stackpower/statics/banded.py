@@ -19,6 +19,7 @@ from stackpower.threads import slices, thread_map
 
 _BAND_ENTRIES = 2_000_000  # always allowed; larger surveys may have two a trace
 _TOLERANCE = 1e-5
+_ROUGH = 1e-2
 _ITERATIONS = 500
 _COLUMNS = 8  # multiplied at a time
 
@@ -175,15 +176,15 @@ class BandSolver:
         pulls = self._by_blocks(white, lambda: random.integers(256, size=bits, dtype=np.uint8))
         return pulls + np.sqrt(matrix.damping)[:, None] * white
 
-    def solve(self, right: Array) -> Array:
-        """Solve for some columns."""
+    def solve(self, right: Array, rough: bool = False) -> Array:
+        """Solve for some columns; to about a percent will do if `rough`."""
         if self.group is None:
             return self._solve_band(right)
         answer, residual = np.zeros_like(right), right.copy()
         direction = guess = self._approximate(residual)
         first = size = np.sum(residual * guess, axis=0)
         for _ in range(_ITERATIONS):
-            if (size <= _TOLERANCE**2 * first).all():
+            if (size <= (_ROUGH if rough else _TOLERANCE) ** 2 * first).all():
                 break
             image = self.times(direction)
             step = size / np.maximum(np.sum(direction * image, axis=0), 1e-300)

@@ -16,7 +16,7 @@ from stackpower.statics.kernels import Array
 from stackpower.statics.problem import Problem
 
 _SUSPECT = 0.02  # probability from which a bust is listed
-_SMALL_SUSPECT = 0.1  # the same where only a few stations lie beyond it
+_SMALL_SUSPECT = 0.4  # the same for a few stations at an end, which are often in doubt
 _BLOCK = 3  # full stations' worth of traces, under which a side is only a few stations
 _ROUNDING = 1e-4  # of the running sums over cuts
 
@@ -26,6 +26,7 @@ class Bust:
     probability: float
     station: int  # beside the cut
     doubted: Array  # the stations whose confidence it lowers
+    listed: bool = True
 
 
 def suspected_busts(problem: Problem, delay: Array, appraisal: Appraisal) -> list[Bust]:
@@ -33,7 +34,7 @@ def suspected_busts(problem: Problem, delay: Array, appraisal: Appraisal) -> lis
     scans, layout = scan_cuts(problem, delay), problem.layout
     suspects = [bust for cuts in scans for bust in _suspects(problem, cuts, appraisal)]
     busts: list[Bust] = []
-    for bust in sorted(suspects, key=lambda suspect: -suspect.probability):
+    for bust in sorted(suspects, key=lambda suspect: (not suspect.listed, -suspect.probability)):
         away = np.abs(layout.place[[other.station for other in busts]] - layout.place[bust.station])
         if ((away / layout.span).max(axis=1) > 0.5).all():
             busts.append(bust)
@@ -58,7 +59,7 @@ def _suspects(problem: Problem, cuts: Cuts, appraisal: Appraisal) -> list[Bust]:
         if traces[last] - traces[first] >= _BLOCK * typical:
             near = problem.nearest[station, :6]
             busts.append(Bust(chance, station, near[near >= 0]))
-        elif chance >= _SMALL_SUSPECT and sure[first:last].sum() > 1:
+        elif sure[first:last].sum() > 1:
             # A few stations at an end can vouch for each other and all be wrong.
-            busts.append(Bust(chance, station, stations[first:last]))
+            busts.append(Bust(chance, station, stations[first:last], chance >= _SMALL_SUSPECT))
     return busts

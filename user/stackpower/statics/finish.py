@@ -57,21 +57,25 @@ class Finish:
         sizes = delay - problem.trend(delay) if self.last is None else delay
         for step in range(_STEPS):
             problem.progress("finish", step, _STEPS)
-            self.last = None  # frees the old matrix before the new one is made
-            self.last = near = self._linearise(delay, sizes)
-            change = near.normal.solve(near.normal.pull - near.damping * delay[stations])
-            change -= near.coupling @ (near.knots - self.knots)
+            change = self._step(delay, sizes, weigh)
             sizes = delay = delay.copy()
             delay[stations] += change
-            self.knots = near.knots
-            problem.change(moveout=self.basis @ self.knots if self.knots.any() else None)
-            if weigh:
-                problem.change(rejected=near.seen.rejected)
             if step and np.percentile(np.abs(change), 90) < problem.period / 150:
                 break
-        delay[stations] += self._into_bounds(near, delay[stations])
+        delay[stations] += self._into_bounds(delay[stations])
         self.clipped = np.abs(delay - problem.clip(delay))
         return problem.clip(delay)
+
+    def _step(self, delay: Array, sizes: Array, weigh: bool) -> Array:
+        self.last = None  # frees the old matrix before the new one is made
+        self.last = near = self._linearise(delay, sizes)
+        change = near.normal.solve(near.normal.pull - near.damping * delay[self.stations])
+        change -= near.coupling @ (near.knots - self.knots)
+        self.knots = near.knots
+        self.problem.change(moveout=self.basis @ self.knots if self.knots.any() else None)
+        if weigh:
+            self.problem.change(rejected=near.seen.rejected)
+        return change
 
     def _linearise(self, delay: Array, sizes: Array) -> Linearised:
         problem, stations = self.problem, self.stations
@@ -100,13 +104,14 @@ class Finish:
         vectors, sizes, _ = np.linalg.svd(np.hstack(columns), full_matrices=False)
         return vectors[:, sizes > 1e-3 * sizes[0]]
 
-    def _into_bounds(self, near: Linearised, delay: Array) -> Array:
+    def _into_bounds(self, delay: Array) -> Array:
         """The change that brings stations inside the bounds at least cost.
 
         It is made of constants and trends, and of the way that all stations give when one of
         those outside is pushed in. So the bounds also settle long wavelengths.
         """
-        bound, planes = self.problem.bound[self.stations], self._planes()
+        near, bound, planes = self.last, self.problem.bound[self.stations], self._planes()
+        assert near is not None
         slack = self.problem.period / 60
         change = _least_push(near.normal, planes, delay, bound, slack)
         pushed = np.zeros(0, int)

@@ -12,11 +12,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from stackpower.statics.kernels import Array
+from stackpower.threads import slices
 
 if TYPE_CHECKING:
     from stackpower.survey.geometry import Geometry
 
 _NEAREST = 48  # enough to reach the next line of a 3-D survey, and to average a trend
+_LINKS = 2**18
 
 
 @dataclass
@@ -122,20 +124,26 @@ class Layout:
 
     def components(self, live: Array, free: Array, mix: int) -> Array:
         """Number the sets of free stations that bins, or mixed bins, join; -1 for the others."""
-        station, bins = np.r_[self.shot[live], self.receiver[live]], np.tile(self.bin[live], 2)
         beside = bins_at(self.bin_place, np.array([(0, 1), (1, 0)]) * (mix > 1))
         filled = np.r_[self.by_bin(live) > 0, False]
         here, way = np.nonzero(filled[beside] & filled[:-1, None])
-        ends = (
-            np.r_[station[free[station]], here + self.stations],
-            np.r_[bins[free[station]], beside[here, way]] + self.stations,
-        )
         size = self.stations + self.bins
-        links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), (size, size))
-        label = connected_components(links, directed=False)[1]
+        label = _join(np.arange(size), here + self.stations, beside[here, way] + self.stations)
+        for run in slices(len(live), _LINKS):  # all the traces' links at once would be large
+            for station in (self.shot[run], self.receiver[run]):
+                used = live[run] & free[station]
+                label = _join(label, station[used], self.bin[run][used] + self.stations)
         component = np.full(self.stations, -1)
         component[free] = np.unique(label[: self.stations][free], return_inverse=True)[1]
         return component
+
+
+def _join(label: Array, first: Array, second: Array) -> Array:
+    """Merge the labels at the two ends of each link."""
+    first, second = label[first], label[second]
+    ends = first[first != second], second[first != second]
+    links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), (len(label),) * 2)
+    return connected_components(links, directed=False)[1][label]
 
 
 def _steady(position: Array) -> Array:

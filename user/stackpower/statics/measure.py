@@ -34,9 +34,9 @@ class Measurement:
         layout, setting = problem.layout, replace(problem.setting, mix=1)
         pieces = problem.parts.map(_measure, setting, delay)
         fit, step = np.zeros((len(layout.bin), 5), np.float32), np.full((layout.bins, 2), np.nan)
-        for rows, own_fit, bins, own_step in pieces:
+        while pieces:
+            rows, own_fit, bins, own_step = pieces.pop()
             fit[rows], step[bins] = own_fit, own_step
-        del pieces
         value, slope, bend, variance, norm = fit.T
         rejected = np.zeros(0, int) if setting.rejected is None else setting.rejected
         gain = np.abs(setting.gain).astype(np.float32)

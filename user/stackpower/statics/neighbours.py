@@ -56,7 +56,7 @@ class Neighbours:
         power = np.where(raw > 4 * power, raw, power)  # a spike such as mains hum
         signal = np.clip(self.coherence, 0.02, 0.5)
         typical = np.average(power, weights=signal * np.sqrt(power))
-        fold = len(problem.level) / np.count_nonzero(problem.layout.by_bin())
+        fold = problem.mean_fold
         weight = signal / (1 - signal) / (1 - signal + fold * signal) / (power + 0.3 * typical)
         return weight / weight.max()
 

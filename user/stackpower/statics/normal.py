@@ -96,4 +96,4 @@ class Normal:
     def draw(self, random: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Columns of errors in the stations, and the part of each that is the station's alone."""
         pulls = self._solver.chance_pulls(random, count)
-        return self.solve(pulls), pulls / self.diagonal[:, None]
+        return self._solver.solve(pulls, rough=True), pulls / self.diagonal[:, None]

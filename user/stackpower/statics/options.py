@@ -39,8 +39,11 @@ class StaticsOptions(ResourceOptions, DesignOptions):
         "way in which start=cmp turns the delays of traces into those of stations",
         choices=("robust", "leastsquares", "average"),
     )
-    mix: int = parameter(
-        3, "odd number of stacked traces mixed in the search", minimum=1, maximum=31
+    mix: int | None = parameter(
+        None,
+        "odd number of stacked traces mixed in the search; by default 3, or more on a noisy line",
+        minimum=1,
+        maximum=31,
     )
     weight: bool = parameter(True, "choice to weigh traces and frequencies by their signal")
     repair: bool = parameter(True, "choice to repair busts by block moves and regrowth")
@@ -59,7 +62,7 @@ class StaticsOptions(ResourceOptions, DesignOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.mix % 2 == 0:
+        if self.mix is not None and self.mix % 2 == 0:
             raise InputError(f"mix={self.mix} is even; a running mix needs an odd number")
         if self.shotstatics is not None and self.maxshot:
             raise InputError("shotstatics= holds the shots, but maxshot= frees them; give only one")

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import Any
 
 from stackpower.heap import trim_heap
 from stackpower.statics.kernels import Array
 from stackpower.statics.part import Part, Plan
-from stackpower.statics.shelf import Shelf
+from stackpower.statics.shelf import Result, Shelf
 from stackpower.statics.spectra import Band, Reader
-
-Result = TypeVar("Result")
 
 
 class Parts(ABC):
@@ -40,7 +38,7 @@ class LocalParts(Parts):
             trim_heap()
 
     def call(self, index: int, work: Callable[..., Result], *arguments: Any) -> Result:
-        result = work(self._shelves[index].open(), *arguments)
+        result = self._shelves[index].run(work, *arguments)
         if len(self._shelves) > 1:
             trim_heap()
         return result

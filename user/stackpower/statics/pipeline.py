@@ -21,7 +21,7 @@ from stackpower.statics.options import StaticsOptions
 from stackpower.statics.problem import Problem
 from stackpower.statics.repair import repair
 from stackpower.statics.result import describe
-from stackpower.statics.setup import make_problem, measure_bounds, weigh
+from stackpower.statics.setup import choose_mix, make_problem, measure_bounds, weigh
 from stackpower.statics.starts import first_guess, stored_delays
 from stackpower.statics.weights import weigh_stations
 from stackpower.survey.survey import Survey
@@ -73,6 +73,8 @@ def solve_statics(
 def _start(problem: Problem, options: StaticsOptions, stored: Array, identity: Any) -> Array:
     neighbours = Neighbours.of(problem)
     weigh(problem, neighbours, options.weight)
+    if options.mix is None:
+        choose_mix(problem, neighbours)
     measure_bounds(problem, options, neighbours)
     problem.findings["signal_significance"] = neighbours.significance
     problem.record("input", 1.0)

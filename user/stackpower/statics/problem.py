@@ -47,6 +47,7 @@ class Problem:
         self.checkpoint = Checkpoint(self)
         (self.level,) = self.gather(len(layout.trace), _levels)
         self.fold = layout.by_station(self.level > 0).astype(int)
+        self.mean_fold = len(self.level) / np.count_nonzero(layout.by_bin())  # of the bins
         self.bound = bound
         self.free = (bound > 0) & (self.fold > 0)
         self.nearest = layout.nearest(self.free)

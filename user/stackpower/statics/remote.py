@@ -23,8 +23,8 @@ from stackpower.heap import trim_heap
 from stackpower.statics.cluster import worker_addresses
 from stackpower.statics.kernels import Array
 from stackpower.statics.part import Part, Plan
-from stackpower.statics.parts import Parts, Result
-from stackpower.statics.shelf import Shelf
+from stackpower.statics.parts import Parts
+from stackpower.statics.shelf import Result, Shelf
 from stackpower.statics.spectra import Band
 from stackpower.survey.design import Design, Notices
 
@@ -142,6 +142,6 @@ def _warnings(held: tuple[Shelf, list[str]]) -> list[str]:
 def _work(held: tuple[Shelf, list[str]], job: _Sealed) -> Any:
     work, arguments = job.value
     with threadpool_limits(1, "blas"):
-        result = work(held[0].open(), *arguments)
+        result = held[0].run(work, *arguments)
     trim_heap()
     return result

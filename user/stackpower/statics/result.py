@@ -74,7 +74,8 @@ def describe(
         "program": program,
         "version": __version__,
         "parameters": options.record()
-        | {"maxshot": float(problem.bound[0]), "maxrec": float(problem.bound[-1])},
+        | {"maxshot": float(problem.bound[0]), "maxrec": float(problem.bound[-1])}
+        | {"mix": problem.setting.mix},
         "power_before": problem.input_power,
         "power_after": problem.plain_power(delay),
         "period": problem.period,
@@ -115,8 +116,10 @@ def _has_signal(problem: Problem, appraisal: Appraisal, stations: xr.Dataset) ->
 def _mark_busts(problem: Problem, stations: xr.Dataset, busts: list[Bust]) -> list[dict[str, Any]]:
     listed = []
     for bust in busts:
-        stations["note"].values[bust.doubted] = "bust"
         stations["confidence"].values[bust.doubted] *= 1 - bust.probability
+        if not bust.listed:
+            continue
+        stations["note"].values[bust.doubted] = "bust"
         place = {key: stations[key].values[bust.station].item() for key in ("kind", "id", "x", "y")}
         listed.append(place | {"probability": bust.probability})
     if listed:

@@ -19,6 +19,7 @@ from stackpower.statics.spectra import Band
 from stackpower.survey.survey import Survey
 
 _WIDEST = 0.2  # seconds searched for a bound that the user left out
+_CLEAR = 3.0  # a pilot's ratio of signal to noise, in power
 
 
 def make_problem(
@@ -45,7 +46,7 @@ def make_problem(
         raise InputError(f"{survey.name}: the design window is empty; check tmin=, tmax= and mutes")
     parts = _read_parts(survey, options, layout, band, client)
     bound = np.where(layout.is_shot, *limits).astype(float)
-    problem = Problem(layout, parts, band, bound, options.mix, options.seed, progress)
+    problem = Problem(layout, parts, band, bound, options.mix or 3, options.seed, progress)
     if layout.by_bin(problem.level > 0).max() < 2:
         raise InputError(
             f"{survey.name}: no bin holds two live traces, so there is nothing to stack; "
@@ -61,7 +62,7 @@ def _read_parts(
     budget = Budget.of(layout, len(band.power), options.memsize, workers)
     if budget.warning:
         survey.warn(f"{survey.name}: {budget.warning}")
-    plans = plan_parts(layout, budget.groups, options.mix)
+    plans = plan_parts(layout, budget.groups, options.mix or _mixes(layout)[-1])
     if client is None:
         return LocalParts(plans, band, survey.design, budget.on_disk)
     from stackpower.statics.remote import RemoteParts
@@ -89,6 +90,19 @@ def measure_bounds(problem: Problem, options: StaticsOptions, neighbours: Neighb
             bound[kind] = np.minimum(bound[kind], wide)
     problem.bound = bound
     problem.confine()
+
+
+def _mixes(layout: Layout) -> tuple[int, ...]:
+    """In 3-D a mix of 3 already joins five bins, and a wider one is slow."""
+    return (3,) if np.ptp(layout.bin_place[:, 0]) else (3, 5, 7)
+
+
+def choose_mix(problem: Problem, neighbours: Neighbours) -> None:
+    """Take the narrowest mix whose pilots stand clear of the noise."""
+    signal = min(np.average(neighbours.coherence, weights=problem.band.power), 0.99)
+    stacked = problem.mean_fold * signal / (1 - signal)
+    *narrow, widest = _mixes(problem.layout)
+    problem.change(mix=next((mix for mix in narrow if mix * stacked >= _CLEAR), widest))
 
 
 def weigh(problem: Problem, neighbours: Neighbours, weight: bool) -> None:

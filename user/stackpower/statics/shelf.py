@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import mmap
 import os
 import pickle
 import tempfile
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from stackpower.statics.part import Part
+from xarray_rsf.source import scratch_folder
 
+Result = TypeVar("Result")
 _ALIGNMENT = 64
 
 
@@ -23,8 +27,7 @@ class Shelf:
         arrays: list[pickle.PickleBuffer] = []
         self._frame = pickle.dumps(part, protocol=5, buffer_callback=arrays.append)
         self._places: list[slice] = []
-        folder = os.environ.get("TMPDATAPATH", "")
-        folder = folder if os.path.isdir(folder) else tempfile.gettempdir()
+        folder = scratch_folder()
         try:
             # The file has no name, so not even a kill leaves it behind.
             with tempfile.TemporaryFile(dir=folder) as file:
@@ -37,8 +40,13 @@ class Shelf:
             error.filename = f"the scratch file in {folder} (TMPDIR)"
             raise
 
-    def open(self) -> Part:
-        """The part. One from disk leaves memory with the last reference to its arrays."""
+    def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        """Call work(part, *arguments)."""
+        result = work(self._open(), *arguments)
+        # A view of a part from disk would keep all of it in memory.
+        return copy.deepcopy(result) if self._part is None else result
+
+    def _open(self) -> Part:
         if self._part is not None:
             return self._part
         # A private mapping is writable, so kernels need no second, read-only version.
@@ -47,7 +55,7 @@ class Shelf:
         return part
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shelf, (self.open(), self._part is None)
+        return Shelf, (self._open(), self._part is None)
 
     def __del__(self) -> None:
         if hasattr(self, "_descriptor"):
