@@ -147,10 +147,11 @@ cosine from 0.5 to 0.001 in 3,000 steps.
   caption: [The statics example. The first two of our runs are cut off at the count shown.],
 ) <powers>
 
-Here we fall short of the paper (@powers, @statics). Our reading of the hybrid finishes
-#published.iterations of the 3,000 temperatures in the evaluations that we allow it. It never gives
-up its best vertex, so it climbs a nearby peak and stays there. Our own search does better by moving
-one station at a time, but leaves many traces a cycle out of step.
+Here we fall short of the paper (@powers, @statics). Its schedule needs over three million accepted
+steps, and our reading makes $N$ simplex moves for each, so we cut it off at temperature number
+#(published.iterations + 1). It never gives up its best vertex, and so tends to stay on the first
+peak that it climbs. Our own search does better by moving one station at a time, but leaves many
+traces a cycle out of step.
 
 What solves the line is its structure, which a black box cannot see. By default, `problem=statics`
 starts from the lags between neighbouring stations. That start already has

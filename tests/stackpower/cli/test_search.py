@@ -98,6 +98,18 @@ def test_statics_have_the_outputs_of_the_statics_programs(run):
     np.testing.assert_allclose(read("history.rsf"), report()["search"]["history"], rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::stackpower.DataWarning")
+def test_interrupted_statics_keep_their_table(run, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("stackpower.search.jumps._scan", interrupt)
+    xarray_rsf.to_segy(synth_survey(shots=10, channels=12, nt=100, snr=4), "line.sgy")
+    assert run("problem=statics segy=line.sgy table=table.csv report=run.json") == 130
+    assert read_statics("table.csv")["delay"].any()
+    assert "interrupted" in report()["search"]["message"]
+
+
 def test_a_failure_keeps_the_best_model_and_names_the_bad_one(run, capsys):
     Path("bad.py").write_text("def misfit(x):\n    return x[0] if x[0] > 0.2 else 1 / 0\n")
     assert run("objective=bad.py:misfit n=1 lower=0 upper=1 report=run.json") == 1

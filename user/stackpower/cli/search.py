@@ -175,11 +175,12 @@ def _summarise(result: OptimizeResult, task: Task, options: ProgramOptions) -> N
 
 def _search_statics(files: SearchFiles, options: ProgramOptions, progress: Progress) -> None:
     keywords = _values(options, HybridStaticsOptions) | {"start": options.start or "neighbours"}
+    given = HybridStaticsOptions.from_keywords(keywords)
     with tempfile.TemporaryDirectory() as folder:
         report = Path(folder, "report.json")  # the history is in it, be it asked for or not
         try:
             outputs = dataclasses.replace(files, report=report)
-            run_statics("hybrid_statics", outputs, HybridStaticsOptions(**keywords), progress)
+            run_statics("hybrid_statics", outputs, given, progress)
         except KeyboardInterrupt as interrupt:
             if (statics := getattr(interrupt, "result", None)) is not None:
                 write_json(report, statics.attrs["report"])

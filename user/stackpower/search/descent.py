@@ -23,7 +23,9 @@ def descend(tally: Tally, point: np.ndarray, value: float | None = None) -> floa
     if not np.isfinite(value):
         return value
     rival = tally.best  # later ones are of this descent, whose probes may lie below its path
-    central, closest, inverse, path = False, _CLOSEST, None, [value]
+    central, closest, path = False, _CLOSEST, [value]
+    inverse: np.ndarray | None = None
+    previous: np.ndarray | None
     noise, step = _calibrate(tally, point, value, closest)
     gradient = _gradient(tally, point, value, step, central)
     for left in range(200 + 20 * len(point), 0, -1):

@@ -51,7 +51,7 @@ class Run:
         self.callback, self.progress = callback, progress
         self.path = None if options.checkpoint is None else Path(options.checkpoint).absolute()
         self.warnings: list[str] = []
-        given = [box.lower, box.upper, [] if start is None else box.point(start)]
+        given = [box.lower, box.upper, np.empty(0) if start is None else box.point(start)]
         self._settings = repr([v for k, v in options.record().items() if k not in _LIMITS])
         self._settings += hashlib.sha256(np.concatenate(given).tobytes()).hexdigest()
         self._began = self._next_report = self._next_save = time.monotonic()
