@@ -121,3 +121,9 @@ def test_the_mix_widens_as_the_signal_fades(snr, mix):
     survey = small_line(shots=60, nt=250, snr=snr)
     result = quietly(anneal_statics, survey, maxshift=0.04, sweeps=3)
     assert result.attrs["report"]["parameters"]["mix"] == mix
+
+
+def test_the_finish_does_not_shrink_sparse_data_to_nothing():
+    survey = small_line(shots=14, channels=12, nt=100, snr=2, maxshift=0.006, dead=0.6)
+    report = quietly(anneal_statics, survey, maxshift=0.012).attrs["report"]
+    assert report["power_after"] > 1.15 * report["power_before"]

@@ -64,6 +64,6 @@ def _solve(part: Part, setting: Setting, delay: Array) -> tuple[Array, Array, Ar
     centre, reach = (side[plan.shot] + side[plan.receiver] for side in (stack.centre, stack.reach))
     shift, limits = np.zeros(len(plan.bin)), np.zeros((len(plan.bins), 3))
     arguments = (_STARTS, centre, reach, shift, limits)
-    stack.over_bins(lambda *span: align_gathers(stack.gathers, setting.lags, *span, *arguments))
+    stack.over_bins(align_gathers, setting.lags, *arguments)
     own = part.own_trace
     return plan.rows[own], shift[own], plan.bins[plan.own_bin], limits[plan.own_bin]

@@ -23,6 +23,7 @@ _STEPS = 8
 _DRAWS = 64
 _BOUND_DOUBT = 1 - 2 / np.pi  # the variance of a normal variable that is cut at its mean
 _FINEST = 5e-4  # periods; the window's edges bias even data without noise
+_SCATTER_GROWTH = 1.2
 _PUSH_ROUNDS = 2
 _PUSHED = 24  # stations a round
 
@@ -49,6 +50,7 @@ class Finish:
         self.last: Linearised | None = None
         self.pressed = np.zeros(0, int)  # the unknowns that their bounds hold
         self.clipped = np.zeros(problem.layout.stations)  # by how much each was still outside
+        self._scatter = np.inf
 
     def refine(self, delay: Array, weigh: bool) -> Array:
         """Step to the nearest maximum, then move it into the bounds."""
@@ -79,7 +81,9 @@ class Finish:
 
     def _linearise(self, delay: Array, sizes: Array) -> Linearised:
         problem, stations = self.problem, self.stations
-        seen, variance = Measurement.of(problem, delay), np.zeros(len(delay))
+        seen, variance = Measurement.of(problem, delay, self._scatter), np.zeros(len(delay))
+        # A misfit that damping causes is no noise. On sparse data the two would feed each other.
+        self._scatter = min(self._scatter, _SCATTER_GROWTH * seen.scatter)
         rest = delay - problem.trend(delay)
         for kind in problem.layout.kinds:
             if (among := kind & problem.free).any():

@@ -101,9 +101,9 @@ def _pick(part: Part, setting: Setting, delay: Array, datum: Array) -> tuple[Arr
     plan, lags, stack = part.plan, setting.lags, Stack(part, setting, delay)
     gathers, picks = stack.gathers, np.zeros((len(plan.bin), 2))
     gathers.moveout[:] += datum[plan.bins][plan.bin]
-    stack.over_bins(lambda *span: kernels.restack(gathers, lags.frequency, *span))
+    stack.over_bins(kernels.restack, lags.frequency)
     centre, reach = (side[plan.shot] + side[plan.receiver] for side in (stack.centre, stack.reach))
-    stack.over_bins(lambda *span: pick_traces(gathers, lags, *span, centre, reach, picks))
+    stack.over_bins(pick_traces, lags, centre, reach, picks)
     fold = np.bincount(plan.bin, gathers.amplitude != 0, len(plan.bins) + 1)
     share = 1 - 1 / np.maximum(fold[gathers.neighbours] @ gathers.mixing, 1)
     own = part.own_trace

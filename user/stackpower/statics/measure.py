@@ -28,9 +28,10 @@ class Measurement:
     rejected: Array  # the rows of traces that are plainly wild or reversed
     step: Array  # (bin, axis): seconds by which the next bin's stack is later; NaN if unlike
     temperature: float  # the stack power that one unit of log-likelihood is worth
+    scatter: float  # the noise, as the variance of a pull for each unit of stiffness
 
     @classmethod
-    def of(cls, problem: Problem, delay: Array) -> Measurement:
+    def of(cls, problem: Problem, delay: Array, most_scatter: float = np.inf) -> Measurement:
         layout, setting = problem.layout, replace(problem.setting, mix=1)
         pieces = problem.parts.map(_measure, setting, delay)
         fit, step = np.zeros((len(layout.bin), 5), np.float32), np.full((layout.bins, 2), np.nan)
@@ -48,7 +49,7 @@ class Measurement:
         others = np.where(total > 0, 1 - gain**2 / np.maximum(total, 1e-30), 0)
         tested = (others > 1e-5) & (norm > 0)
         if not tested.any() or bend[tested].sum() <= 0:
-            return cls(0 * gain, 0 * gain, 0 * gain, rejected, step, np.inf)
+            return cls(0 * gain, 0 * gain, 0 * gain, rejected, step, np.inf, np.inf)
         expected = gain**2 * total * bend[tested].sum() / (gain**2 * total * others)[tested].sum()
         curvature = np.where(tested, bend / np.maximum(others, 1e-6), expected)
         curvature = np.clip(curvature, 0.3 * expected, 3 * expected)
@@ -59,7 +60,8 @@ class Measurement:
         pull, precision = slope * tested * fold_weight, curvature * fold_weight
         stiffness = precision * others
         freedom = others[tested].sum()
-        scatter = np.sum(pull**2) / stiffness.sum() / max(1 - problem.free.sum() / freedom, 0.1)
+        scatter = np.sum(pull**2) / stiffness.sum() / max(1 - problem.free.sum() / freedom, 0.3)
+        scatter = min(scatter, most_scatter)
         scatter = max(scatter, np.median(precision[tested]) * (problem.period / 2000) ** 2)
         chance = np.sqrt(variance * float(problem.band.redundancy)) / np.where(tested, norm, 1)
         wild = tested & (match < 0.3 * typical) & (typical * gain - match > 3.5 * chance)
@@ -67,7 +69,7 @@ class Measurement:
         rejected = np.union1d(rejected, np.flatnonzero(wild))
         for array in (pull, precision, stiffness):
             array /= scatter
-        return cls(pull, precision, stiffness, rejected, step, temperature)
+        return cls(pull, precision, stiffness, rejected, step, temperature, scatter)
 
     def roughness(self, problem: Problem) -> tuple[sparse.csr_array, Array, Array]:
         """Second differences across bins, the stack's values of them, and their weights.
@@ -99,7 +101,7 @@ class Measurement:
 def _measure(part: Part, setting: Setting, delay: Array) -> tuple[Array, Array, Array, Array]:
     plan, lags, stack = part.plan, setting.lags, Stack(part, setting, delay)
     fit = np.empty((len(plan.bin), 5), np.float32)
-    stack.over_bins(lambda *span: kernels.trace_fit(stack.gathers, lags, *span, fit))
+    stack.over_bins(kernels.trace_fit, lags, fit)
     following, spectra = bins_at(plan.bin_place, _NEXT), stack.gathers.stack
     omega, step = 2 * np.pi * lags.frequency, np.full((len(plan.bins), 2), np.nan)
     for run in slices(len(plan.bins), 4096):

@@ -39,7 +39,7 @@ class Neighbours:
             cross[rows], count[rows], chance = spectra, shared, chance + expected
         excess = np.einsum("ijk,ijk->k", cross, cross, dtype=float) - chance[0]
         # With n shared partners, signal adds n(n - 1) terms to the n that chance gives.
-        gain = max(count @ (count - 1), 1) / max(count.sum(), 1)
+        gain = max(float(count @ (count - 1)), 1) / max(float(count.sum()), 1)
         relative = _ratio(excess, chance[0])
         scatter = np.sqrt(_ratio(chance[1], chance[0] ** 2) * problem.band.redundancy * 2)
         weight = problem.band.power

@@ -196,7 +196,7 @@ def _sweep(
     if moved is not None:
         changed, near = np.zeros(len(plan.bins) + 1, bool), np.zeros(len(delay), bool)
         changed[plan.bin[moved[plan.shot] | moved[plan.receiver]]] = True
-        traces = changed[stack.gathers.neighbours].any(axis=1)[plan.bin]
+        traces = changed[stack.gathers.neighbours].max(axis=1)[plan.bin]
         near[plan.shot[traces]] = near[plan.receiver[traces]] = True
         chosen = chosen & near
     stack.sweep(chosen, rule, temperature, uniform)

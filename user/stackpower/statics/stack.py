@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,24 +92,22 @@ class Stack:
         self._found = np.zeros((len(delay), 5))
         self._uniform = np.zeros((len(delay), 2))
         if self.gain.any():
-            self.over_bins(lambda *span: kernels.restack(self.gathers, self.lags.frequency, *span))
+            self.over_bins(kernels.restack, self.lags.frequency)
 
     @property
     def threaded(self) -> bool:
         return self.part.spectra.size > _THREADED
 
-    def over_bins(self, work: Callable[[int, int], None]) -> None:
-        """Call work(first, last) on runs of bins, on threads where that pays."""
+    def over_bins(self, work: Callable[..., None], spectral: Any, *rest: Any) -> None:
+        """Call work(gathers, spectral, first, last, *rest) on runs of bins, threaded if it pays."""
         count = len(self.part.plan.bins)
         runs = slices(count, -(-count // 8) if self.threaded else count)
-        thread_map(lambda run: work(run.start, run.stop), runs)
+        thread_map(lambda run: work(self.gathers, spectral, run.start, run.stop, *rest), runs)
 
     def bin_power(self) -> Array:
         """The mixed stack's power in each bin that the part answers for."""
         power = np.empty(len(self.part.plan.bins))
-        self.over_bins(
-            lambda *span: kernels.bin_power(self.gathers, self.lags.weight, *span, power)
-        )
+        self.over_bins(kernels.bin_power, self.lags.weight, power)
         return power[self.part.plan.own_bin]
 
     def visit(
