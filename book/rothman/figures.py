@@ -113,7 +113,7 @@ def posterior(traces, headers, truth, default, report, draws):
     stations, _ = Line(traces, headers).compare(default, truth, read_json(report)["period"])
     shares = read_rsf(draws)
     lag = 1e3 * shares[shares.dims[1]].values
-    offsets = np.linspace(-8, 8, 129)
+    offsets = np.linspace(-12, 12, 121)
     figure, row = subplots(1, 2, 2.5, sharey=True)
     for axes, kind in zip(row, KINDS, strict=True):
         side = stations["kind"].values == kind
@@ -124,7 +124,7 @@ def posterior(traces, headers, truth, default, report, draws):
         ]
         number = np.arange(1, len(delay) + 1)
         image = axes.pcolormesh(
-            number, offsets, np.transpose(density), cmap="Blues", vmin=0, vmax=1, rasterized=True
+            number, offsets, np.transpose(density), cmap="Blues", vmin=0, vmax=0.3, rasterized=True
         )
         axes.plot(number, true - delay, ".", color=RED, label="true delay")
         axes.set(title=f"{kind.title()}s", xlabel=kind.title(), ylim=(offsets[0], offsets[-1]))

@@ -158,14 +158,15 @@ often ends with part of the line a period off.
 At a fixed temperature the same moves draw from the Gibbs posterior, whose histogram Rothman
 proposes as a measure of accuracy but does not plot. `samples=` makes such draws at the temperature that the noise implies (@posterior). The
 central 95% of a station's draws is typically #ms(n.posterior.width) wide, and holds the true delay
-at #percent(n.posterior.covered, digits: 0) of the stations. Moving one station at a time explores
-long wavelengths very slowly, so the draws show how well a station is tied to its neighbours, and
-understate its whole error. The `error` column of the table is found another way: the truth lies
-within twice that at #percent(n.posterior.covered_by_error, digits: 0) of the stations.
+at #percent(n.posterior.covered, digits: 0) of the stations. Moving one station at a time would take thousands of
+iterations to shift a long wavelength, so before each iteration we also move all stations together,
+by a draw from their joint error. The same joint error gives the `error` column of the table, and
+the truth lies within twice that at #percent(n.posterior.covered_by_error, digits: 0) of the
+stations. Most of the width is shared between neighbours: it is doubt about structure, and not
+about the alignment of traces.
 
 #figure(
   image("Fig/posterior.pdf"),
   caption: [The distribution of #whole(n.posterior.draws) draws at each station of the noisy line,
-    about the delay that the defaults return. The draws follow stack power alone, while the defaults
-    also prefer small statics and a smooth stack, so the two drift apart.],
+    about the delay that the defaults return. A notch is a station whose draws stop at the bound.],
 ) <posterior>
