@@ -7,9 +7,9 @@ import xarray as xr
 from common import read_json
 
 import stackpower
+from stackpower.layers.scoring import Score
 from stackpower.layers.table import as_model
 from stackpower.layers.wavelet import ricker
-from stackpower.layers.scoring import Score
 
 
 def wavelet(frequency):
