@@ -20,7 +20,7 @@ from stackpower.statics.part import divide
 
 _MEGABYTE = 2**20
 _LIBRARIES = 210 * _MEGABYTE
-_SURVEY_TRACE = 130  # bytes a trace of the whole survey: its geometry, and the finish's numbers
+_SURVEY_TRACE = 160  # bytes a trace of the whole survey: its geometry, and the finish's numbers
 _PART_TRACE = 80  # bytes a trace of the open part, besides its spectrum
 _STACKS = 3  # copies of the part's stack that a scan of cuts holds
 _SMALLEST_PART = 24 * _MEGABYTE  # smaller ones would save little, and be mostly halo

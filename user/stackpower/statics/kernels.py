@@ -64,19 +64,49 @@ def _turn(cycles: Any) -> tuple[Any, Any]:
 
 
 @kernel
+def _ramp(frequency: Array, seconds: float, factor: float) -> tuple[Any, Any, Any, Any]:
+    """A phase ramp over the first lanes, and the turn that takes it on to the next ones."""
+    real, imaginary = _turn(load(frequency, (0,)) * seconds)
+    spacing = (frequency[LANES - 1] - frequency[0]) * (LANES / (LANES - 1))
+    cosine, sine = _turn(spread(spacing * seconds))
+    return real * factor, imaginary * factor, cosine, sine
+
+
+@kernel
+def _times(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
+    """The product of a + ib and c + id."""
+    return a * c - b * d, a * d + b * c
+
+
+@kernel
+def _gain(target: Array, row: int, f: int, real: Any, imaginary: Any) -> None:
+    store(target, (row, 0, f), load(target, (row, 0, f)) + real)
+    store(target, (row, 1, f), load(target, (row, 1, f)) + imaginary)
+
+
+@kernel
 def _advance(
     source: Array, row: int, seconds: float, factor: float, frequency: Array, out: Array, slot: int
 ) -> None:
     """out[slot] = factor * source[row], moved earlier by `seconds`."""
-    real, imaginary = _turn(load(frequency, (0,)) * seconds)
-    real, imaginary = real * factor, imaginary * factor
-    spacing = (frequency[LANES - 1] - frequency[0]) * (LANES / (LANES - 1))
-    cosine, sine = _turn(spread(spacing * seconds))
+    c, d, cosine, sine = _ramp(frequency, seconds, factor)
     for f in range(0, len(frequency), LANES):
-        a, b = load(source, (row, 0, f)), load(source, (row, 1, f))
-        store(out, (slot, 0, f), a * real - b * imaginary)
-        store(out, (slot, 1, f), a * imaginary + b * real)
-        real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
+        a, b = _times(load(source, (row, 0, f)), load(source, (row, 1, f)), c, d)
+        store(out, (slot, 0, f), a)
+        store(out, (slot, 1, f), b)
+        c, d = _times(c, d, cosine, sine)
+
+
+@kernel
+def _deposit(
+    source: Array, row: int, seconds: float, factor: float, frequency: Array, out: Array, slot: int
+) -> None:
+    """As `_advance`, but add to out[slot]."""
+    c, d, cosine, sine = _ramp(frequency, seconds, factor)
+    for f in range(0, len(frequency), LANES):
+        a, b = _times(load(source, (row, 0, f)), load(source, (row, 1, f)), c, d)
+        _gain(out, slot, f, a, b)
+        c, d = _times(c, d, cosine, sine)
 
 
 @kernel
@@ -155,16 +185,14 @@ def _draw(curve: Array, count: int, temperature: float, uniform: float) -> int:
 @kernel
 def restack(gathers: Gathers, frequency: Array, first: int, last: int) -> None:
     """Stack the bins from `first` up to `last`."""
-    g = gathers
-    trace = np.empty((1, 2, len(frequency)), np.float32)
+    g, spectra, stack = gathers, gathers.spectra, gathers.stack
     for row in range(first, last):
-        _clear(g.stack, row)
+        _clear(stack, row)
         for t in range(g.bin_start[row], g.bin_start[row + 1]):
             factor = g.amplitude[t] * g.gain[g.shot[t]] * g.gain[g.receiver[t]]
             if factor != 0:
                 seconds = g.delay[g.shot[t]] + g.delay[g.receiver[t]] + g.moveout[t]
-                _advance(g.spectra, t, seconds, factor, frequency, trace, 0)
-                _add(g.stack, row, 1.0, trace, 0)
+                _deposit(spectra, t, seconds, factor, frequency, stack, row)
 
 
 @kernel
@@ -183,14 +211,15 @@ def bin_power(gathers: Gathers, weight: Array, first: int, last: int, power: Arr
 @kernel
 def _lift(g: Gathers, frequency: Array, station: int, gain: float, own: Array, bins: Array) -> int:
     """Put a station's aligned traces in `own` and their bins in `bins`; return their number."""
-    count = 0
+    # Taken out of the tuple once: each time costs a count of references, which threads share.
+    count, spectra = 0, g.spectra
     for entry in range(g.station_start[station], g.station_start[station + 1]):
         t = g.station_trace[entry]
         partner = g.shot[t] + g.receiver[t] - station
         factor = g.amplitude[t] * gain * g.gain[partner]
         if factor != 0:
             seconds = g.delay[station] + g.delay[partner] + g.moveout[t]
-            _advance(g.spectra, t, seconds, factor, frequency, own, count)
+            _advance(spectra, t, seconds, factor, frequency, own, count)
             bins[count] = g.bin[t]
             count += 1
     return count
@@ -225,11 +254,20 @@ def _correlate(
 
 
 @kernel
+def aligned(rows: int, size: int) -> Array:
+    """Spectra of zeros, placed so that no load of lanes straddles two cache lines."""
+    count = rows * 2 * size
+    room = np.zeros(count + LANES, np.float32)
+    first = (LANES - np.int64(room.ctypes.data) // 4 % LANES) % LANES
+    return room[first : first + count].reshape((rows, 2, size))
+
+
+@kernel
 def _workspace(g: Gathers, stations: Array) -> tuple[Array, Array]:
     most = 1
     for station in stations:
         most = max(most, g.station_start[station + 1] - g.station_start[station])
-    return np.empty((most, 2, g.stack.shape[2]), np.float32), np.empty(most, np.int32)
+    return aligned(most, g.stack.shape[2]), np.empty(most, np.int32)
 
 
 @kernel
@@ -253,7 +291,7 @@ def visit(
     correlation, and the norm that turns a correlation into a coefficient. An absent station is
     correlated too, and stays out of the stack.
     """
-    g = gathers
+    g, stack, frequency = gathers, gathers.stack, lags.frequency
     own, bins = _workspace(g, stations)
     work = np.empty((1, 2, len(lags.frequency)), np.float32)
     curve = np.empty(2 * len(lags.table))
@@ -261,7 +299,7 @@ def visit(
         stacked = g.gain[station] != 0
         count = _lift(g, lags.frequency, station, g.full_gain[station], own, bins)
         for slot in range(count if stacked else 0):
-            _add(g.stack, bins[slot], -1.0, own, slot)
+            _add(stack, bins[slot], -1.0, own, slot)
         mine, theirs, variance = _correlate(g, lags.weight, own, bins, count, cross, station)
         old = g.delay[station]
         half = min(int(reach[station] / lags.step + 1e-6), len(lags.table) - 1)
@@ -288,9 +326,7 @@ def visit(
             new = centre[station] + (trial - half) * lags.step
         g.delay[station] = new
         for slot in range(count if stacked else 0):
-            if new != old:
-                _advance(own, slot, new - old, 1.0, lags.frequency, own, slot)
-            _add(g.stack, bins[slot], 1.0, own, slot)
+            _deposit(own, slot, new - old, 1.0, frequency, stack, bins[slot])
 
 
 @kernel
@@ -389,8 +425,7 @@ def pair_spectra(gathers: Gathers, pairs: Array, cross: Array, chance: Array, co
                 a, b = load(g.spectra, (t, 0, f)) * factor, load(g.spectra, (t, 1, f)) * factor
                 c, d = load(g.spectra, (u, 0, f)), load(g.spectra, (u, 1, f))
                 real, imaginary = a * c + b * d, b * c - a * d
-                store(cross, (row, 0, f), load(cross, (row, 0, f)) + real)
-                store(cross, (row, 1, f), load(cross, (row, 1, f)) + imaginary)
+                _gain(cross, row, f, real, imaginary)
                 store(power, (f,), load(power, (f,)) + real * real + imaginary * imaginary)
         for f in range(len(power)):
             chance[0, f] += power[f]

@@ -83,7 +83,7 @@ class Stack:
             station_trace=part.station_trace,
             neighbours=neighbours,
             mixing=mixing,
-            stack=np.zeros((len(plan.bins) + 1, 2, size), np.float32),
+            stack=kernels.aligned(len(plan.bins) + 1, size),
             delay=self.delay,
             gain=self.gain,
             full_gain=setting.gain.astype(float),
