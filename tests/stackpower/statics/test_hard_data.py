@@ -127,3 +127,33 @@ def test_the_finish_does_not_shrink_sparse_data_to_nothing():
     survey = small_line(shots=14, channels=12, nt=100, snr=2, maxshift=0.006, dead=0.6)
     report = quietly(anneal_statics, survey, maxshift=0.012).attrs["report"]
     assert report["power_after"] > 1.15 * report["power_before"]
+
+
+@pytest.mark.parametrize("kind", ["bias", "time break", "hum"])
+def test_noise_that_has_no_statics_does_not_pull_them_to_zero(kind):
+    survey = small_line(shots=40, nt=200, snr=0.5)
+    samples, shot = survey["data"].values, survey["fldr"].values[:, None]
+    noise = {
+        "bias": 5,
+        "time break": 20 * (np.arange(200) == 5),
+        "hum": np.sin(2 * np.pi * 50 * survey["time"].values + shot**2),
+    }[kind]
+    samples += samples.std() * noise
+    assert score_statics(survey, anneal_statics(survey, maxshift=0.04)["shift"]).solved
+
+
+def test_a_reversed_cable_is_named():
+    survey = small_line(shots=80, snr=2)
+    receivers = np.unique(survey["gx"])[30:60]
+    survey["data"].values[np.isin(survey["gx"], receivers)] *= -1
+    with pytest.warns(DataWarning, match="30 stations .* reversed polarity"):
+        result = anneal_statics(survey, maxshift=0.04)
+    assert score_statics(survey, result["shift"]).solved
+
+
+def test_a_lone_large_delay_is_found_with_no_bound_given():
+    survey = small_line(shots=50, maxshift=0.003, nt=250)
+    late = survey["fldr"].values == np.median(survey["fldr"].values[1:])
+    survey["data"].values[late] = np.roll(survey["data"].values[late], 25, axis=1)
+    shift = anneal_statics(survey)["shift"].values - 0.1 * late
+    assert score_statics(survey, shift).skipped == 0

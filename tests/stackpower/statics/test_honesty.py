@@ -112,3 +112,18 @@ def test_a_peak_just_beyond_the_bound_gives_the_bound_and_not_another_peak():
     survey = small_line(maxshift=0.04, snr=2)
     miss, result = misses(survey, maxshift=0.033)
     assert np.abs(miss[result["fold"].values > 8]).max() < 0.012
+
+
+def test_long_statics_that_could_be_moveout_are_kept_and_warned_of():
+    survey = small_line(shots=150, maxshift=0.015, longwave=0.015, longlength=1400)
+    with pytest.warns(DataWarning, match="fit as well as residual moveout"):
+        result = anneal_statics(survey, maxshift=0.04)
+    assert station_errors(result, survey["delay"].values).std() < 3e-3
+
+
+def test_receivers_that_never_repeat_are_named_as_the_cause():
+    survey = small_line(shots=12)
+    wander = np.random.default_rng(0).integers(-300, 300, (2, survey.sizes["trace"]))
+    survey = survey.assign_coords(gx=survey["gx"] + wander[0], gy=survey["gy"] + wander[1])
+    warnings = quietly(anneal_statics, survey, maxshift=0.04).attrs["report"]["warnings"]
+    assert any("number the stations with reckey=" in text for text in warnings)

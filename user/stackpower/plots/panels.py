@@ -164,6 +164,8 @@ def _draw_sweeps(axes: Axes, sweeps: list[Mapping[str, Any]], critical: float | 
     axes.plot(number, power, color=BLUE, lw=0.9, marker="o" if len(sweeps) < 30 else "", ms=2.5)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.set(title="Convergence", xlabel="Sweep", ylabel="Objective")
+    if np.ptp(power) < 0.05 * power.max():  # or a flat history would look like a fall
+        axes.set_ylim(0.95 * power.max(), 1.01 * power.max())
     temperature = np.array([entry.get("temperature") or np.nan for entry in sweeps], float)
     if np.isfinite(temperature).any():
         side = axes.twinx()

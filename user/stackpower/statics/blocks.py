@@ -40,7 +40,7 @@ def scan_cuts(problem: Problem, delay: Array) -> list[Cuts]:
     steps = problem.gather(layout.stations, _steps, problem.setting, delay, orders)
     scans = []
     for (stations, along), change in zip(lines, steps, strict=True):
-        half = int((2 * problem.bound[stations[0]] + problem.period) / step)
+        half = int((2 * problem.bound[stations].max() + problem.period) / step)
         lags = np.arange(-half, half + 1) * step
         curves = problem.curves(np.cumsum(change[stations[:-1]], axis=0, dtype=float), lags)
         far = np.where(np.abs(lags) > problem.period / 2, curves, -np.inf)

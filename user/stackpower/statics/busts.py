@@ -26,6 +26,7 @@ class Bust:
     probability: float
     station: int  # beside the cut
     doubted: Array  # the stations whose confidence it lowers
+    moved: Array  # its smaller side, which is a period off if it is real
     listed: bool = True
 
 
@@ -55,11 +56,11 @@ def _suspects(problem: Problem, cuts: Cuts, appraisal: Appraisal) -> list[Bust]:
         end, chance = np.searchsorted(ends, at), float(probability[at - 1])
         sides = (ends[end - 1], at), (at, ends[end])
         first, last = min(sides, key=lambda side: traces[side[1]] - traces[side[0]])
-        station = int(stations[at - 1])
+        station, side = int(stations[at - 1]), stations[first:last]
         if traces[last] - traces[first] >= _BLOCK * typical:
             near = problem.nearest[station, :6]
-            busts.append(Bust(chance, station, near[near >= 0]))
+            busts.append(Bust(chance, station, near[near >= 0], side))
         elif sure[first:last].sum() > 1:
             # A few stations at an end can vouch for each other and all be wrong.
-            busts.append(Bust(chance, station, stations[first:last], chance >= _SMALL_SUSPECT))
+            busts.append(Bust(chance, station, side, side, chance >= _SMALL_SUSPECT))
     return busts

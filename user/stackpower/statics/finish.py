@@ -14,7 +14,7 @@ from scipy.linalg import orth
 
 from stackpower.statics.kernels import Array
 from stackpower.statics.measure import Measurement
-from stackpower.statics.moveout import fit_moveout, moveout_basis
+from stackpower.statics.moveout import Moveout, fit_moveout, moveout_basis
 from stackpower.statics.normal import Normal, band_order
 from stackpower.statics.problem import Problem
 from stackpower.statics.trend import kinship
@@ -35,8 +35,7 @@ class Linearised:
     seen: Measurement
     normal: Normal
     damping: Array
-    knots: Array  # the moveout that fits best, and its covariance
-    covariance: Array
+    moveout: Moveout
     coupling: Array  # how the stations answer a change of each knot
 
 
@@ -72,8 +71,8 @@ class Finish:
         self.last = None  # frees the old matrix before the new one is made
         self.last = near = self._linearise(delay, sizes)
         change = near.normal.solve(near.normal.pull - near.damping * delay[self.stations])
-        change -= near.coupling @ (near.knots - self.knots)
-        self.knots = near.knots
+        change -= near.coupling @ (near.moveout.knots - self.knots)
+        self.knots = near.moveout.knots
         self.problem.change(moveout=self.basis @ self.knots if self.knots.any() else None)
         if weigh:
             self.problem.change(rejected=near.seen.rejected)
@@ -84,20 +83,29 @@ class Finish:
         seen, variance = Measurement.of(problem, delay, self._scatter), np.zeros(len(delay))
         # A misfit that damping causes is no noise. On sparse data the two would feed each other.
         self._scatter = min(self._scatter, _SCATTER_GROWTH * seen.scatter)
-        rest = delay - problem.trend(delay)
+        rest, alike = delay - problem.trend(delay), np.ones(len(delay))
         for kind in problem.layout.kinds:
             if (among := kind & problem.free).any():
                 # Damping acts only on long wavelengths, so it is their size that matters.
-                variance[kind] = np.mean(sizes[among] ** 2) * kinship(rest, problem.nearest, among)
-        damping = 1 / (variance[stations] + (problem.period / 60) ** 2)
+                alike[kind] = kinship(rest, problem.nearest, among)
+                variance[kind] = np.mean(sizes[among] ** 2)
+        damping = 1 / ((alike * variance)[stations] + (problem.period / 60) ** 2)
         normal = Normal(problem, seen, stations, self.basis, damping)
         if not len(self.knots):
-            return Linearised(seen, normal, damping, self.knots, normal.corner, normal.border)
+            none = Moveout(self.knots, normal.corner, self.knots)
+            return Linearised(seen, normal, damping, none, normal.border)
         coupling = normal.solve(normal.border)
         precision = normal.corner - normal.border.T @ coupling
         pull = normal.moveout_pull - coupling.T @ (normal.pull - damping * delay[stations])
-        knots, covariance = fit_moveout(precision, pull + precision @ self.knots, problem.period)
-        return Linearised(seen, normal, damping, knots, covariance, coupling)
+        prior = problem.period, alike[stations].mean(), np.sqrt(np.mean(rest[stations] ** 2))
+        fit = fit_moveout(precision, pull + precision @ self.knots, coupling, *prior)
+        return Linearised(seen, normal, damping, fit, coupling)
+
+    def doubtful_size(self) -> float:
+        """The rms of the long statics that could as well be moveout, or the other way round."""
+        assert self.last is not None
+        change, planes = self.last.coupling @ self.last.moveout.rival, self._planes()
+        return float(np.std(change - planes @ (planes.T @ change)))
 
     def _planes(self) -> Array:
         """Orthonormal columns for a constant and a trend in the shots, and in the receivers."""
@@ -142,8 +150,10 @@ class Finish:
             doubt = np.diag(give[pressed]) * _BOUND_DOUBT
             met = random.normal(draws[pressed], np.sqrt(doubt)[:, None])
             draws -= give @ np.linalg.solve(give[pressed] + np.diag(doubt), met)
-        if near.covariance.any():
-            knots = random.multivariate_normal(0 * near.knots, near.covariance, _DRAWS, "ignore")
+        if near.moveout.covariance.any():
+            knots = random.multivariate_normal(
+                0 * near.moveout.knots, near.moveout.covariance, _DRAWS, "ignore"
+            )
             draws -= near.coupling @ knots.T
         return draws - planes @ (planes.T @ draws), alone
 

@@ -8,6 +8,7 @@ kept where it explains the data much better than statics of their observed size 
 from __future__ import annotations
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,17 +17,19 @@ from scipy.special import softmax
 from stackpower.statics.kernels import Array
 from stackpower.statics.layout import Layout
 
-_KNOT_SPREADS = 3  # closer knots would take up real statics of a few spread lengths
+_KNOT_SPREADS = 1.5  # in spans of one station's bins
 _MOST_KNOTS = 256
 _DOUBT = 3.5  # log-odds against each size of each term
+_LEVER = 4.0  # seconds of statics that a second of moveout mimics, at three or four spreads
+_TOO_LARGE = 1.3
 
 
 def moveout_basis(layout: Layout) -> sparse.csr_array:
-    """(bin, knot): linear interpolation between knots a few spreads apart."""
+    """(bin, knot): linear interpolation between knots about a spread apart."""
     place = layout.bin_place - layout.bin_place.min(axis=0)
     extent = place.max(axis=0)
     room = extent / (_KNOT_SPREADS * layout.span)
-    cells = np.minimum(np.rint(room), _MOST_KNOTS) * (room >= 1)
+    cells = np.minimum(np.rint(room), _MOST_KNOTS) * (room >= 2)
     cells = np.minimum(cells, np.floor(_MOST_KNOTS**0.5)) if cells.all() else cells
     at = place / np.maximum(extent, 1) * cells
     low = np.minimum(np.floor(at), np.maximum(cells - 1, 0))
@@ -38,29 +41,67 @@ def moveout_basis(layout: Layout) -> sparse.csr_array:
     return sparse.csr_array((weight[bins, corner], (bins, knot[bins, corner])), shape)
 
 
-def fit_moveout(precision: Array, pull: Array, period: float) -> tuple[Array, Array]:
-    """The knots' values and covariance, given their likelihood with the statics summed out.
+class Moveout(NamedTuple):
+    knots: Array
+    covariance: Array
+    rival: Array  # the change of the knots that would fit as well, with other long statics
 
-    The prior is a constant plus a value for each knot. Either term may be absent or of any
-    size, so each such prior counts by how probable it makes the data.
+
+def fit_moveout(
+    precision: Array, pull: Array, coupling: Array, period: float, kinship: float, size: float
+) -> Moveout:
+    """Fit the knots to their likelihood with the statics summed out.
+
+    No data can tell moveout that varies along the survey from smooth statics. It is taken for
+    moveout where a little of it saves a lot of statics, or where those would far outgrow the rms
+    `size` of the rest. `coupling` has the statics that mimic each knot, and `kinship` is the
+    factor by which their damping was eased.
     """
-    count = len(pull)
-    sizes = period * np.geomspace(0.01, 1, 5)
-    common = {0.0: 0.0} | dict.fromkeys(sizes, -_DOUBT)
+    values, vectors = np.linalg.eigh(precision)
+    values = np.maximum(values, 0)
+    level, level_covariance, _ = _average(values, vectors, pull, period, False)
+    varied, covariance, varies = _average(kinship * values, vectors, kinship * pull, period, True)
+    if varies < 0.5:
+        return Moveout(level, level_covariance, 0 * level)
+    change = varied - level
+    statics = np.std(coupling @ change)
+    ratio = statics / min(_LEVER * change.std(), _TOO_LARGE * max(size, period / 2))
+    rival = change * np.exp(-(np.log(ratio) ** 2) / (4 if ratio < 1 else 0.2))
+    knots, covariance = (varied, covariance) if ratio > 1 else (level, level_covariance)
+    return Moveout(knots, covariance + np.outer(rival, rival) / 4, rival)
+
+
+def _average(
+    values: Array, vectors: Array, pull: Array, period: float, may_vary: bool
+) -> tuple[Array, Array, float]:
+    """The knots' mean and covariance, and the probability that they differ from each other.
+
+    The prior is a constant, plus a value for each knot if they `may_vary`. Either term may be
+    absent or of any size, and each such case counts by how probable it makes the data.
+    """
+    sizes = np.r_[0, period * np.geomspace(0.01, 1, 5)]
     # Velocities that leave moveout change slowly, so it varies less than it may be large.
-    local = {0.0: 0.0} | dict.fromkeys(sizes / 3 if count > 1 else [], -_DOUBT)
-    evidence, means, covariances = [], [], []
-    for first, second in itertools.product(common, local):
-        prior = first**2 + second**2 * np.eye(count)
-        system = np.eye(count) + prior @ precision
-        covariances.append(np.linalg.solve(system, prior))
-        means.append(covariances[-1] @ pull)
-        fit = (pull @ means[-1] - np.linalg.slogdet(system)[1]) / 2
-        evidence.append(fit + common[first] + local[second])
-    share = softmax(evidence)
+    varying = sizes / 3 if may_vary and len(pull) > 1 else sizes[:1]
+    cases = np.array(list(itertools.product(sizes, varying)))
+    fits = [_posterior(values, vectors, pull, *case) for case in cases]
+    means, covariances, evidence = (np.array(column) for column in zip(*fits, strict=True))
+    share = softmax(evidence - _DOUBT * (cases > 0).sum(axis=1))
     if share[0] > 0.5:
-        return means[0], covariances[0]
-    mean = share @ np.array(means)
-    away = np.array(means) - mean
-    covariance = np.tensordot(share, np.array(covariances), 1) + (away.T * share) @ away
-    return mean, (covariance + covariance.T) / 2
+        return means[0], covariances[0], 0.0
+    mean = share @ means
+    covariance = np.tensordot(share, covariances, 1) + ((means - mean).T * share) @ (means - mean)
+    return mean, covariance, float(share[cases[:, 1] > 0].sum())
+
+
+def _posterior(
+    values: Array, vectors: Array, pull: Array, common: float, local: float
+) -> tuple[Array, Array, float]:
+    """The knots' mean, covariance and log-evidence under one prior."""
+    damped, ones = 1 + local**2 * values, vectors.sum(axis=0)
+    covariance = (vectors * (local**2 / damped)) @ vectors.T
+    # The constant is one more unknown, and `way` is what the varying term leaves of it.
+    way, stiffness = vectors @ (ones / damped), ones**2 @ (values / damped)
+    covariance += common**2 / (1 + common**2 * stiffness) * np.outer(way, way)
+    mean = covariance @ pull
+    volume = np.log(damped).sum() + np.log1p(common**2 * stiffness)
+    return mean, covariance, float(pull @ mean - volume) / 2

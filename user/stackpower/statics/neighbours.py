@@ -69,7 +69,8 @@ class Neighbours:
         delay = np.zeros(problem.layout.stations)
         reach = 2 * problem.bound + problem.period / 4
         links = (start, other[order], np.r_[rows, -rows][order])
-        kernels.chain(problem.setting.lags, self.cross, *links, reach, delay)
+        sign = np.sign(problem.setting.gain)[self.pairs].prod(axis=1).astype(np.float32)
+        kernels.chain(problem.setting.lags, self.cross * sign[:, None, None], *links, reach, delay)
         return np.where(problem.free, delay, 0)
 
 

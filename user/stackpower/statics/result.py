@@ -50,6 +50,11 @@ def describe(
     if _has_signal(problem, appraisal, stations):
         busts = _mark_busts(problem, stations, suspected_busts(problem, delay, appraisal))
         _mark_odd_stations(problem, appraisal, finish.clipped, stations)
+        if (size := finish.doubtful_size()) > problem.period / 6:
+            problem.warnings.append(
+                f"delays of about {1e3 * size:.0f} ms rms over several spreads fit as well as "
+                "residual moveout, so the stack may be bent; check the velocities along the survey"
+            )
     _fill_unknown(problem, stations, appraisal)
     _check_components(problem)
     # A tenth of a microsecond is what a table keeps, so applying the table repeats this run.
@@ -67,6 +72,7 @@ def describe(
     if options.samples:
         result["posterior"] = _posterior(finish, delay, seen, options)
     rejected = 0 if problem.setting.rejected is None else len(problem.setting.rejected)
+    maxshot, maxrec = (float(problem.bound[kind].max()) for kind in layout.kinds)
     for text in problem.warnings:
         survey.warn(f"{survey.name}: {text}")
     result.attrs["report"] = {
@@ -74,8 +80,7 @@ def describe(
         "program": program,
         "version": __version__,
         "parameters": options.record()
-        | {"maxshot": float(problem.bound[0]), "maxrec": float(problem.bound[-1])}
-        | {"mix": problem.setting.mix},
+        | {"maxshot": maxshot, "maxrec": maxrec, "mix": problem.setting.mix},
         "power_before": problem.input_power,
         "power_after": problem.plain_power(delay),
         "period": problem.period,
@@ -120,6 +125,8 @@ def _mark_busts(problem: Problem, stations: xr.Dataset, busts: list[Bust]) -> li
         if not bust.listed:
             continue
         stations["note"].values[bust.doubted] = "bust"
+        error = stations["error"].values
+        error[bust.moved] = np.hypot(error[bust.moved], problem.period * np.sqrt(bust.probability))
         place = {key: stations[key].values[bust.station].item() for key in ("kind", "id", "x", "y")}
         listed.append(place | {"probability": bust.probability})
     if listed:

@@ -14,6 +14,7 @@ from stackpower.statics.neighbours import Neighbours
 from stackpower.statics.options import StaticsOptions
 from stackpower.statics.part import plan_parts
 from stackpower.statics.parts import LocalParts, Parts
+from stackpower.statics.polarity import reversed_runs
 from stackpower.statics.problem import Problem
 from stackpower.statics.spectra import Band
 from stackpower.survey.survey import Survey
@@ -52,6 +53,12 @@ def make_problem(
             f"{survey.name}: no bin holds two live traces, so there is nothing to stack; "
             "give unstacked data, or check cdp and cmpkey="
         )
+    for kind, name, key in zip(layout.kinds, ("shot", "receiver"), ("shot", "rec"), strict=True):
+        if (free := kind & problem.free).sum() > 0.6 * len(layout.trace):
+            survey.warn(
+                f"{survey.name}: {free.sum()} {name} positions share {len(layout.trace)} traces, "
+                f"too few for statics; if positions wander, number the stations with {key}key="
+            )
     return problem
 
 
@@ -87,7 +94,10 @@ def measure_bounds(problem: Problem, options: StaticsOptions, neighbours: Neighb
         if given is None and (kind & problem.free).any():
             # Room for a long tail, and for the long wavelengths that the trend took.
             wide = 2 * np.percentile(size[kind & problem.free], 90) + problem.period
-            bound[kind] = np.minimum(bound[kind], wide)
+            # A lone large delay, such as a bad time break, gets room where it is well recorded.
+            sure = problem.fold[kind] >= np.median(problem.fold[kind & problem.free]) / 2
+            own = np.maximum(wide, sure * (size[kind] + problem.period))
+            bound[kind] = np.minimum(bound[kind], own)
     problem.bound = bound
     problem.confine()
 
@@ -109,5 +119,6 @@ def weigh(problem: Problem, neighbours: Neighbours, weight: bool) -> None:
     """Weigh frequencies by their signal and traces alike, or leave the data as they are."""
     if weight:
         problem.change(lags=problem.trial_lags(neighbours.frequency_weight(problem)))
+        problem.change(gain=reversed_runs(problem, neighbours))
     else:
         problem.change(scale=float(np.median(problem.level[problem.level > 0])))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from stackpower.statics.interference import hum, spikes
 from stackpower.statics.kernels import Array
 from stackpower.statics.lanes import LANES
 from stackpower.threads import slices, thread_map
@@ -27,6 +28,7 @@ class Band:
     taper: Array
     length: int  # of the padded transform
     first: int  # index of the lowest frequency kept
+    notch: Array  # 0 at the kept frequencies that mains hum fills, and 1 elsewhere
     power: Array  # the mean spectrum of normalised traces; its length is a multiple of LANES
 
     @classmethod
@@ -54,9 +56,12 @@ class Band:
         ramp = min(0.5 * power.sum() / (power @ frequency) / dt, count / 8)  # half a period
         edge = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
         taper = np.sin(np.pi / 2 * np.minimum(edge / ramp, 1)) ** 2
-        power = np.mean(np.abs(fft.rfft(sample * taper, length)[:, first : first + size]) ** 2, 0)
-        power = np.pad(power / power.max(), (0, size - len(power)))
-        return cls(dt, taper.astype(np.float32), length, int(first), power)
+        taper *= ~spikes(sample, round(2 * ramp))
+        power = np.mean(np.abs(fft.rfft(sample * taper, length)) ** 2, axis=0)
+        notch = (~hum(frequency, power, count * dt))[first : first + size]
+        power = power[first : first + size] * notch
+        power = np.pad(power / (power.max() or 1), (0, size - len(power)))
+        return cls(dt, taper.astype(np.float32), length, int(first), notch, power)
 
     @property
     def frequency(self) -> Array:
@@ -82,15 +87,18 @@ class Band:
             rows = order[part]
             window = read(traces[rows])
             padded = np.zeros((len(rows), self.length), np.float32)
-            np.multiply(window, self.taper, out=padded[:, : len(self.taper)])
-            band = fft.rfft(padded)[:, self.first : self.first + len(self.power)]
+            held = window != 0  # a mute stays zero when a bias is taken out
+            filled = np.maximum(np.count_nonzero(held, axis=1), 1)
+            bias = (window.sum(axis=1) / filled).astype(np.float32)[:, None]
+            np.multiply(window - bias * held, self.taper, out=padded[:, : len(self.taper)])
+            band = fft.rfft(padded)[:, self.first : self.first + len(self.power)] * self.notch
             pairs = np.stack([band.real, band.imag], axis=1)
             peak = np.abs(pairs).max(axis=(1, 2))
             live = (peak > 1e-30) & np.isfinite(peak) & (window.max(axis=1) > window.min(axis=1))
             pairs *= np.where(live, 32767 / np.where(live, peak, 1), 0)[:, None, None]
             spectra[rows, :, : band.shape[1]] = np.rint(np.nan_to_num(pairs, copy=False))
             energy = np.einsum("ijk,ijk->i", pairs, pairs)[live] * 2 / self.length
-            rms = np.sqrt(energy / np.count_nonzero(window, axis=1)[live])
+            rms = np.sqrt(energy / filled[live])
             unit[rows[live]] = 1 / (rms * self.length)
             level[rows[live]] = rms * peak[live] / 32767
 

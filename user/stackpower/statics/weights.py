@@ -9,6 +9,7 @@ from stackpower.statics.problem import Problem
 from stackpower.statics.stack import Found
 
 _REVERSAL_ODDS = 8.0  # log-odds; few stations are reversed, and a false flip costs half a period
+_FEWEST = 3  # traces; the odds of fewer rest too much on their noise being even
 
 
 def weigh_stations(problem: Problem, delay: Array) -> tuple[Array, Found]:
@@ -24,7 +25,7 @@ def weigh_stations(problem: Problem, delay: Array) -> tuple[Array, Found]:
     curves = np.where(allowed & problem.free[:, None], problem.curves(found.cross, lags), 0)
     trough = -curves.min(axis=1)
     odds = (trough**2 - found.height**2) / (2 * found.noise**2 * problem.band.redundancy)
-    flip = odds > np.where(setting.gain > 0, _REVERSAL_ODDS, 0)
+    flip = (odds > np.where(setting.gain > 0, _REVERSAL_ODDS, 0)) & (problem.fold >= _FEWEST)
     delay = np.where(flip, delay + lags[curves.argmin(axis=1)], delay)
     height = np.where(flip, trough, np.where(problem.free, found.height, found.now))
     match = np.divide(height, found.norm, out=np.zeros_like(height), where=found.norm > 0)

@@ -32,7 +32,7 @@ def leftover_moveout(geometry: Geometry, design: Design, dt: float) -> float:
 
 def _fit_moveout(geometry: Geometry, design: Design, dt: float, effort: int) -> tuple[float, float]:
     growth, curves = _double_correlations(geometry, design, effort)
-    if len(curves) < _FEWEST:
+    if len(curves) < _FEWEST or not growth.any():
         return 0.0, 0.0
     trials = np.geomspace(0.005, 3, 60)
     trials = np.concatenate([-trials[::-1], trials])

@@ -108,7 +108,7 @@ class Survey:
         elif moveout > 0:
             self.warn(f"{self.name} keeps moveout of {size}; check velocity= and its unit")
         elif moveout < 0:
-            self.warn(f"{self.name} is overcorrected by {size}; check that NMO is applied once")
+            self.warn(f"{self.name} seems overcorrected by {size}; check that NMO is applied once")
 
     def _find_gates(self, time: np.ndarray) -> np.ndarray | None:
         """With a horizon, the first and last time of each bin's window."""
