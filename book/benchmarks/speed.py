@@ -77,9 +77,9 @@ def whole_processes():
 def kernel_rate(part, setting, delay):
     """Multiply-adds a second in a heat-bath sweep on one thread, and in a matrix product.
 
-    For each frequency of each trace, a visit spends 16 on two phase ramps, 4 on leaving and
-    joining the stack, 2 on each mixed bin and 9 on the correlation and its norms. For each
-    frequency of each station, it spends 2 on each pair of lags.
+    Both are the best of 15 tries. For each frequency of each trace, a visit spends 16 on two phase
+    ramps, 4 on leaving and joining the stack, 2 on each mixed bin and 9 on the correlation and its
+    norms. For each frequency of each station, it spends 2 on each pair of lags.
     """
     stack = Stack(part, setting, delay)
     stations = np.concatenate([tile for tiles in part.tiles(setting.mix) for tile in tiles])
@@ -109,7 +109,7 @@ def inside_the_search():
             f"float32 matrix multiplication's {theirs / 1e9:.1f}"
         )
         times, answers = {"1": [], "2": []}, []
-        for threads in "12" * REPEATS:
+        for threads in "12" * 3 * REPEATS:
             os.environ["OMP_NUM_THREADS"], problem.random = threads, np.random.default_rng(0)
             times[threads].append(seconds(lambda: answers.append(anneal(problem, delay, options))))
         same = all(np.array_equal(answer, answers[0]) for answer in answers)

@@ -115,7 +115,7 @@ def test_a_peak_just_beyond_the_bound_gives_the_bound_and_not_another_peak():
 
 
 def test_long_statics_that_could_be_moveout_are_kept_and_warned_of():
-    survey = small_line(shots=150, maxshift=0.015, longwave=0.015, longlength=1400)
+    survey = small_line(shots=150, maxshift=0.015, longwave=0.015, longlength=2000)
     with pytest.warns(DataWarning, match="fit as well as residual moveout"):
         result = anneal_statics(survey, maxshift=0.04)
     assert station_errors(result, survey["delay"].values).std() < 3e-3
