@@ -67,7 +67,7 @@ def whole_processes():
             ]
             wall, peak, one_pass = np.transpose(runs)
             print(
-                f"| {name} | {survey.traces:,} | {survey.megabytes:.3g} | {np.median(wall):.1f} "
+                f"| {name} | {survey.traces:,} | {survey.megabytes:.1f} | {np.median(wall):.1f} "
                 f"| {np.median(wall / one_pass):.1f} | {peak.max():.0f} "
                 f"| {'yes' if survey.score().solved else 'NO'} |",
                 flush=True,
@@ -82,7 +82,7 @@ def kernel_rate(part, setting, delay):
     norms. For each frequency of each station, it spends 2 on each pair of lags.
     """
     stack = Stack(part, setting, delay)
-    stations = np.concatenate([tile for tiles in part.tiles(setting.mix) for tile in tiles])
+    stations = np.concatenate([tile.stations for tile in part.tiles(setting.mix)])
     uniform = np.random.default_rng(0).random((len(delay), 2))
     lags = np.sum(setting.reach[stations] // setting.lags.step + 1)
     visits, frequencies = 2 * len(part.spectra), len(setting.lags.frequency)
@@ -114,7 +114,7 @@ def inside_the_search():
             times[threads].append(seconds(lambda: answers.append(anneal(problem, delay, options))))
         same = all(np.array_equal(answer, answers[0]) for answer in answers)
         print(
-            f"two threads: {min(times['1']) / min(times['2']):.2f} times as fast as one, "
+            f"two threads: {np.median(np.divide(*times.values())):.2f} times as fast as one, "
             f"with {'identical' if same else 'DIFFERENT'} results"
         )
         return answers[0]

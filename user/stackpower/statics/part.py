@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +34,11 @@ class Plan:
     mix: int  # the widest that its halo allows
 
 
+class Tile(NamedTuple):
+    stations: Array
+    after: list[int]  # the earlier tiles with which it shares a pilot
+
+
 @dataclass
 class Part:
     """A plan with its traces, and the indices that the kernels walk."""
@@ -44,7 +51,7 @@ class Part:
     station_start: Array
     station_trace: Array
     _mixes: dict[int, tuple[Array, Array]] = field(default_factory=dict)
-    _tiles: dict[int, list[list[Array]]] = field(default_factory=dict)
+    _tiles: dict[int, list[Tile]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, plan: Plan, spectra: Array, unit: Array, level: Array) -> Part:
@@ -76,14 +83,14 @@ class Part:
             self._mixes[mix] = bins_at(self.plan.bin_place, steps), weights
         return self._mixes[mix]
 
-    def tiles(self, mix: int) -> list[list[Array]]:
-        """The stations in tiles, and the tiles in rounds; those of a round share no pilot."""
+    def tiles(self, mix: int) -> list[Tile]:
+        """The stations in tiles, in an order that lets many run side by side."""
         if mix not in self._tiles:
-            self._tiles[mix] = _rounds(self.plan, mix - 1)
+            self._tiles[mix] = _tile(self.plan, mix - 1)
         return self._tiles[mix]
 
 
-def _rounds(plan: Plan, margin: int) -> list[list[Array]]:
+def _tile(plan: Plan, margin: int) -> list[Tile]:
     stations = plan.stations[np.lexsort(plan.place[plan.stations].T[::-1])]
     place = plan.place[stations] - plan.place[stations].min(axis=0)
     extent = place.max(axis=0) + 1
@@ -96,15 +103,22 @@ def _rounds(plan: Plan, margin: int) -> list[list[Array]]:
     for tile in np.split(stations[order], np.flatnonzero(np.diff(key[order])) + 1):
         box = np.array([plan.box[0, tile].min(axis=0), plan.box[1, tile].max(axis=0) + margin])
         for tiles, taken in zip(rounds, boxes, strict=True):
-            others = np.array(taken)
-            if ((box[1] < others[:, 0]) | (others[:, 1] < box[0])).any(axis=1).all():
+            if _are_apart(box, np.array(taken)).all():
                 tiles.append(tile)
                 taken.append(box)
                 break
         else:
             rounds.append([tile])
             boxes.append([box])
-    return rounds
+    corners = np.array(list(chain.from_iterable(boxes)))
+    return [
+        Tile(tile, np.flatnonzero(~_are_apart(corners[index], corners[:index])).tolist())
+        for index, tile in enumerate(chain.from_iterable(rounds))
+    ]
+
+
+def _are_apart(box: Array, others: Array) -> Array:
+    return np.any((box[1] < others[:, 0]) | (others[:, 1] < box[0]), axis=1)
 
 
 def plan_parts(layout: Layout, groups: list[Array], mix: int) -> Iterator[Plan]:

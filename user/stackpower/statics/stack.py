@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -107,7 +108,10 @@ class Stack:
     def bin_power(self) -> Array:
         """The mixed stack's power in each bin that the part answers for."""
         power = np.empty(len(self.part.plan.bins))
-        self.over_bins(kernels.bin_power, self.lags.weight, power)
+        if self.gathers.stack.size > 4 * _THREADED:
+            self.over_bins(kernels.bin_power, self.lags.weight, power)
+        else:
+            kernels.bin_power(self.gathers, self.lags.weight, 0, len(power), power)
         return power[self.part.plan.own_bin]
 
     def visit(
@@ -131,10 +135,23 @@ class Stack:
         self, chosen: Array, rule: int, temperature: float = 0.0, uniform: Array | None = None
     ) -> None:
         """Visit the part's stations that the mask `chosen` marks, tiles side by side."""
-        for tiles in self.part.tiles(self.mix):
-            work = [tile[chosen[tile]] for tile in tiles]
-            work = [tile for tile in work if len(tile)] if self.threaded else [np.concatenate(work)]
-            thread_map(lambda tile: self.visit(tile, rule, temperature, uniform), work)
+        tiles = self.part.tiles(self.mix)
+        work = [tile.stations[chosen[tile.stations]] for tile in tiles]
+        if not self.threaded:
+            self.visit(np.concatenate(work), rule, temperature, uniform)
+            return
+        done = [threading.Event() for _ in tiles]
+
+        def visit_tile(index: int) -> None:
+            try:
+                for earlier in tiles[index].after:
+                    done[earlier].wait()
+                if len(work[index]):
+                    self.visit(work[index], rule, temperature, uniform)
+            finally:
+                done[index].set()
+
+        thread_map(visit_tile, range(len(tiles)))
 
     def found(self, stations: Array) -> Found:
         """What the last visit to each of these stations saw."""
