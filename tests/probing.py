@@ -17,12 +17,6 @@ def small_line(**keywords):
     return synth_survey(**dict(shots=30, channels=24, step=1, nt=160, snr=1.0) | keywords).load()
 
 
-def true_stations(survey):
-    """A synthetic survey's stations in the order of a result's: shots first, then by position."""
-    order = np.lexsort((survey["y"], survey["x"], survey["kind"] != "shot"))
-    return survey.drop_dims(["trace", "time"]).isel(station=order)
-
-
 def quietly(function, *arguments, **keywords):
     """For runs that are meant to fail, and say so."""
     with warnings.catch_warnings():

@@ -12,7 +12,7 @@ import warnings
 import numpy as np
 
 import stackpower
-from stackpower.synthetic.scoring import score_statics, station_errors
+from stackpower.synthetic.scoring import score_statics, station_errors, true_stations
 
 LINE = dict(shots=100, snr=0.25)
 SIX_FOLD = dict(shots=55, channels=12, step=1, spread="offend", fullfold=True, nt=125)
@@ -48,9 +48,8 @@ def attempt(earth, told, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", stackpower.DataWarning)
         result = stackpower.anneal_statics(survey, **told)
-    order = np.lexsort((survey["y"], survey["x"], survey["kind"] != "shot"))
     free = result["note"].values != "fixed"
-    miss = station_errors(result.isel(station=free), survey["delay"].values[order][free])
+    miss = station_errors(result.isel(station=free), true_stations(survey)["delay"].values[free])
     score, report = score_statics(survey, result["shift"]), result.attrs["report"]
     return (
         score.solved,

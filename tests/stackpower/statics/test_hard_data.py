@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from probing import probe, quietly, small_line, true_stations
+from probing import probe, quietly, small_line
 
 from stackpower import DataWarning, anneal_statics
 from stackpower.statics.blocks import move_blocks
 from stackpower.statics.repair import repair
-from stackpower.synthetic.scoring import score_errors, score_statics
+from stackpower.synthetic.scoring import score_errors, score_statics, true_stations
 
 
 @pytest.mark.parametrize(

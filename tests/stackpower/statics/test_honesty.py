@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from probing import quietly, small_line, true_stations
+from probing import quietly, small_line
 
 from stackpower import DataWarning, anneal_statics
-from stackpower.synthetic.scoring import station_errors
+from stackpower.synthetic.scoring import station_errors, true_stations
 
 
 def misses(survey, **keywords):

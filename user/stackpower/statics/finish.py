@@ -8,6 +8,7 @@ a robust penalty on the stack's roughness and by damping toward small statics.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import orth
@@ -104,9 +105,10 @@ class Finish:
     def doubtful_size(self) -> float:
         """The rms of the long statics that could as well be moveout, or the other way round."""
         assert self.last is not None
-        change, planes = self.last.coupling @ self.last.moveout.rival, self._planes()
+        change, planes = self.last.coupling @ self.last.moveout.rival, self._planes
         return float(np.std(change - planes @ (planes.T @ change)))
 
+    @cached_property
     def _planes(self) -> Array:
         """Orthonormal columns for a constant and a trend in the shots, and in the receivers."""
         layout = self.problem.layout
@@ -122,7 +124,7 @@ class Finish:
         It is made of constants and trends, and of the way that all stations give when one of
         those outside is pushed in. So the bounds also settle long wavelengths.
         """
-        near, bound, planes = self.last, self.problem.bound[self.stations], self._planes()
+        near, bound, planes = self.last, self.problem.bound[self.stations], self._planes
         assert near is not None
         slack = self.problem.period / 60
         change = _least_push(near.normal, planes, delay, bound, slack)
@@ -141,7 +143,7 @@ class Finish:
 
     def chance_errors(self, random: np.random.Generator) -> tuple[Array, Array]:
         """Columns of errors in `stations`, less constants and trends, and each one's own part."""
-        near, planes = self.last, self._planes()
+        near, planes = self.last, self._planes
         assert near is not None
         draws, alone = near.normal.draw(random, _DRAWS)
         if len(pressed := self.pressed):

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _NEAREST = 48  # enough to reach the next line of a 3-D survey, and to average a trend
 _LINKS = 2**18
+NEXT_BINS = np.array([(1, 0), (0, 1)])  # the step to the next bin along each axis
 
 
 @dataclass
@@ -59,6 +60,10 @@ class Layout:
     @property
     def bins(self) -> int:
         return len(self.bin_place)
+
+    @property
+    def is_3d(self) -> bool:
+        return bool(np.ptp(self.bin_place[:, 0]))
 
     @property
     def kinds(self) -> tuple[Array, Array]:

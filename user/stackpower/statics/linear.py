@@ -14,7 +14,7 @@ from scipy.sparse.linalg import spsolve
 
 from stackpower.statics import kernels
 from stackpower.statics.kernels import Array
-from stackpower.statics.layout import bins_at
+from stackpower.statics.layout import NEXT_BINS, bins_at
 from stackpower.statics.options import LinearOptions
 from stackpower.statics.part import Part
 from stackpower.statics.picking import pick_steps, pick_traces
@@ -22,7 +22,6 @@ from stackpower.statics.problem import Problem
 from stackpower.statics.split import Split, into_bounds
 from stackpower.statics.stack import Setting, Stack
 
-_NEXT = np.array([(1, 0), (0, 1)])  # the next bin along each axis
 _SETTLED = 1 / 200  # of a period; the rms change of the delays at which the rounds stop
 
 
@@ -81,7 +80,7 @@ def _stack_times(problem: Problem, setting: Setting, delay: Array) -> Array:
     layout = problem.layout
     (steps,) = problem.gather(layout.bins, _steps, setting, delay, problem.period)
     here, axis = np.nonzero(steps[:, :, 1] > 0)
-    there, (lag, match) = bins_at(layout.bin_place, _NEXT)[here, axis], steps[here, axis].T
+    there, (lag, match) = bins_at(layout.bin_place, NEXT_BINS)[here, axis], steps[here, axis].T
     rows = np.tile(np.arange(len(here)), 2)
     entries = (np.r_[match, -match], (rows, np.r_[there, here]))
     difference = sparse.csr_array(entries, (len(here), layout.bins))
@@ -92,7 +91,7 @@ def _stack_times(problem: Problem, setting: Setting, delay: Array) -> Array:
 def _steps(part: Part, setting: Setting, delay: Array, reach: float) -> tuple[Array, Array]:
     plan, stack = part.plan, Stack(part, setting, delay).gathers.stack
     steps = np.zeros((2, len(plan.bins), 2))
-    for following, picks in zip(bins_at(plan.bin_place, _NEXT).T.copy(), steps, strict=True):
+    for following, picks in zip(bins_at(plan.bin_place, NEXT_BINS).T.copy(), steps, strict=True):
         pick_steps(stack, setting.lags, following, reach, picks)
     return plan.bins[plan.own_bin], steps.swapaxes(0, 1)[plan.own_bin]
 

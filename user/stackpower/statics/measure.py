@@ -9,13 +9,11 @@ from scipy import sparse
 
 from stackpower.statics import kernels
 from stackpower.statics.kernels import Array
-from stackpower.statics.layout import bins_at
+from stackpower.statics.layout import NEXT_BINS, bins_at
 from stackpower.statics.part import Part
 from stackpower.statics.problem import Problem
 from stackpower.statics.stack import Setting, Stack
 from stackpower.threads import slices
-
-_NEXT = np.array([(1, 0), (0, 1)])  # the next bin along each axis
 
 
 @dataclass
@@ -80,7 +78,7 @@ class Measurement:
         precision = np.r_[layout.by_bin(self.precision), 0]
         step = np.vstack([self.step, [np.nan, np.nan]])
         triples, bends = [], []
-        for axis, way in enumerate(_NEXT):
+        for axis, way in enumerate(NEXT_BINS):
             bins = bins_at(layout.bin_place, np.outer([-1, 0, 1], way))
             bend = step[bins[:, 1], axis] - step[bins[:, 0], axis]
             known = np.isfinite(bend) & (precision[bins] > 0).all(axis=1)
@@ -102,7 +100,7 @@ def _measure(part: Part, setting: Setting, delay: Array) -> tuple[Array, Array, 
     plan, lags, stack = part.plan, setting.lags, Stack(part, setting, delay)
     fit = np.empty((len(plan.bin), 5), np.float32)
     stack.over_bins(kernels.trace_fit, lags, fit)
-    following, spectra = bins_at(plan.bin_place, _NEXT), stack.gathers.stack
+    following, spectra = bins_at(plan.bin_place, NEXT_BINS), stack.gathers.stack
     omega, step = 2 * np.pi * lags.frequency, np.full((len(plan.bins), 2), np.nan)
     for run in slices(len(plan.bins), 4096):
         for axis in (0, 1) if plan.is_3d else (1,):

@@ -128,9 +128,8 @@ def plan_parts(layout: Layout, groups: list[Array], mix: int) -> Iterator[Plan]:
         owner[stations] = index
     bin_owner = np.full(layout.bins, -1)
     bin_owner[layout.bin] = owner[layout.receiver]
-    is_3d = bool(np.ptp(layout.bin_place[:, 0]))
     # A mix of 3 at least, since the finish compares each bin with its neighbours.
-    halo = bins_at(layout.bin_place, mix_stencil(max(mix, 3), is_3d)[0])
+    halo = bins_at(layout.bin_place, mix_stencil(max(mix, 3), layout.is_3d)[0])
     for index, stations in enumerate(groups):
         touched, held = np.zeros(layout.bins, bool), np.zeros(layout.bins + 1, bool)
         is_own = owner == index
@@ -152,7 +151,7 @@ def plan_parts(layout: Layout, groups: list[Array], mix: int) -> Iterator[Plan]:
             place=layout.place,
             box=layout.box,
             span=layout.span,
-            is_3d=is_3d,
+            is_3d=layout.is_3d,
             mix=mix,
         )
 

@@ -104,7 +104,7 @@ def measure_bounds(problem: Problem, options: StaticsOptions, neighbours: Neighb
 
 def _mixes(layout: Layout) -> tuple[int, ...]:
     """In 3-D a mix of 3 already joins five bins, and a wider one is slow."""
-    return (3,) if np.ptp(layout.bin_place[:, 0]) else (3, 5, 7)
+    return (3,) if layout.is_3d else (3, 5, 7)
 
 
 def choose_mix(problem: Problem, neighbours: Neighbours) -> None:

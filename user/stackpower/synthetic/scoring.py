@@ -61,6 +61,12 @@ def score_errors(
     return Score(_rms(whole), _rms(within[~skipped]), float(skipped.mean()), _rms(stacked), period)
 
 
+def true_stations(survey: xr.Dataset) -> xr.Dataset:
+    """A synthetic survey's stations in the order of a result's: shots first, then by position."""
+    order = np.lexsort((survey["y"], survey["x"], survey["kind"] != "shot"))
+    return survey.drop_dims(["trace", "time"]).isel(station=order)
+
+
 def station_errors(stations: xr.Dataset, true_delay: np.ndarray) -> np.ndarray:
     """Each station's delay less its true one, without the part that cannot be found.
 
