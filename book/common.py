@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 
 import stackpower
 import xarray_rsf
+from stackpower.files.statics_table import as_statics
+from stackpower.filters.shifting import shift_traces
 from stackpower.plots.findings import compare_with_truth, read_bins, survey_stations
 from stackpower.plots.sections import clip_level, draw_section, draw_wiggles
 from stackpower.plots.stacks import corrected_design, stack_traces
 from stackpower.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, STYLE
 from stackpower.survey.options import DesignOptions
-from stackpower.survey.shifting import shift_traces
 from stackpower.survey.survey import Survey
-from stackpower.survey.table import as_statics
 from stackpower.synthetic.earth import dominant_period
 
 __all__ = [

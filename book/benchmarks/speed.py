@@ -12,11 +12,11 @@ from _processes import SurveyFiles, timed
 from threadpoolctl import threadpool_limits
 
 import stackpower
-from stackpower.statics import kernels
-from stackpower.statics.anneal import anneal
+from stackpower.statics.model import kernels
+from stackpower.statics.model.stack import Stack
 from stackpower.statics.options import AnnealOptions
 from stackpower.statics.pipeline import solve_statics
-from stackpower.statics.stack import Stack
+from stackpower.statics.search.anneal import anneal
 
 SMALL = dict(shots=55, channels=12, step=1, spread="offend", fullfold=True, nt=125, snr=0.9)
 LINE = dict(shots=400, channels=120, nt=1000, dt=0.002, band=(8, 14, 55, 70), snr=0.1)

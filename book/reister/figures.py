@@ -4,9 +4,9 @@ import numpy as np
 from common import BLUE, GREEN, GREY, ORANGE, RED, Line, draw_stacks, read_bins, read_json, subplots
 
 import stackpower
-from stackpower.statics.cones import correlation, shoot
-from stackpower.statics.spectra import Band
-from stackpower.statics.tunneling import Cones
+from stackpower.statics.model.spectra import Band
+from stackpower.statics.search.cones import correlation, shoot
+from stackpower.statics.search.tunneling import Cones
 
 SEARCHES = {"evaluations": "mean_evaluations", "lines": "count", "tunnels": "tunnels"}
 

@@ -18,9 +18,9 @@ import stackpower
 from stackpower.cli.files import TraceFiles, read_traces, wants_stdout, write_rsf
 from stackpower.cli.program import Program
 from stackpower.errors import Progress
+from stackpower.files.text import write_json
 from stackpower.layers.options import InvertOptions
 from stackpower.parameters import parameter
-from stackpower.text import write_json
 
 _SCAN_POINTS = 41
 

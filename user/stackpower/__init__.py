@@ -22,12 +22,12 @@ _HOMES = {
     "linear_statics": "statics.api",
     "power_statics": "statics.api",
     "read_layers": "layers.table",
-    "read_statics": "survey.table",
+    "read_statics": "files.statics_table",
     "spt_statics": "statics.api",
     "statics_qc": "plots.statics_sheet",
     "synth_survey": "synthetic.survey",
     "write_layers": "layers.table",
-    "write_statics": "survey.table",
+    "write_statics": "files.statics_table",
 }
 
 __all__ = sorted(_HOMES)

@@ -7,7 +7,8 @@ from probing import BARE, probe, quietly, small_line
 from stackpower import InputError, hybrid_statics, synth_survey
 from stackpower.problems import statics as black_box
 from stackpower.problems.kernels import negative_stack_power
-from stackpower.statics import checkpoint, pipeline
+from stackpower.runtime import checkpoint
+from stackpower.statics import pipeline
 from stackpower.synthetic.scoring import score_statics
 
 SHORT = dict(maxshift=0.02, maxeval=400, start="zero", **BARE)

@@ -3,8 +3,8 @@ import pytest
 from probing import probe, quietly, small_line
 
 from stackpower import DataWarning, anneal_statics
-from stackpower.statics.blocks import move_blocks
-from stackpower.statics.repair import repair
+from stackpower.statics.repair.blocks import move_blocks
+from stackpower.statics.repair.stage import repair
 from stackpower.synthetic.scoring import score_errors, score_statics, true_stations
 
 

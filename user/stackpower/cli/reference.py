@@ -17,8 +17,8 @@ from stackpower.cli.program import Program, ProgramFiles
 from stackpower.cli.selfdoc import default_word, type_word
 from stackpower.cli.statics import CorrectedFiles, StaticsFiles
 from stackpower.parameters import REQUIRED, Declaration, Parameters
+from stackpower.runtime.options import ResourceOptions
 from stackpower.statics.options import StaticsOptions
-from stackpower.statics.resources import ResourceOptions
 from stackpower.survey.options import DesignOptions, GeometryOptions, StationOptions
 
 # Each group is listed once, less the parameters of the groups above it.

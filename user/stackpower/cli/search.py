@@ -19,6 +19,7 @@ from stackpower.cli.files import wants_stdout, write_rsf
 from stackpower.cli.program import ProgramFiles
 from stackpower.cli.statics import StaticsFiles, run_statics
 from stackpower.errors import DataWarning, InputError, Progress
+from stackpower.files.text import write_json
 from stackpower.parameters import Parameters, parameter
 from stackpower.problems.options import (
     HybridStaticsOptions,
@@ -27,7 +28,6 @@ from stackpower.problems.options import (
     SourceOptions,
 )
 from stackpower.search.options import SearchOptions
-from stackpower.text import write_json
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

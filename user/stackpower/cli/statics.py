@@ -10,9 +10,9 @@ import stackpower
 import xarray_rsf
 from stackpower.cli.files import TraceFiles, read_traces, wants_stdout, write_rsf
 from stackpower.errors import InputError, Progress
+from stackpower.files.text import write_json
 from stackpower.parameters import parameter
 from stackpower.survey.options import DesignOptions
-from stackpower.text import write_json
 
 if TYPE_CHECKING:
     import xarray as xr

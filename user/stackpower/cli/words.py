@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stackpower.errors import DataWarning, InputError
+from stackpower.files.text import parse_number, read_text
 from stackpower.parameters import Declaration, check_names
-from stackpower.text import parse_number, read_text
 
 _YES, _NO = {"y", "yes", "true", "1"}, {"n", "no", "false", "0"}
 _QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')

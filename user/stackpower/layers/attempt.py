@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stackpower.errors import InputError, Progress
+from stackpower.filters.conditioning import band_pass
 from stackpower.layers import wavelet
 from stackpower.layers.coherency import Gathers
 from stackpower.layers.inversion import Inversion, invert
@@ -20,7 +21,6 @@ from stackpower.layers.model import Model
 from stackpower.layers.options import InvertOptions
 from stackpower.layers.start import starting_model
 from stackpower.layers.target import Signal
-from stackpower.survey.conditioning import band_pass
 from stackpower.survey.survey import Survey
 
 _BETTER = 1.03  # how much more merit it takes to overrule the headers

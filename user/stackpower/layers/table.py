@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from stackpower.errors import InputError
+from stackpower.files.text import PathLike, read_columns, write_csv
 from stackpower.layers.model import Layer, Model, crossing
-from stackpower.text import PathLike, read_columns, write_csv
 
 COLUMNS = ("layer", "velocity", "x", "z")
 ERRORS = ("velocity_error", "z_error")

@@ -12,11 +12,11 @@ import xarray as xr
 
 import xarray_rsf
 from stackpower.errors import InputError
+from stackpower.files.statics_table import as_statics
+from stackpower.files.text import read_text
 from stackpower.survey.apply import match_stations
 from stackpower.survey.survey import Survey
-from stackpower.survey.table import as_statics
 from stackpower.synthetic.scoring import Score, score_errors, station_errors
-from stackpower.text import read_text
 
 _REPORTED = {"power_before": float, "power_after": float, "history": list}
 _BOUNDS = ("bin_x", "bin_y", "energy", "bound", "decoupled", "coherence", "convergence")

@@ -13,13 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stackpower.errors import InputError
+from stackpower.filters.conditioning import automatic_gain
 from stackpower.layers.model import Model, bases, gridded
 from stackpower.layers.rays import Spread, reflection_times, trace
 from stackpower.layers.table import as_model
 from stackpower.plots.saving import save_figure
 from stackpower.plots.sections import draw_section
 from stackpower.plots.style import RED, SKY, STYLE
-from stackpower.survey.conditioning import automatic_gain
 
 _RAYS = 5  # drawn for each gather and layer
 

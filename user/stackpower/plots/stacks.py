@@ -11,9 +11,9 @@ import xarray as xr
 from scipy import sparse
 
 from stackpower.errors import DataWarning, Progress, no_progress
+from stackpower.files.rows import Rows
 from stackpower.survey.apply import apply_statics
 from stackpower.survey.design import Design
-from stackpower.survey.rows import Rows
 from stackpower.survey.survey import Survey
 from stackpower.threads import slices, thread_map
 

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
 from stackpower.errors import Progress, no_progress
+from stackpower.files.statics_table import as_statics
 from stackpower.parameters import documents
 from stackpower.plots import panels
 from stackpower.plots.findings import compare_with_truth, read_bounds, read_report, survey_stations
@@ -26,7 +27,6 @@ from stackpower.plots.stacks import corrected_design, stack_traces
 from stackpower.plots.style import RED, STYLE
 from stackpower.plots.views import Line, View, area_views, line_views
 from stackpower.survey.survey import Survey
-from stackpower.survey.table import as_statics
 
 _A3 = (16.54, 11.69)  # inches
 

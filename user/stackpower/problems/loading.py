@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from stackpower.errors import InputError
-from stackpower.text import read_text
+from stackpower.files.text import read_text
 
 _LIBRARIES = (".so", ".dylib")
 

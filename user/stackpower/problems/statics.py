@@ -11,14 +11,14 @@ from stackpower.errors import InputError, Progress
 from stackpower.parameters import documents
 from stackpower.problems.kernels import Stacking, negative_stack_power
 from stackpower.problems.options import HybridStaticsOptions
+from stackpower.runtime.budget import memory_cap
+from stackpower.runtime.chunk import Part
 from stackpower.search.api import hybrid_search
 from stackpower.search.options import SearchOptions
 from stackpower.search.run import summarise
-from stackpower.statics.budget import memory_cap
+from stackpower.statics.model.problem import Problem
 from stackpower.statics.options import StaticsOptions
-from stackpower.statics.part import Part
 from stackpower.statics.pipeline import solve_statics
-from stackpower.statics.problem import Problem
 
 _BYTES_A_FREQUENCY = 16  # of a trace as given and as shifted
 # The start from neighbours leaves little for a black box to find: this pays for the first

@@ -11,7 +11,7 @@ import xarray as xr
 
 import xarray_rsf
 from stackpower.errors import InputError
-from stackpower.text import parse_number
+from stackpower.files.text import parse_number
 
 _REPEAT = re.compile(r"(?:(\d{1,6})[*x])?(.*)", re.DOTALL)
 

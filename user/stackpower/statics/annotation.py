@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from stackpower.errors import DataWarning
-from stackpower.statics.decoupled import Decoupled
-from stackpower.statics.jumps import JumpLimit
-from stackpower.statics.linear import subsurface_terms
+from stackpower.statics.model.problem import Problem
 from stackpower.statics.options import LinearOptions, PowerOptions, StaticsOptions
-from stackpower.statics.problem import Problem
+from stackpower.statics.search.jumps import JumpLimit
+from stackpower.statics.search.linear import subsurface_terms
+from stackpower.statics.start.decoupled import Decoupled
 
 _SECONDS = {"units": "s"}
 

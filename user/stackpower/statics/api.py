@@ -10,12 +10,12 @@ import xarray as xr
 
 from stackpower.errors import Progress
 from stackpower.parameters import Function, documents
-from stackpower.statics.anneal import anneal
-from stackpower.statics.linear import pick_and_split
 from stackpower.statics.options import AnnealOptions, LinearOptions, PowerOptions, SptOptions
 from stackpower.statics.pipeline import solve_statics
-from stackpower.statics.power import improve
-from stackpower.statics.tunneling import tunnel
+from stackpower.statics.search.anneal import anneal
+from stackpower.statics.search.linear import pick_and_split
+from stackpower.statics.search.power import improve
+from stackpower.statics.search.tunneling import tunnel
 
 _CONTRACT = """
     Parameters

@@ -6,7 +6,7 @@ from typing import Any
 
 from stackpower.errors import InputError
 from stackpower.parameters import parameter
-from stackpower.statics.resources import ResourceOptions
+from stackpower.runtime.options import ResourceOptions
 from stackpower.survey.options import DesignOptions
 
 

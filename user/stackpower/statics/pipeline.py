@@ -9,21 +9,21 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from stackpower.arrays import Array
 from stackpower.errors import Progress, no_progress
+from stackpower.runtime.checkpoint import Checkpoint
+from stackpower.runtime.cluster import connect
 from stackpower.statics.annotation import annotate
-from stackpower.statics.appraisal import Appraisal
-from stackpower.statics.checkpoint import Checkpoint
-from stackpower.statics.cluster import connect
-from stackpower.statics.finish import Finish
-from stackpower.statics.kernels import Array
-from stackpower.statics.neighbours import Neighbours
+from stackpower.statics.model.problem import Problem
 from stackpower.statics.options import StaticsOptions
-from stackpower.statics.problem import Problem
-from stackpower.statics.repair import repair
-from stackpower.statics.result import describe
+from stackpower.statics.quality.appraisal import Appraisal
+from stackpower.statics.quality.result import describe
+from stackpower.statics.refine.finish import Finish
+from stackpower.statics.repair.stage import repair
 from stackpower.statics.setup import choose_mix, make_problem, measure_bounds, weigh
-from stackpower.statics.starts import first_guess, stored_delays
-from stackpower.statics.weights import weigh_stations
+from stackpower.statics.start.first_guess import first_guess, stored_delays
+from stackpower.statics.start.neighbours import Neighbours
+from stackpower.statics.start.weights import weigh_stations
 from stackpower.survey.survey import Survey
 
 Search = Callable[[Problem, Array], Array]

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from stackpower.errors import InputError, Progress
-from stackpower.statics.budget import Budget
-from stackpower.statics.cluster import worker_addresses
-from stackpower.statics.layout import Layout
-from stackpower.statics.neighbours import Neighbours
+from stackpower.runtime.budget import Budget
+from stackpower.runtime.chunk import plan_parts
+from stackpower.runtime.cluster import worker_addresses
+from stackpower.runtime.executor import LocalParts, Parts
+from stackpower.statics.model.problem import Problem
+from stackpower.statics.model.spectra import Band
+from stackpower.statics.model.trace_index import Layout
 from stackpower.statics.options import StaticsOptions
-from stackpower.statics.part import plan_parts
-from stackpower.statics.parts import LocalParts, Parts
-from stackpower.statics.polarity import reversed_runs
-from stackpower.statics.problem import Problem
-from stackpower.statics.spectra import Band
+from stackpower.statics.start.neighbours import Neighbours
+from stackpower.statics.start.polarity import reversed_runs
 from stackpower.survey.survey import Survey
 
 _WIDEST = 0.2  # seconds searched for a bound that the user left out
@@ -72,7 +72,7 @@ def _read_parts(
     plans = plan_parts(layout, budget.groups, options.mix or _mixes(layout)[-1])
     if client is None:
         return LocalParts(plans, band, survey.design, budget.on_disk)
-    from stackpower.statics.remote import RemoteParts
+    from stackpower.runtime.remote import RemoteParts
 
     return RemoteParts(client, plans, band, survey.design, budget.on_disk)
 

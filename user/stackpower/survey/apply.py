@@ -10,15 +10,15 @@ import numpy as np
 import xarray as xr
 
 from stackpower.errors import DataWarning, InputError
+from stackpower.files.rows import Rows
+from stackpower.files.statics_table import as_statics
+from stackpower.filters.shifting import NOT_FINITE, shift_traces
 from stackpower.heap import trim_heap
 from stackpower.parameters import documents
 from stackpower.survey import points
 from stackpower.survey.headers import header, name_of, time_unit
 from stackpower.survey.options import ApplyOptions
-from stackpower.survey.rows import Rows
-from stackpower.survey.shifting import NOT_FINITE, shift_traces
 from stackpower.survey.stations import Layout, Stations, find_stations
-from stackpower.survey.table import as_statics
 from stackpower.survey.traces import as_traces, open_data, sample_interval, time_dimension
 from stackpower.threads import slices, thread_map
 from xarray_rsf.lazy import lazy_rows

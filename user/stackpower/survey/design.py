@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stackpower.errors import DataWarning
-from stackpower.survey.conditioning import condition
+from stackpower.files.rows import Rows
+from stackpower.filters.conditioning import condition
+from stackpower.filters.shifting import NOT_FINITE, remove_moveout, shift_traces
+from stackpower.survey.fields import Field
 from stackpower.survey.options import ConditionOptions
-from stackpower.survey.picks import Field
-from stackpower.survey.rows import Rows
-from stackpower.survey.shifting import NOT_FINITE, remove_moveout, shift_traces
 from stackpower.threads import slices
 
 _WARNING_LOCK = threading.Lock()

@@ -11,10 +11,10 @@ import xarray as xr
 
 import xarray_rsf
 from stackpower.errors import InputError
+from stackpower.files.rows import Rows
 from stackpower.survey.cubes import cube_headers
 from stackpower.survey.headers import name_of
 from stackpower.survey.options import StationOptions
-from stackpower.survey.rows import Rows
 from xarray_rsf.lazy import lazy_rows
 
 _MILLISECONDS = ("ms", "msec", "millisecond", "milliseconds")

@@ -1,0 +1,153 @@
+"""Threads, parts on disk, Dask workers and checkpoints all give the plain run's answer."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from probing import probe, quietly, small_line
+
+import stackpower
+from stackpower import DataWarning, InputError, anneal_statics
+from stackpower.decompose import banded
+from stackpower.runtime import budget, checkpoint
+from stackpower.statics.model import stack
+from stackpower.synthetic.scoring import score_statics, station_errors
+
+
+@pytest.fixture(scope="module")
+def survey():
+    return small_line(shots=120)
+
+
+@pytest.fixture(scope="module")
+def plain(survey):
+    return anneal_statics(survey, maxshift=0.04)
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    local = dict(n_workers=2, threads_per_worker=1, host="127.0.0.1")
+    with (
+        distributed.LocalCluster(dashboard_address="127.0.0.1:0", **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def assert_alike(result, plain):
+    assert np.abs(station_errors(result, plain["delay"].values)).max() < 3e-4
+    assert np.median(result["error"] / plain["error"]) == pytest.approx(1, abs=0.05)
+
+
+def test_the_number_of_threads_changes_no_digit(survey, monkeypatch):
+    monkeypatch.setattr(stack, "_THREADED", 0)
+    results = []
+    for threads in "13":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        results.append(anneal_statics(survey, maxshift=0.04))
+    assert results[0].identical(results[1])
+
+
+@pytest.mark.parametrize("method", ["anneal", "power", "spt", "linear"])
+def test_parts_on_disk_give_the_same_answer(survey, plain, method, monkeypatch, tmp_path):
+    monkeypatch.setattr(budget, "_SMALLEST_PART", 0)
+    monkeypatch.setenv("TMPDATAPATH", str(tmp_path))
+    with pytest.warns(DataWarning, match="over the 1 MB allowed"):
+        result = getattr(stackpower, f"{method}_statics")(survey, maxshift=0.04, memsize=1)
+    assert result.attrs["report"]["parts"] > 2
+    assert_alike(result, plain)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_result_does_not_keep_a_part_from_disk_in_memory(survey, monkeypatch):
+    monkeypatch.setattr(budget, "_SMALLEST_PART", 0)
+
+    def stations(problem, delay):
+        return problem.parts.map(lambda part: part.plan.stations)
+
+    views = probe(survey, stations, maxshift=0.04, memsize=1)
+    assert [view.flags.owndata for view in views] == [True] * max(len(views), 2)
+
+
+def test_memory_follows_madagascars_variable(monkeypatch):
+    monkeypatch.setenv("RSFMEMSIZE", "300")
+    assert (budget.memory_cap(None), budget.memory_cap(50)) == (300 * 2**20, 50 * 2**20)
+    monkeypatch.setenv("RSFMEMSIZE", "lots")
+    with pytest.raises(InputError, match="RSFMEMSIZE=lots"):
+        budget.memory_cap(None)
+
+
+def test_conjugate_gradients_give_the_factored_answer(monkeypatch):
+    survey = small_line(spread="orthogonal", lines=6, linestep=4, channels=12)
+    factored = anneal_statics(survey, maxshift=0.05)
+    monkeypatch.setattr(banded, "_BAND_ENTRIES", 0)
+    iterated = anneal_statics(survey, maxshift=0.05)
+    assert 0 < np.abs(iterated["error"] / factored["error"] - 1).max() < 0.05
+    assert np.abs(iterated["delay"] - factored["delay"]).max() < 1e-6
+
+
+def test_workers_give_the_same_answer(survey, plain, client):
+    result = anneal_statics(survey, maxshift=0.04, scheduler=client.scheduler.address)
+    assert result.attrs["report"]["parts"] == 2
+    assert_alike(result, plain)
+
+
+def test_a_dask_backed_dataset_runs_on_the_callers_client(survey, plain, client):
+    with client.as_current():
+        result = anneal_statics(survey.chunk(trace=500), maxshift=0.04)
+    assert result.attrs["report"]["parts"] == 2
+    assert_alike(result, plain)
+
+
+def test_a_killed_worker_loses_nothing(survey, plain, client):
+    victims = [min(client.run(os.getpid).values())]
+
+    def kill_one(stage, done, total):
+        if stage == "annealing" and done == 2:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    result = anneal_statics(survey, maxshift=0.04, scheduler=client, progress=kill_one)
+    assert not victims
+    assert_alike(result, plain)
+
+
+@pytest.mark.parametrize("place", [("annealing", 5), ("repair", 0), ("finish", 1)])
+@pytest.mark.parametrize("named", [True, False])
+def test_an_interrupted_run_resumes_to_the_same_answer(
+    survey, plain, place, named, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(checkpoint, "_INTERVAL", 0)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    keywords = dict(maxshift=0.04, checkpoint=tmp_path / "run.npz" if named else None)
+
+    def interrupt(stage, done, total):
+        if (stage, done) == place:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        anneal_statics(survey, progress=interrupt, **keywords)
+    steps = []
+    result = anneal_statics(survey, progress=lambda *step: steps.append(step[:2]), **keywords)
+    assert ("annealing", 4) not in steps
+    assert np.array_equal(result["delay"], plain["delay"])
+    assert score_statics(survey, result["shift"]).solved
+    assert not list(tmp_path.rglob("*.npz"))
+
+
+def test_another_runs_checkpoint_is_refused_and_kept(survey, tmp_path):
+    def interrupt(stage, done, total):
+        if stage == "repair":
+            raise KeyboardInterrupt
+
+    path, notes = tmp_path / "run.npz", tmp_path / "notes.txt"
+    with pytest.raises(KeyboardInterrupt):
+        anneal_statics(survey, maxshift=0.04, checkpoint=path, progress=interrupt)
+    with pytest.raises(InputError, match="other data, parameters or release"):
+        quietly(anneal_statics, survey, maxshift=0.04, checkpoint=path, sweeps=3)
+    notes.write_text("field notes")
+    with pytest.raises(InputError, match="is no checkpoint"):
+        anneal_statics(survey, maxshift=0.04, checkpoint=notes)
+    assert path.exists()
+    assert notes.read_text() == "field notes"

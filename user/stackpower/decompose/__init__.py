@@ -1,0 +1,1 @@
+"""Surface-consistent least squares: terms, priors, bounds and errors."""

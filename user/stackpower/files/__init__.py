@@ -1,0 +1,1 @@
+"""Opening traces, and the tables that users supply."""

@@ -1,0 +1,1 @@
+"""Band-pass, gain, NMO and shifting, on plain arrays."""

@@ -1,0 +1,1 @@
+"""Chunks of traces in memory, on disk or on Dask, and checkpoints."""

@@ -1,0 +1,82 @@
+"""Decide into how many parts a survey must be cut to stay within its memory.
+
+The sizes are estimated, never measured, so that the same command always makes the same parts.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from stackpower.arrays import Array
+from stackpower.errors import InputError
+from stackpower.runtime.chunk import divide
+from stackpower.statics.model.trace_index import Layout
+
+_MEGABYTE = 2**20
+_LIBRARIES = 210 * _MEGABYTE
+_SURVEY_TRACE = 160  # bytes a trace of the whole survey: its geometry, and the finish's numbers
+_PART_TRACE = 80  # bytes a trace of the open part, besides its spectrum
+_STACKS = 3  # copies of the part's stack that a scan of cuts holds
+_SMALLEST_PART = 24 * _MEGABYTE  # smaller ones would save little, and be mostly halo
+_LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@dataclass(frozen=True)
+class Budget:
+    groups: list[Array]  # the stations of each part
+    on_disk: bool
+    warning: str = ""
+
+    @classmethod
+    def of(cls, layout: Layout, frequencies: int, memsize: float | None, workers: int) -> Budget:
+        """Parts for this process, or for `workers` others."""
+        cap = memory_cap(memsize)
+        survey = _LIBRARIES + _SURVEY_TRACE * len(layout.trace)
+        room = cap - (_LIBRARIES if workers else survey)
+        bin_bytes = layout.by_bin() * (4 * frequencies + _PART_TRACE) + _STACKS * 8 * frequencies
+
+        def largest(groups: list[Array]) -> float:
+            return max(float(bin_bytes[_bins_near(layout, group)].sum()) for group in groups)
+
+        each = max(workers, 1)
+        groups = divide(layout, each)
+        whole = size = largest(groups)
+        while size > max(room, _SMALLEST_PART):
+            finer = divide(layout, each * 2 * math.ceil(len(groups) / each))
+            if (smaller := largest(finer)) > 0.9 * size:  # the halo is all that is left
+                break
+            groups, size = finer, smaller
+        needed = max(survey, cap - room + size)
+        warning = (
+            f"this survey needs about {needed / _MEGABYTE:.0f} MB, over the "
+            f"{cap / _MEGABYTE:.0f} MB allowed; it runs in as little as it can (see memsize=)"
+        )
+        return cls(groups, size < whole, warning if needed > cap else "")
+
+
+def memory_cap(memsize: float | None) -> float:
+    """In bytes: memsize=, else RSFMEMSIZE, else half of the machine or of its container."""
+    if memsize is None and (text := os.environ.get("RSFMEMSIZE", "").strip()):
+        with suppress(ValueError):
+            memsize = float(text)
+        if memsize is None or not 0 < memsize < math.inf:
+            raise InputError(f"RSFMEMSIZE={text} is no size; set it to a number of megabytes")
+    if memsize is not None:
+        return memsize * _MEGABYTE
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for path in _LIMIT_FILES:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits) / 2
+
+
+def _bins_near(layout: Layout, stations: Array) -> Array:
+    """A mask of the bins within the rectangle that these stations' traces span."""
+    low, high = layout.box[0, stations].min(axis=0), layout.box[1, stations].max(axis=0)
+    return np.all((layout.bin_place >= low) & (layout.bin_place <= high), axis=1)

@@ -1,0 +1,86 @@
+"""Start or join a Dask cluster."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from stackpower.errors import InputError
+from stackpower.runtime.options import ResourceOptions
+from stackpower.threads import thread_count
+
+PATIENCE = 60.0  # seconds to wait for a cluster that has no worker
+
+
+@contextmanager
+def connect(options: ResourceOptions, is_chunked: bool) -> Iterator[Any]:
+    """The client to run on, or None. A dask-backed dataset runs on the caller's own client."""
+    if not options.workers and options.scheduler is None:
+        yield _current_client() if is_chunked else None
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "workers= and scheduler= need Dask; run pip install 'stackpower[cluster]'"
+        ) from None
+    if isinstance(options.scheduler, distributed.Client):
+        yield options.scheduler
+        return
+    with ExitStack() as stack:
+        address = options.scheduler or stack.enter_context(_local_cluster(options.workers))
+        try:
+            client = distributed.Client(address, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"scheduler={address} does not answer ({error}); "
+                "give the address that `dask scheduler` prints, as tcp://host:8786"
+            ) from None
+        yield stack.enter_context(client)
+
+
+def worker_addresses(client: Any) -> list[str]:
+    """The cluster's workers, once there is one."""
+    try:
+        client.wait_for_workers(1, timeout=PATIENCE)
+    except TimeoutError:
+        raise InputError(
+            f"the cluster has had no worker for {PATIENCE:g} s; start one, and run this again"
+        ) from None
+    return sorted(client.nthreads())
+
+
+def _current_client() -> Any:
+    if "distributed" in sys.modules:
+        with suppress(ValueError):
+            return sys.modules["distributed"].get_client()
+    return None
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[Any]:
+    import dask
+    from distributed import LocalCluster
+
+    # Dask would set its workers' variables in this process, and so take away our own threads.
+    with (
+        dask.config.set({"distributed.nanny.pre-spawn-environ": {}}),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,  # the parts are sized to fit already
+            silence_logs=logging.CRITICAL,
+            env={
+                "OMP_NUM_THREADS": str(max(thread_count() // workers, 1)),
+                "PYTHONWARNINGS": os.environ.get("PYTHONWARNINGS", "ignore"),
+            },
+        ) as cluster,
+    ):
+        yield cluster

@@ -1,0 +1,62 @@
+"""Keep a part in memory, or in a scratch file that is mapped only while the part is in use."""
+
+from __future__ import annotations
+
+import copy
+import mmap
+import os
+import pickle
+import tempfile
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from stackpower.runtime.chunk import Part
+from xarray_rsf.source import scratch_folder
+
+Result = TypeVar("Result")
+_ALIGNMENT = 64
+
+
+class Shelf:
+    def __init__(self, part: Part, on_disk: bool) -> None:
+        self._part = None if on_disk else part
+        if on_disk:
+            self._store(part)
+
+    def _store(self, part: Part) -> None:
+        arrays: list[pickle.PickleBuffer] = []
+        self._frame = pickle.dumps(part, protocol=5, buffer_callback=arrays.append)
+        self._places: list[slice] = []
+        folder = scratch_folder()
+        try:
+            # The file has no name, so not even a kill leaves it behind.
+            with tempfile.TemporaryFile(dir=folder) as file:
+                for array in arrays:
+                    file.write(bytes(-file.tell() % _ALIGNMENT))
+                    start = file.tell()
+                    self._places.append(slice(start, start + file.write(array.raw())))
+                self._descriptor = os.dup(file.fileno())
+        except OSError as error:
+            error.filename = f"the scratch file in {folder} (TMPDIR)"
+            raise
+
+    def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        """Call work(part, *arguments)."""
+        result = work(self._open(), *arguments)
+        # A view of a part from disk would keep all of it in memory.
+        return copy.deepcopy(result) if self._part is None else result
+
+    def _open(self) -> Part:
+        if self._part is not None:
+            return self._part
+        # A private mapping is writable, so kernels need no second, read-only version.
+        view = memoryview(mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_COPY))
+        part: Part = pickle.loads(self._frame, buffers=[view[place] for place in self._places])
+        return part
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shelf, (self._open(), self._part is None)
+
+    def __del__(self) -> None:
+        if hasattr(self, "_descriptor"):
+            os.close(self._descriptor)

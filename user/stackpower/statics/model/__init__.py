@@ -1,0 +1,1 @@
+"""The traces' spectra, the pilot stacks, the objective and its kernels."""

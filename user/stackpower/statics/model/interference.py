@@ -1,0 +1,34 @@
+"""Find noise that is alike on many traces whatever their statics, and would pull those to zero."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stackpower.arrays import Array
+
+_MAINS = (50, 60, 100, 120, 150, 180)  # Hz
+_HUM = 4.0  # times the power at the frequencies around
+_SPIKE = 3.0  # times the largest amplitude within a period
+
+
+def spikes(sample: Array, period: int) -> Array:
+    """A mask of the times at which most traces have a spike, such as a time break.
+
+    A reflection has side lobes within its `period`, in samples, even where it has no statics.
+    """
+    size, reach = np.median(np.abs(sample), axis=0), max(period, 3)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(size, reach), 2 * reach + 1)
+    others = around[:, np.abs(np.arange(-reach, reach + 1)) > 1].max(axis=1)
+    return np.convolve((size > _SPIKE * others) & (others > 0), np.ones(3))[1:-1] > 0
+
+
+def hum(frequency: Array, power: Array, duration: float) -> Array:
+    """A mask of the frequencies that mains hum fills, in a window of `duration` seconds."""
+    mask, width = np.zeros(len(frequency), bool), 2.5 / duration
+    for mains in _MAINS:
+        near = np.abs(frequency - mains) <= width
+        sides = [np.abs(frequency - mains - way * 2.5 * width) < 1.5 * width for way in (-1, 1)]
+        if near.any() and all(side.any() for side in sides):
+            around = max(float(power[side].mean()) for side in sides)
+            mask |= near & (np.interp(mains, frequency, power) > _HUM * around)
+    return mask

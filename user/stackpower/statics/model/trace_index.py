@@ -1,0 +1,185 @@
+"""The geometry of a statics problem: which stations and bins each usable trace joins."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from stackpower.arrays import Array
+from stackpower.threads import slices
+
+if TYPE_CHECKING:
+    from stackpower.survey.geometry import Geometry
+
+_NEAREST = 48  # enough to reach the next line of a 3-D survey, and to average a trend
+_LINKS = 2**18
+NEXT_BINS = np.array([(1, 0), (0, 1)])  # the step to the next bin along each axis
+
+
+@dataclass
+class Layout:
+    """Traces sorted by bin, shot and receiver. Stations are numbered with the shots first."""
+
+    trace: Array  # each trace's place in the input
+    shot: Array
+    receiver: Array
+    bin: Array
+    square: Array  # squared offset, as a share of the largest
+    bin_place: Array  # (bin, 2): row and column
+    position: Array  # (station, 2): x and y
+    is_shot: Array
+
+    @classmethod
+    def of(cls, geometry: Geometry) -> Layout:
+        trace = np.flatnonzero(geometry.usable)
+        keys = (geometry.receiver[trace], geometry.shot[trace], geometry.bin[trace])
+        trace = trace[np.lexsort(keys)]
+        shots, receivers = geometry.shots, geometry.receivers
+        square = geometry.offset[trace].astype(np.float32) ** 2
+        return cls(
+            trace=trace.astype(np.int32),
+            shot=geometry.shot[trace].astype(np.int32),
+            receiver=(geometry.receiver[trace] + len(shots.x)).astype(np.int32),
+            bin=geometry.bin[trace].astype(np.int32),
+            square=square / (square.max(initial=0) or 1),
+            bin_place=np.column_stack([geometry.bin_row, geometry.bin_column]).astype(np.int64),
+            position=np.column_stack([np.r_[shots.x, receivers.x], np.r_[shots.y, receivers.y]]),
+            is_shot=np.arange(len(shots.x) + len(receivers.x)) < len(shots.x),
+        )
+
+    @property
+    def stations(self) -> int:
+        return len(self.is_shot)
+
+    @property
+    def bins(self) -> int:
+        return len(self.bin_place)
+
+    @property
+    def is_3d(self) -> bool:
+        return bool(np.ptp(self.bin_place[:, 0]))
+
+    @property
+    def kinds(self) -> tuple[Array, Array]:
+        """Masks of the shots and of the receivers."""
+        return self.is_shot, ~self.is_shot
+
+    def by_station(self, values: Array | None = None) -> Array:
+        """Sum a value a trace over each station's traces; count them by default."""
+        shots = np.bincount(self.shot, values, self.stations)
+        return shots + np.bincount(self.receiver, values, self.stations)
+
+    def by_bin(self, values: Array | None = None) -> Array:
+        """Sum a value a trace over each bin; count the traces by default."""
+        return np.bincount(self.bin, values, self.bins)
+
+    def by_trace(self, delay: Array) -> Array:
+        """Each trace's delay."""
+        return delay[self.shot] + delay[self.receiver]
+
+    @cached_property
+    def bin_start(self) -> Array:
+        """Where each bin's traces begin, and the last bin's end."""
+        return np.searchsorted(self.bin, np.arange(self.bins + 1)).astype(np.int32)
+
+    @cached_property
+    def place(self) -> Array:
+        """The middle of each station's bins, as a row and a column."""
+        sums = [self.by_station(self.bin_place[self.bin, axis]) for axis in (0, 1)]
+        return np.column_stack(sums) / np.maximum(self.by_station(), 1)[:, None]
+
+    @cached_property
+    def box(self) -> Array:
+        """(2, station, 2): the least and the greatest row and column of each station's bins."""
+        box = np.stack([np.floor(self.place).T, np.ceil(self.place).T]).astype(np.int64)
+        for axis in (0, 1):
+            along = self.bin_place[self.bin, axis]
+            for station in (self.shot, self.receiver):
+                np.minimum.at(box[0, axis], station, along)
+                np.maximum.at(box[1, axis], station, along)
+        return box.transpose(0, 2, 1)
+
+    @cached_property
+    def span(self) -> Array:
+        """The rows and columns of bins that a full spread covers."""
+        return np.percentile(self.box[1] - self.box[0], 95, axis=0) + 1
+
+    @cached_property
+    def axes(self) -> list[int]:
+        """The axes of the bin grid along which the survey extends, the longest first."""
+        extent = np.ptp(self.bin_place, axis=0)
+        return [int(axis) for axis in np.argsort(-extent / self.span) if extent[axis] > 0] or [1]
+
+    def nearest(self, among: Array) -> Array:
+        """(station, n): for each station, the nearest of its kind `among`; -1 where none."""
+        found = np.full((self.stations, _NEAREST), -1, np.int32)
+        position = _steady(self.position)
+        for kind in self.kinds:
+            known = np.flatnonzero(kind & among)
+            if known.size:
+                index = KDTree(position[known]).query(position[kind], _NEAREST)[1]
+                found[kind] = np.r_[known, -1][index]
+        return found
+
+    def components(self, live: Array, free: Array, mix: int) -> Array:
+        """Number the sets of free stations that bins, or mixed bins, join; -1 for the others."""
+        beside = bins_at(self.bin_place, np.array([(0, 1), (1, 0)]) * (mix > 1))
+        filled = np.r_[self.by_bin(live) > 0, False]
+        here, way = np.nonzero(filled[beside] & filled[:-1, None])
+        size = self.stations + self.bins
+        label = _join(np.arange(size), here + self.stations, beside[here, way] + self.stations)
+        for run in slices(len(live), _LINKS):  # all the traces' links at once would be large
+            for station in (self.shot[run], self.receiver[run]):
+                used = live[run] & free[station]
+                label = _join(label, station[used], self.bin[run][used] + self.stations)
+        component = np.full(self.stations, -1)
+        component[free] = np.unique(label[: self.stations][free], return_inverse=True)[1]
+        return component
+
+
+def _join(label: Array, first: Array, second: Array) -> Array:
+    """Merge the labels at the two ends of each link."""
+    first, second = label[first], label[second]
+    ends = first[first != second], second[first != second]
+    links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), (len(label),) * 2)
+    return connected_components(links, directed=False)[1][label]
+
+
+def _steady(position: Array) -> Array:
+    """Positions rounded so that ties between distances break alike under any origin."""
+    relative = position - position.min(axis=0)
+    return np.round(relative / (relative.max() or 1) * 2**22)
+
+
+def bins_at(bin_place: Array, steps: Array) -> Array:
+    """(bin, step): the bin that lies each (row, column) step away; len(bin_place) where none."""
+    width = int(np.ptp(bin_place[:, 1]) + 2 * np.abs(steps).max() + 1)
+    key = bin_place[:, 0] * width + bin_place[:, 1]
+    order = np.argsort(key)
+    wanted = key[:, None] + steps[:, 0] * width + steps[:, 1]
+    found = order[np.minimum(np.searchsorted(key[order], wanted), len(key) - 1)]
+    return np.where(key[found] == wanted, found, len(key)).astype(np.int32)
+
+
+def mix_stencil(mix: int, is_3d: bool) -> tuple[Array, Array]:
+    """Steps and weights of a running mix applied twice, as the power of the mixed stack needs.
+
+    In 3-D the mix covers a diamond of bins, `mix` across.
+    """
+    reach = np.arange(mix) - mix // 2
+    steps = np.array([(i, j) for i in reach for j in reach if abs(i) + abs(j) <= mix // 2])
+    steps = steps if is_3d else steps[steps[:, 0] == 0]
+    twice, count = np.unique((steps[:, None] + steps).reshape(-1, 2), axis=0, return_counts=True)
+    return twice, (count / count.max()).astype(np.float32)
+
+
+def local_mean(values: Array, nearest: Array) -> Array:
+    """The mean of `values` over each row of `nearest`, or 0 for a row that names no station."""
+    known = nearest >= 0
+    return (values[nearest] * known).sum(axis=1) / np.maximum(known.sum(axis=1), 1)

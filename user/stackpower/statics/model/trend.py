@@ -1,0 +1,42 @@
+"""The smooth part of the delays, which stack power cannot tell from geology."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stackpower.arrays import Array
+
+_RIDGE = 0.01  # keeps the slight bends of a 2-D line from passing for a second dimension
+_KIN = (2, 4, 8, 16)  # numbers of neighbours over which delays may be alike
+
+
+def plane_weights(position: Array, nearest: Array) -> Array:
+    """Weights on each station's `nearest` that give, at the station, the plane through them.
+
+    A plain mean would lag behind a dip at the edges of the survey.
+    """
+    known = nearest >= 0
+    mean = known / np.maximum(known.sum(axis=1, keepdims=True), 1)
+    away = position[nearest] - position[:, None]
+    middle = np.einsum("ij,ijk->ik", mean, away)
+    away -= middle[:, None]
+    spread = np.einsum("ij,ijk,ijl->ikl", mean, away, away)
+    size = np.trace(spread, axis1=1, axis2=2)
+    spread += np.where(size > 0, _RIDGE * size, 1)[:, None, None] * np.eye(2)
+    lever = np.linalg.solve(spread, -middle[..., None])[..., 0]
+    return mean * (1 + np.einsum("ijk,ik->ij", away, lever))
+
+
+def kinship(rest: Array, nearest: Array, among: Array) -> float:
+    """How many stations `among` count as one, because neighbours have alike delays.
+
+    This is the factor by which long wavelengths are stronger than in independent delays of the
+    same size. `rest` is the delays less their trend. Only what chance cannot explain is counted.
+    """
+    near, rest = nearest[among, 1 : _KIN[-1] + 1], np.r_[rest, 0]
+    own = rest[:-1][among]
+    sums = np.cumsum(own @ rest[near]) / max(float(own @ own), 1e-30)
+    sizes = np.array(_KIN)
+    alike = 1 + max(float(np.max(sums[sizes - 1] - 2 * np.sqrt(2 * sizes / len(own)))), 0)
+    # Delays that are alike over a few stations stay so over many, where the trend hides it.
+    return min(alike**2, len(own))

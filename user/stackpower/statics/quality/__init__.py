@@ -1,0 +1,1 @@
+"""Errors, confidence, busts, the posterior and the limits on stack power."""

@@ -1,0 +1,1 @@
+"""Repair of busts, by block shifts and regrowth."""

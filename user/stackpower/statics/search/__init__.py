@@ -1,0 +1,1 @@
+"""The searches, one for each paper's method."""

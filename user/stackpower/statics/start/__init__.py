@@ -1,0 +1,1 @@
+"""Weights, polarity and the first guess."""
