@@ -15,7 +15,7 @@ from stackpower.plots.findings import compare_with_truth, read_bins, survey_stat
 from stackpower.plots.sections import clip_level, draw_section, draw_wiggles
 from stackpower.plots.stacks import corrected_design, stack_traces
 from stackpower.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, STYLE
-from stackpower.survey.options import DesignOptions
+from stackpower.survey.design_options import DesignOptions
 from stackpower.survey.survey import Survey
 from stackpower.synthetic.earth import dominant_period
 

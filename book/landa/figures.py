@@ -11,7 +11,7 @@ from stackpower.layers.options import DatumOptions
 from stackpower.layers.rays import Spread, reflection_times, trace
 from stackpower.layers.scoring import Score
 from stackpower.layers.table import as_model
-from stackpower.survey.options import DesignOptions
+from stackpower.survey.design_options import DesignOptions
 
 RECEIVERS = np.column_stack([np.linspace(100, 1000, 25), np.zeros(25)])
 SHOT = Spread(np.broadcast_to([400.0, 0], RECEIVERS.shape), RECEIVERS)

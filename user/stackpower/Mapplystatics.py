@@ -17,7 +17,7 @@ from stackpower.cli.program import Program
 from stackpower.cli.statics import CorrectedFiles, check_header_outputs, write_corrected
 from stackpower.errors import Progress
 from stackpower.parameters import REQUIRED, parameter
-from stackpower.survey.options import ApplyOptions
+from stackpower.survey.design_options import ApplyOptions
 
 
 class Files(CorrectedFiles):

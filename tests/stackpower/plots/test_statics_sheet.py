@@ -6,7 +6,7 @@ import pytest
 from stackpower import DataWarning, InputError, statics_qc, synth_survey, write_statics
 from stackpower.plots import stacks
 from stackpower.plots.views import Line, area_views
-from stackpower.survey.options import DesignOptions
+from stackpower.survey.design_options import DesignOptions
 from stackpower.survey.survey import Survey
 
 LINE = {"shots": 16, "channels": 24, "nt": 100, "snr": 2}

@@ -9,8 +9,9 @@ from spreads import DT, delayed, end_on, line, patch, pulses, rank, shot_cube, t
 import xarray_rsf
 from stackpower import DataWarning, InputError
 from stackpower.filters.conditioning import automatic_gain, band_pass, condition
+from stackpower.filters.options import ConditionOptions
 from stackpower.filters.shifting import remove_moveout, shift_traces
-from stackpower.survey.options import ConditionOptions, DesignOptions
+from stackpower.survey.design_options import DesignOptions
 from stackpower.survey.survey import Survey
 
 pytestmark = pytest.mark.filterwarnings("error::stackpower.DataWarning")

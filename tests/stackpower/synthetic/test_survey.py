@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stackpower import InputError, synth_survey
-from stackpower.survey.options import DesignOptions
+from stackpower.survey.design_options import DesignOptions
 from stackpower.survey.survey import Survey
 
 FLAT = {"dip": 0, "folds": 0, "faults": 0, "variation": 0}

@@ -19,7 +19,8 @@ from stackpower.cli.statics import CorrectedFiles, StaticsFiles
 from stackpower.parameters import REQUIRED, Declaration, Parameters
 from stackpower.runtime.options import ResourceOptions
 from stackpower.statics.options import StaticsOptions
-from stackpower.survey.options import DesignOptions, GeometryOptions, StationOptions
+from stackpower.survey.design_options import DesignOptions
+from stackpower.survey.options import GeometryOptions, StationOptions
 
 # Each group is listed once, less the parameters of the groups above it.
 _SHARED: dict[str, type[Parameters]] = {

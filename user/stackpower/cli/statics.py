@@ -12,7 +12,7 @@ from stackpower.cli.files import TraceFiles, read_traces, wants_stdout, write_rs
 from stackpower.errors import InputError, Progress
 from stackpower.files.text import write_json
 from stackpower.parameters import parameter
-from stackpower.survey.options import DesignOptions
+from stackpower.survey.design_options import DesignOptions
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -6,7 +6,7 @@ import numpy as np
 
 from stackpower.compiled import kernel
 from stackpower.errors import InputError
-from stackpower.survey.options import ConditionOptions
+from stackpower.filters.options import ConditionOptions
 
 
 def condition(samples: np.ndarray, dt: float, options: ConditionOptions) -> np.ndarray:

@@ -13,7 +13,7 @@ from stackpower.layers.line import RawSurvey
 from stackpower.layers.options import InvertOptions
 from stackpower.layers.report import make_report
 from stackpower.parameters import documents
-from stackpower.survey.options import DesignOptions
+from stackpower.survey.design_options import DesignOptions
 
 
 @documents(InvertOptions)

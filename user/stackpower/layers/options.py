@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from stackpower.errors import InputError
+from stackpower.filters.options import ConditionOptions
 from stackpower.parameters import REQUIRED, Parameters, parameter
-from stackpower.survey.options import ConditionOptions, GeometryOptions
+from stackpower.survey.options import GeometryOptions
 
 
 class DatumOptions(Parameters):

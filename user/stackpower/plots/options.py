@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from stackpower.parameters import parameter
-from stackpower.survey.options import DesignOptions
+from stackpower.survey.design_options import DesignOptions
 
 
 class SheetOptions(DesignOptions):

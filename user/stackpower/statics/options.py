@@ -7,7 +7,7 @@ from typing import Any
 from stackpower.errors import InputError
 from stackpower.parameters import parameter
 from stackpower.runtime.options import ResourceOptions
-from stackpower.survey.options import DesignOptions
+from stackpower.survey.design_options import DesignOptions
 
 
 class StaticsOptions(ResourceOptions, DesignOptions):

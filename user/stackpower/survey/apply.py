@@ -16,8 +16,8 @@ from stackpower.filters.shifting import NOT_FINITE, shift_traces
 from stackpower.heap import trim_heap
 from stackpower.parameters import documents
 from stackpower.survey import points
+from stackpower.survey.design_options import ApplyOptions
 from stackpower.survey.headers import header, name_of, time_unit
-from stackpower.survey.options import ApplyOptions
 from stackpower.survey.stations import Layout, Stations, find_stations
 from stackpower.survey.traces import as_traces, open_data, sample_interval, time_dimension
 from stackpower.threads import slices, thread_map

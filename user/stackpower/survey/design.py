@@ -11,9 +11,9 @@ import numpy as np
 from stackpower.errors import DataWarning
 from stackpower.files.rows import Rows
 from stackpower.filters.conditioning import condition
+from stackpower.filters.options import ConditionOptions
 from stackpower.filters.shifting import NOT_FINITE, remove_moveout, shift_traces
 from stackpower.survey.fields import Field
-from stackpower.survey.options import ConditionOptions
 from stackpower.threads import slices
 
 _WARNING_LOCK = threading.Lock()

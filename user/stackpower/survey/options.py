@@ -1,8 +1,6 @@
-"""Parameters that say how traces make a survey, and which part of them shapes an estimate."""
+"""Parameters that say how traces make a survey."""
 
 from __future__ import annotations
-
-from typing import Any
 
 from stackpower.errors import InputError
 from stackpower.parameters import Parameters, parameter
@@ -48,45 +46,3 @@ class GeometryOptions(StationOptions):
         if self.cmpkey and (self.vpvs or self.binsize):
             other = "vpvs" if self.vpvs else "binsize"
             raise InputError(f"cmpkey= and {other}= both choose the bins; give only one")
-
-
-class ConditionOptions(Parameters):
-    """The part of the data that shapes an estimate. The output traces never see these."""
-
-    tmin: float | None = parameter(None, "start of the design window", unit="s")
-    tmax: float | None = parameter(None, "end of the design window", unit="s")
-    flo: float | None = parameter(None, "low corner of the design band", unit="Hz", minimum=0)
-    fhi: float | None = parameter(None, "high corner of the design band", unit="Hz", above=0)
-    agc: float | None = parameter(
-        None, "length of the automatic gain control's window", unit="s", minimum=0
-    )
-    maxoffset: float | None = parameter(None, "largest offset that shapes the estimate", above=0)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for low, high in (("tmin", "tmax"), ("flo", "fhi")):
-            start, end = getattr(self, low), getattr(self, high)
-            if start is not None and end is not None and start >= end:
-                raise InputError(f"{low}={start:g} is not below {high}={end:g}; change one")
-
-
-class DesignOptions(GeometryOptions, ConditionOptions):
-    """All that lies between a file of traces and a statics solver."""
-
-    horizon: str | Any | None = parameter(
-        None,
-        "table or RSF of horizon times, from which tmin and tmax (default -0.25, 0.25) then count",
-        file="in",
-    )
-    velocity: str | Any | None = parameter(
-        None,
-        "NMO velocity for raw input: a constant, time:velocity pairs with commas, a table or RSF",
-        file="in",
-    )
-    stretch: float = parameter(0.35, "largest NMO stretch that is kept, as a fraction", above=0)
-
-
-class ApplyOptions(StationOptions):
-    """How a table of statics meets a set of traces."""
-
-    inv: bool = parameter(False, "choice to put the delays back in, which undoes a correction")

@@ -10,13 +10,14 @@ import numpy as np
 from stackpower.errors import InputError
 from stackpower.files.rows import Rows
 from stackpower.filters.conditioning import check_conditioning
+from stackpower.filters.options import ConditionOptions
 from stackpower.heap import trim_heap
 from stackpower.survey.checks import best_rival, leftover_moveout
 from stackpower.survey.design import Design, Moveout, Notices
+from stackpower.survey.design_options import DesignOptions
 from stackpower.survey.fields import horizon_times, velocity_field
 from stackpower.survey.geometry import find_geometry
 from stackpower.survey.headers import extra_delays, name_of
-from stackpower.survey.options import ConditionOptions, DesignOptions
 from stackpower.survey.traces import as_traces, sample_interval
 from xarray_rsf.words import forget_large_tables
 

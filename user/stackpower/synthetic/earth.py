@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from stackpower.errors import InputError
-from stackpower.synthetic.layout import Layout
+from stackpower.synthetic.acquisition import Acquisition
 from stackpower.synthetic.options import EarthOptions
 
 _FINE = 32  # oversampling at which straight-line interpolation errs by under 0.1%
@@ -26,15 +26,19 @@ def dominant_period(band: tuple[float, ...]) -> float:
 
 
 class Earth:
-    """Folded, faulted layers under a layout. Signal and noise have unit mean power."""
+    """Folded, faulted layers under an acquisition. Signal and noise have unit mean power."""
 
-    def __init__(self, layout: Layout, options: EarthOptions, rng: np.random.Generator) -> None:
+    def __init__(
+        self, acquisition: Acquisition, options: EarthOptions, rng: np.random.Generator
+    ) -> None:
         self.options = options
         self.time = np.arange(options.nt) * options.dt
-        self.row, self.column = layout.row, layout.column
-        self.offset = layout.offset.astype(np.float32)
+        self.row, self.column = acquisition.row, acquisition.column
+        self.offset = acquisition.offset.astype(np.float32)
         self.far = float(np.abs(self.offset).max())
-        x, y = np.meshgrid(layout.column_x - layout.column_x[0], layout.row_y - layout.row_y[0])
+        x, y = np.meshgrid(
+            acquisition.column_x - acquisition.column_x[0], acquisition.row_y - acquisition.row_y[0]
+        )
         self.structure = _structure(x, y, options)
         # Two unrelated reflectivities, mixed in a proportion that wanders over the survey.
         wander = np.sin(2 * np.pi * (x + 0.6 * y) / (1.3 * options.foldlength) + rng.uniform(0, 7))

@@ -17,7 +17,7 @@ from stackpower.layers.rays import Spread, trace
 from stackpower.layers.table import as_model, name_of_table
 from stackpower.layers.wavelet import read_wavelet, resampled, ricker
 from stackpower.parameters import documents
-from stackpower.survey.options import DesignOptions
+from stackpower.survey.design_options import DesignOptions
 from stackpower.threads import slices
 
 _BRANCHES = 5

@@ -6,7 +6,7 @@ from stackpower.errors import InputError
 from stackpower.parameters import Parameters, parameter
 
 
-class LayoutOptions(Parameters):
+class AcquisitionOptions(Parameters):
     """Where the shots, receivers and bins are."""
 
     spread: str = parameter(
@@ -68,8 +68,8 @@ class EarthOptions(Parameters):
             )
 
 
-class SurveyOptions(LayoutOptions, EarthOptions):
-    """A layout and an earth, with the statics, noise and recording faults that spoil them."""
+class SurveyOptions(AcquisitionOptions, EarthOptions):
+    """An acquisition and an earth, with the statics, noise and recording faults that spoil them."""
 
     maxshift: float = parameter(
         0.04, "bound of the uniformly random shot and receiver delays", unit="s", minimum=0

@@ -10,8 +10,8 @@ import xarray as xr
 
 from stackpower.errors import InputError
 from stackpower.parameters import documents
+from stackpower.synthetic.acquisition import Acquisition, lay_out
 from stackpower.synthetic.earth import Earth, dominant_period
-from stackpower.synthetic.layout import Layout, lay_out
 from stackpower.synthetic.options import SurveyOptions
 from stackpower.threads import slices, thread_map
 from xarray_rsf.lazy import lazy_rows
@@ -37,27 +37,27 @@ def synth_survey(**keywords: Any) -> xr.Dataset:
         on `station` are the true statics. `attrs["period"]` is the dominant period.
     """
     options = SurveyOptions.from_keywords(keywords)
-    layout = lay_out(options)
-    shot_delay = _delays(layout.shots, options.maxshot, options, _SHOTS)
-    receiver_delay = _delays(layout.receivers, options.maxrec, options, _RECEIVERS)
-    shift = shot_delay[layout.shot] + receiver_delay[layout.receiver]
-    polarity, noise_level, reversed_receivers = _defects(layout, options)
-    earth = Earth(layout, options, np.random.default_rng([options.seed, _EARTH]))
+    acquisition = lay_out(options)
+    shot_delay = _delays(acquisition.shots, options.maxshot, options, _SHOTS)
+    receiver_delay = _delays(acquisition.receivers, options.maxrec, options, _RECEIVERS)
+    shift = shot_delay[acquisition.shot] + receiver_delay[acquisition.receiver]
+    polarity, noise_level, reversed_receivers = _defects(acquisition, options)
+    earth = Earth(acquisition, options, np.random.default_rng([options.seed, _EARTH]))
     recorder = _Recorder(earth, shift, polarity, noise_level, options.seed)
 
     constants = {"trid": 1, "ns": options.nt, "dt": round(options.dt * 1e6)}
-    headers = layout.headers() | {
+    headers = acquisition.headers() | {
         name: np.broadcast_to(np.int32(value), len(shift)) for name, value in constants.items()
     }
     counts = len(shot_delay), len(receiver_delay)
-    x, y = np.concatenate([layout.shots, layout.receivers]).T
+    x, y = np.concatenate([acquisition.shots, acquisition.receivers]).T
     stations = {
         "kind": np.repeat(["shot", "receiver"], counts),
         "id": np.concatenate([np.arange(1, count + 1) for count in counts]),
         "x": x,
         "y": y,
         "delay": np.concatenate([shot_delay, receiver_delay]),
-        "fold": np.concatenate([np.bincount(layout.shot), np.bincount(layout.receiver)]),
+        "fold": np.concatenate([np.bincount(acquisition.shot), np.bincount(acquisition.receiver)]),
         "note": np.where(np.r_[np.zeros(counts[0], bool), reversed_receivers], "reversed", ""),
     }
     data = lazy_rows((len(shift), options.nt), np.dtype(np.float32), recorder)
@@ -93,21 +93,25 @@ def _delays(
     return delay + options.longwave * np.sin(x) * np.cos(y)
 
 
-def _defects(layout: Layout, options: SurveyOptions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _defects(
+    acquisition: Acquisition, options: SurveyOptions
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each trace's polarity (0 if dead) and noise amplitude, and which receivers are reversed."""
     rng = np.random.default_rng([options.seed, _DEFECTS])
-    x = layout.receivers[:, 0]
+    x = acquisition.receivers[:, 0]
     if options.reversedrec > len(x):
         raise InputError(f"reversedrec={options.reversedrec} is more than the {len(x)} receivers")
     reversed_receivers = rng.permutation(len(x)) < options.reversedrec
     dead, wild, flipped = (
-        rng.random(len(layout.shot)) < share
+        rng.random(len(acquisition.shot)) < share
         for share in (options.dead, options.wild, options.reversed)
     )
-    polarity = np.where(flipped ^ reversed_receivers[layout.receiver], -1, 1) * ~dead
+    polarity = np.where(flipped ^ reversed_receivers[acquisition.receiver], -1, 1) * ~dead
     ordinary = options.snr**-0.5 if options.snr else 0.0
     poor = np.abs(x - (x.min() + x.max()) / 2) <= options.poor * np.ptp(x) / 2
-    level = ordinary * np.where(poor & (options.poor > 0), options.poorgain, 1.0)[layout.receiver]
+    level = (
+        ordinary * np.where(poor & (options.poor > 0), options.poorgain, 1.0)[acquisition.receiver]
+    )
     level[wild] = _WILD * np.hypot(1, ordinary)
     return polarity.astype(np.int8), level.astype(np.float32), reversed_receivers
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from stackpower.errors import InputError
-from stackpower.synthetic.options import LayoutOptions
+from stackpower.synthetic.options import AcquisitionOptions
 
 _CENTIMETRES = 100  # header coordinates are whole numbers
 _BEND = 120  # stations in one wavelength of a crooked line
 
 
 @dataclass(frozen=True)
-class Layout:
+class Acquisition:
     """Positions are rows of (x, y) in metres; the index arrays have one entry a trace."""
 
     shots: np.ndarray
@@ -33,7 +33,7 @@ class Layout:
         return np.hypot(x, y) if len(self.row_y) > 1 else np.copysign(np.hypot(x, y), x)
 
     def headers(self) -> dict[str, np.ndarray]:
-        """The header words that describe the layout, under their SU names."""
+        """The header words that describe the acquisition, under their SU names."""
         count = len(self.shot)
         shots, receivers, column_x, row_y = (
             np.rint(metres * _CENTIMETRES).astype(np.int32)
@@ -58,7 +58,7 @@ class Layout:
         return {name: values.astype(np.int32, copy=False) for name, values in words.items()}
 
 
-def lay_out(options: LayoutOptions) -> Layout:
+def lay_out(options: AcquisitionOptions) -> Acquisition:
     """Plant the stations, record every shot, and bin the traces. Traces are in shot order."""
     is_3d = options.spread == "orthogonal"
     shots, receivers, shot, receiver = _orthogonal(options) if is_3d else _line(options)
@@ -90,12 +90,12 @@ def lay_out(options: LayoutOptions) -> Layout:
         (np.arange(index.min(), index.max() + 1) * size + origin) * options.spacing
         for index in (column, row)
     )
-    return Layout(
+    return Acquisition(
         shots, receivers, shot, receiver, row - row.min(), column - column.min(), column_x, row_y
     )
 
 
-def _line(options: LayoutOptions) -> tuple[np.ndarray, ...]:
+def _line(options: AcquisitionOptions) -> tuple[np.ndarray, ...]:
     """Shot and receiver positions in stations, and each trace's shot and receiver."""
     behind = options.channels // 2 if options.spread == "split" else 0
     near = options.gap + 1
@@ -106,7 +106,7 @@ def _line(options: LayoutOptions) -> tuple[np.ndarray, ...]:
     return stations[sources], stations, np.arange(options.shots).repeat(len(spread)), receiver
 
 
-def _orthogonal(options: LayoutOptions) -> tuple[np.ndarray, ...]:
+def _orthogonal(options: AcquisitionOptions) -> tuple[np.ndarray, ...]:
     """The same for receiver lines along x and shot lines along y."""
     lines = np.arange(options.lines) * options.linestep
     along = np.arange(lines[-1] + 1)
@@ -120,7 +120,7 @@ def _orthogonal(options: LayoutOptions) -> tuple[np.ndarray, ...]:
 
 
 def _in_use(
-    stations: np.ndarray, index: np.ndarray, options: LayoutOptions
+    stations: np.ndarray, index: np.ndarray, options: AcquisitionOptions
 ) -> tuple[np.ndarray, np.ndarray]:
     """The stations that have traces, in metres, and the index renumbered to match."""
     used = np.bincount(index, minlength=len(stations)) > 0
