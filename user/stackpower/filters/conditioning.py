@@ -8,13 +8,16 @@ from stackpower.compiled import kernel
 from stackpower.errors import InputError
 from stackpower.filters.options import ConditionOptions
 
+_RING_PERIODS = 4  # of the lowest corner: how long the filter rings, and so its padding
+_SILENCE = 1e-12  # share of a trace's energy under which a gain window holds only rounding error
+
 
 def condition(samples: np.ndarray, dt: float, options: ConditionOptions) -> np.ndarray:
     """Band-pass, then gain, as far as `options` ask. Mutes stay muted."""
     result = samples
     if options.flo or options.fhi:
         result = _as_rows(band_pass(samples, dt, options.flo, options.fhi))
-        # Otherwise the gain would raise what the filter leaks into a mute to full strength.
+        # Zero the mutes again: the filter leaks into them, and the gain would amplify that.
         _restore_mutes(_as_rows(samples), result)
         result = result.reshape(samples.shape)
     return automatic_gain(result, dt, options.agc) if options.agc else result
@@ -42,7 +45,7 @@ def band_pass(samples: np.ndarray, dt: float, flo: float | None, fhi: float | No
     from scipy import fft
 
     count = samples.shape[-1]
-    ring = int(4 / (min(corner for corner in (flo, fhi) if corner) * dt))
+    ring = int(_RING_PERIODS / (min(corner for corner in (flo, fhi) if corner) * dt))
     size = fft.next_fast_len(count + min(ring, count), real=True)
     frequency = fft.rfftfreq(size, dt)
     response = np.ones(len(frequency))
@@ -85,7 +88,7 @@ def _gain(samples: np.ndarray, half: int, out: np.ndarray) -> None:
     width = np.empty(count)
     for j in range(count):
         width[j] = min(j + half + 1, count) - max(j - half, 0)
-    # The running energy, held level past both ends so that no window needs a test.
+    # The cumulative energy, padded at both ends so that the sliding window never runs off it.
     energy = np.zeros(count + 2 * half + 1)
     within, ahead = energy[half + 1 :], energy[2 * half + 1 :]
     for row in range(len(samples)):
@@ -94,10 +97,9 @@ def _gain(samples: np.ndarray, half: int, out: np.ndarray) -> None:
             total += np.float64(trace[j]) ** 2
             within[j] = total
         within[count:] = total
-        # Shares of the total fit single precision, whatever the amplitudes.
+        # Work in shares of the trace's energy, which fit single precision at any amplitude.
         share = 1 / (total + 1e-300)
         scale = np.sqrt(share)
         for j in range(count):
-            # The floor keeps rounding error in silent stretches from being raised to signal.
-            power = np.float32(max((ahead[j] - energy[j]) * share, 1e-12))
+            power = np.float32(max((ahead[j] - energy[j]) * share, _SILENCE))
             result[j] = np.float32(trace[j] * scale) * np.sqrt(np.float32(width[j]) / power)

@@ -5,23 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from stackpower.compiled import kernel
+from stackpower.filters.sinc import kaiser_taper, sinc_table
 from stackpower.threads import slices, thread_map
 
 NOT_FINITE = "{} holds NaN or infinite samples; they count as zero"
 _TAPS = 16  # within 0.2% of a perfect shift up to three quarters of the Nyquist frequency
-_FRACTIONS = 2048
-
-
-def _sinc_table() -> np.ndarray:
-    """Row k interpolates at k / _FRACTIONS past the sample under tap _TAPS / 2 - 1."""
-    away = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_FRACTIONS)[:, None] / _FRACTIONS
-    # This window is close to Kaiser's, and needs no Bessel function.
-    weights = np.sinc(away) * np.cosh(5.6 * np.sqrt(1 - (2 * away / _TAPS) ** 2))
-    weights[0] = away[0] == 0
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-_TABLE = _sinc_table()
+_FRACTIONS = 2048  # tabulated steps in one sample; rounding to them errs less than the taps do
+_TABLE = sinc_table(_TAPS, _FRACTIONS, kaiser_taper)
+_STRETCH_RAMP = 7  # the stretch mute fades in over the last seventh of the allowed stretch
+BLOCK_SAMPLES = 2**19  # shifted by one thread at a time, few enough to stay in its cache
 
 
 def shift_traces(
@@ -36,7 +28,7 @@ def shift_traces(
     moved = np.empty_like(samples) if out is None else out
     thread_map(
         lambda rows: _shift(samples[rows], lags[rows], _TABLE, moved[rows]),
-        slices(len(moved), max(2**19 // max(samples.shape[1], 1), 1)),
+        slices(len(moved), max(BLOCK_SAMPLES // max(samples.shape[1], 1), 1)),
     )
     return moved
 
@@ -95,21 +87,22 @@ def _flatten(
     table: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Times are in samples here, and so is an offset times a slowness."""
+    """The NMO kernel. `start`, `time` and `offset * slowness` are in samples."""
     count = samples.shape[1]
     padded = np.zeros(count + _TAPS, np.float32)
     inside = padded[_TAPS // 2 - 1 :]
+    # For each output sample: where to read, in fractions of a sample, and the mute's factor.
     place, kept = np.empty(len(time), np.int64), np.empty(len(time), np.float32)
     per_time = 1 / np.maximum(time, 1e-6)
     for row in range(len(samples)):
-        trace, result, slow = samples[row], out[row], slowness[row % len(slowness)]
+        trace, result, row_slowness = samples[row], out[row], slowness[row % len(slowness)]
         for j in range(count):
             inside[j] = trace[j]
-        reach, first = offset[row], start[row]
+        distance, first = offset[row], start[row]
         for j in range(len(time)):
-            arrival = np.sqrt(time[j] ** 2 + (reach * slow[j]) ** 2)
+            arrival = np.sqrt(time[j] ** 2 + (distance * row_slowness[j]) ** 2)
             at = (arrival - first) * _FRACTIONS + 0.5
-            mute = min(max((1 - (arrival * per_time[j] - 1) / stretch) * 7, 0.0), 1.0)
+            mute = min(max((1 - (arrival * per_time[j] - 1) / stretch) * _STRETCH_RAMP, 0.0), 1.0)
             recorded = (time[j] >= 0) & (at >= 0) & (at < (count - 0.5) * _FRACTIONS)
             kept[j] = mute if recorded else 0.0
             place[j] = int(at if recorded else 0.0)

@@ -9,13 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from stackpower.compiled import kernel
+from stackpower.filters.sinc import sinc_table
 from stackpower.layers.rays import Spread
 from stackpower.threads import slices, thread_map
 
 _TAPS, _PHASES = 8, 1024
-_LAGS = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-_SINC = (np.sinc(_LAGS) * np.sinc(_LAGS / (_TAPS // 2))).astype(np.float32)
-_SINC /= _SINC.sum(axis=1, keepdims=True)
+_SINC = sinc_table(_TAPS, _PHASES)
 # Energy added to each trace of unit rms, or the silent tail of a wavelet would count in full.
 QUIET = 1e-2
 

@@ -12,7 +12,7 @@ import xarray as xr
 from stackpower.errors import DataWarning, InputError
 from stackpower.files.rows import Rows
 from stackpower.files.statics_table import as_statics
-from stackpower.filters.shifting import NOT_FINITE, shift_traces
+from stackpower.filters.shifting import BLOCK_SAMPLES, NOT_FINITE, shift_traces
 from stackpower.heap import trim_heap
 from stackpower.parameters import documents
 from stackpower.survey import points
@@ -23,7 +23,9 @@ from stackpower.survey.traces import as_traces, open_data, sample_interval, time
 from stackpower.threads import slices, thread_map
 from xarray_rsf.lazy import lazy_rows
 
-_WIDEST_MISS = 2.5  # in the coordinates' unit: what rounding and a second survey of a peg give
+# The farthest that a table's row may lie from its station, in the coordinates' unit. Rounded
+# headers, or surveying a station twice, can move it this far.
+_WIDEST_MISS = 2.5
 
 
 @documents(ApplyOptions)
@@ -109,7 +111,7 @@ class _Shifted:
                 warnings.warn(NOT_FINITE.format(self.name), DataWarning, stacklevel=1)
             shift_traces(samples, self.delays[indices[part]] / self.dt, out[part])
 
-        thread_map(fill, slices(len(out), max(2**19 // out.shape[1], 1)))
+        thread_map(fill, slices(len(out), max(BLOCK_SAMPLES // out.shape[1], 1)))
         return out
 
 
@@ -167,7 +169,7 @@ def _match(
     for row in np.flatnonzero(np.isnan(position)).tolist():
         if ids[row] in numbered:
             near[numbered[ids[row]]].append(row)
-    # A row near its own station, by id, is no candidate for another one at the same place.
+    # Where stations share a place, a row with the id of one of them belongs to that one alone.
     owner = {
         row: station
         for station, rows in enumerate(near)
@@ -189,7 +191,7 @@ def _match(
 
 
 def _rows_near(stations: np.ndarray, position: np.ndarray) -> list[list[int]]:
-    """For each station, the rows within a quarter of the station interval, and a few units."""
+    """For each station, the rows within both a quarter of the station interval and _WIDEST_MISS."""
     from scipy.spatial import KDTree
 
     placed = np.flatnonzero(np.isfinite(position))
@@ -199,7 +201,7 @@ def _rows_near(stations: np.ndarray, position: np.ndarray) -> list[list[int]]:
     intervals = [
         np.abs(points.neighbour_steps(p)).mean() for p in (stations, position) if np.ptp(p)
     ]
-    reach = min(max(intervals, default=np.inf) / 4, _WIDEST_MISS)
+    radius = min(max(intervals, default=np.inf) / 4, _WIDEST_MISS)
     tree = KDTree(np.c_[position.real, position.imag])
-    found = tree.query_ball_point(np.c_[stations.real, stations.imag], reach)
+    found = tree.query_ball_point(np.c_[stations.real, stations.imag], radius)
     return [placed[rows].tolist() for rows in found]

@@ -15,32 +15,35 @@ from stackpower.survey.geometry import Geometry
 from stackpower.threads import thread_map
 
 Design = Callable[[np.ndarray], np.ndarray]
-_SHOTS, _PAIRS_A_SHOT = 24, 10
-_FEWEST = 16
+_SHOTS, _PAIRS_A_SHOT = 24, 10  # the sample: enough to show plain moveout, in a few milliseconds
+_FEWEST = 16  # quartets of traces; the scatter of fewer gives no reliable standard error
 _PLAIN_MOVEOUT = 0.03  # seconds at the largest offset; less may be a velocity's error
-_SURE = 5  # standard errors
-_LONGEST = 512  # samples that are correlated
+_SURE = 5  # standard errors, which chance does not reach even in many trial moveouts
+_LONGEST = 512  # samples of each trace that are correlated, which bounds the cost
+_TRIAL_MOVEOUTS = np.geomspace(0.005, 3, 60)  # seconds at the largest offset, about 10% apart
+_BETTER = 4  # standard errors by which another geometry must fit better, and also twice as well
+_QUARTETS_A_TASK = 64  # correlated by one thread at a time
 
 
 def leftover_moveout(geometry: Geometry, design: Design, dt: float) -> float:
     """Moveout in seconds at the largest offset where it is beyond doubt; otherwise 0."""
     moveout, certainty = _fit_moveout(geometry, design, dt, 1)
     if abs(moveout) > _PLAIN_MOVEOUT / 2 and 1 < certainty < _SURE:
-        moveout, certainty = _fit_moveout(geometry, design, dt, 3)  # only suspects pay for more
+        moveout, certainty = _fit_moveout(geometry, design, dt, 3)  # in doubt: take a larger sample
     return moveout if abs(moveout) > _PLAIN_MOVEOUT and certainty > _SURE else 0.0
 
 
 def _fit_moveout(geometry: Geometry, design: Design, dt: float, effort: int) -> tuple[float, float]:
-    growth, curves = _double_correlations(geometry, design, effort)
-    if len(curves) < _FEWEST or not growth.any():
+    """The parabolic moveout that fits best, and its significance in standard errors."""
+    offset_term, curves = _double_correlations(geometry, design, effort)
+    if len(curves) < _FEWEST or not offset_term.any():
         return 0.0, 0.0
-    trials = np.geomspace(0.005, 3, 60)
-    trials = np.concatenate([-trials[::-1], trials])
-    rate = growth / float(geometry.offset[geometry.usable].max()) ** 2 / dt
+    trials = np.concatenate([-_TRIAL_MOVEOUTS[::-1], _TRIAL_MOVEOUTS])
+    rate = offset_term / float(geometry.offset[geometry.usable].max()) ** 2 / dt
     lags = np.arange(curves.shape[1]) - curves.shape[1] // 2
     fit = np.array([np.interp(trials * r, lags, c) for r, c in zip(rate, curves, strict=True)])
     best = int(fit.mean(axis=0).argmax())
-    # Noise, and data with no moveout, fit the opposite moveout just as well.
+    # Measure the fit against that of the opposite moveout, which noise and flat data fit as well.
     return float(trials[best]), _certainty(fit[:, best] - fit[:, ~best])
 
 
@@ -60,7 +63,7 @@ def _is_far_better(theirs: np.ndarray, ours: np.ndarray) -> bool:
     if min(len(theirs), len(ours)) < _FEWEST:
         return len(theirs) >= _FEWEST and _certainty(theirs) > _SURE
     error = np.hypot(*(fit.std() / np.sqrt(len(fit)) for fit in (theirs, ours)))
-    return bool(theirs.mean() > max(2 * ours.mean(), ours.mean() + 4 * error))
+    return bool(theirs.mean() > max(2 * ours.mean(), ours.mean() + _BETTER * error))
 
 
 def _certainty(values: np.ndarray) -> float:
@@ -71,23 +74,25 @@ def _certainty(values: np.ndarray) -> float:
 def _double_correlations(
     geometry: Geometry, design: Design, effort: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For fours of traces, the double difference of squared offsets, and a curve of that of times.
+    """For each quartet of traces, its `_offset_term` and a curve that peaks at its double lag.
 
     The curve is the correlation of the two shots' correlations, with zero lag in its middle.
     """
-    fours = _sample(geometry, effort * _SHOTS, effort * _PAIRS_A_SHOT)
-    parts = thread_map(partial(_correlate, design), np.array_split(fours, len(fours) // 64 + 1))
+    quartets = _choose_quartets(geometry, effort * _SHOTS, effort * _PAIRS_A_SHOT)
+    parts = thread_map(
+        partial(_correlate, design), np.array_split(quartets, len(quartets) // _QUARTETS_A_TASK + 1)
+    )
     live, curves = map(np.concatenate, zip(*parts, strict=True))
-    return _growth(geometry, fours[live]), curves
+    return _offset_term(geometry, quartets[live]), curves
 
 
-def _correlate(design: Design, fours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which fours have four live traces, and the curves of those."""
-    samples = design(fours.ravel())
+def _correlate(design: Design, quartets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which quartets have four live traces, and the curves of those."""
+    samples = design(quartets.ravel())
     count = samples.shape[1]
     # Moveout changes too fast in the shallow part to give one lag.
     first = max(count // 4, (count - _LONGEST) // 2)
-    samples = samples.reshape(len(fours), 4, count)[..., first : first + _LONGEST]
+    samples = samples.reshape(len(quartets), 4, count)[..., first : first + _LONGEST]
     peak = np.abs(samples).max(axis=2, keepdims=True)
     live = peak.all(axis=(1, 2))
     size = 2 ** int(np.ceil(np.log2(1.25 * samples.shape[2])))
@@ -98,33 +103,36 @@ def _correlate(design: Design, fours: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return live, np.fft.fftshift(curves, axes=1) * (size / 2)
 
 
-def _growth(geometry: Geometry, fours: np.ndarray) -> np.ndarray:
-    return geometry.offset[fours].astype(float) ** 2 @ [1, -1, -1, 1]
+def _offset_term(geometry: Geometry, quartets: np.ndarray) -> np.ndarray:
+    """The double difference of squared offsets, to which the double lag of moveout is due."""
+    return geometry.offset[quartets].astype(float) ** 2 @ [1, -1, -1, 1]
 
 
-def _sample(geometry: Geometry, shot_count: int, pair_count: int) -> np.ndarray:
+def _choose_quartets(geometry: Geometry, shot_count: int, pair_count: int) -> np.ndarray:
     """Rows of four traces: one shot into two near receivers, then another shot into the same."""
     usable = np.flatnonzero(geometry.usable).astype(np.int32)
     shot, receiver = geometry.shot[usable], geometry.receiver[usable]
     shots, receivers = geometry.shots.position, geometry.receivers.position
-    fours = [np.zeros((0, 4), int)]
+    quartets = [np.zeros((0, 4), int)]
     for first in np.unique(np.linspace(0, len(shots) - 1, shot_count).astype(int)):
-        heard = np.full((2, len(receivers)), -1)
+        # For each of the two shots, its trace at each receiver, or -1.
+        trace_at = np.full((2, len(receivers)), -1)
         own = np.flatnonzero(shot == first)
-        heard[0, receiver[own]] = usable[own]
-        shared = np.bincount(shot[(heard[0] >= 0).take(receiver)], minlength=len(shots))
+        trace_at[0, receiver[own]] = usable[own]
+        shared = np.bincount(shot[(trace_at[0] >= 0).take(receiver)], minlength=len(shots))
+        # The second shot is the farthest that shares half of the first one's receivers.
         far = np.abs(shots - shots[first]).round(3) * (shared >= max(0.5 * int(shared[first]), 3.0))
         if not far.any():
             continue
         second = np.flatnonzero(shot == far.argmax())
-        heard[1, receiver[second]] = usable[second]
-        common = np.flatnonzero((heard >= 0).all(axis=0))
-        found = np.c_[*(heard[k, ends] for k in (0, 1) for ends in (common[:-2], common[2:]))]
+        trace_at[1, receiver[second]] = usable[second]
+        common = np.flatnonzero((trace_at >= 0).all(axis=0))
+        found = np.c_[*(trace_at[k, ends] for k in (0, 1) for ends in (common[:-2], common[2:]))]
         apart = np.abs(receivers[common[2:]] - receivers[common[:-2]])
-        # Far receivers lose likeness; among near ones, moveout shows best where growth is large.
+        # Keep close pairs, whose traces are alike, and of those the most sensitive to moveout.
         found = found[apart <= 1.5 * np.median(apart)]
-        growth = np.abs(_growth(geometry, found))
-        found = found[growth >= 0.5 * growth.max()]
+        offset_term = np.abs(_offset_term(geometry, found))
+        found = found[offset_term >= 0.5 * offset_term.max()]
         places = np.linspace(0, len(found) - 1, pair_count + 2)[1:-1]
-        fours.append(found[np.unique(places.astype(int))])
-    return np.concatenate(fours)
+        quartets.append(found[np.unique(places.astype(int))])
+    return np.concatenate(quartets)

@@ -17,6 +17,8 @@ from stackpower.survey.fields import Field
 from stackpower.threads import slices
 
 _WARNING_LOCK = threading.Lock()
+_BLOCK_SAMPLES = 2**18  # filtered at a time, to stay in the processor's cache and bound memory
+_GATE_RAMP = 0.1  # share of a horizon's gate over which each end fades, so that no edge correlates
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,8 @@ class Moveout:
 class Design:
     """Called with trace numbers, gives those traces conditioned, flattened and cut to `time`.
 
-    It pickles without the samples of a file, and without what its options do not need, so
-    another process can read its own traces. That process's warnings gather in its `notices`.
+    A pickled copy holds no samples of a file, so a worker can take one and read its own traces.
+    That worker's warnings gather in the copy's `notices`.
     """
 
     name: str
@@ -58,10 +60,10 @@ class Design:
     time: np.ndarray
     options: ConditionOptions
     unusable: np.ndarray  # trace numbers, in order
-    delays: np.ndarray | None  # of the traces' first samples, beyond `start`
+    delays: np.ndarray | None  # seconds by which each trace's first sample is after `start`
     gates: np.ndarray | None  # the first and last time of each bin
     moveout: Moveout | None
-    bin: np.ndarray  # empty without gates or moveout
+    bin: np.ndarray  # each trace's bin; empty where neither gates nor moveout need it
     notices: Notices
 
     def __call__(self, indices: np.ndarray | slice) -> np.ndarray:
@@ -71,10 +73,9 @@ class Design:
             indices = np.arange(*indices.indices(count))
         indices = np.asarray(indices)
         out = np.empty((len(indices), len(self.time)), np.float32)
-        # In the file's order, neighbours come in one read.
+        # Read in the file's order, so that adjacent traces take one read.
         order = np.argsort(indices, kind="stable")
-        # Small parts stay in the processor's cache, and bound the memory that filters take.
-        for part in slices(len(indices), max(2**18 // length, 1)):
+        for part in slices(len(indices), max(_BLOCK_SAMPLES // length, 1)):
             out[order[part]] = self._prepare(indices[order[part]])
         if len(self.unusable):
             out[self.unusable.take(self.unusable.searchsorted(indices), mode="clip") == indices] = 0
@@ -98,5 +99,5 @@ class Design:
         if self.gates is not None:
             first, last = self.gates[:, self.bin[indices], None]
             inside = np.minimum(self.time - first, last - self.time)
-            samples = samples * np.clip(inside / (0.1 * (last - first)), 0, 1)
+            samples = samples * np.clip(inside / (_GATE_RAMP * (last - first)), 0, 1)
         return samples

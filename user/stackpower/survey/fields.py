@@ -20,21 +20,28 @@ from stackpower.survey.headers import header, name_of
 from stackpower.survey.traces import open_data, time_dimension
 
 Columns = dict[str, np.ndarray]
+# The columns that can say where a pick lies, in order of preference.
 _PLACES = (("iline", "xline"), ("x", "y"), ("cdp",), ("x",), ("xline",), ("iline",), ("y",))
 _ALIASES = {"t": "time", "t0": "time", "twt": "time", "tnmo": "time", "v": "velocity"}
 _ALIASES |= {"vel": "velocity", "vrms": "velocity", "vnmo": "velocity", "vstack": "velocity"}
 _ALIASES |= {"cmp": "cdp", "inline": "iline", "crossline": "xline", "midpoint": "x"}
+_LONGEST_RECORD = 30  # seconds; a later pick must be in milliseconds
+# No rock is slower than 30 m/s or faster than 30 km/s (or kft/s), and a spread is seldom under
+# 30 m or over 30 km. So this size divides lengths in metres or feet from those in thousands.
+_UNIT_DIVIDE = 30
+_LEAST_COVER = 0.002  # of the bins' extent; picks that span less are in km against metres
 
 
 @dataclass(frozen=True)
 class Field:
-    """Rows picked at some places, and how each bin blends them."""
+    """Functions of time that were picked at some places, and their interpolation to the bins."""
 
-    rows: np.ndarray
-    index: np.ndarray
-    weight: np.ndarray
+    rows: np.ndarray  # (place, time)
+    index: np.ndarray  # (bin, k): the places between which each bin lies
+    weight: np.ndarray  # (bin, k): their shares, which sum to 1
 
     def at(self, bins: np.ndarray) -> np.ndarray:
+        """A row for each of `bins`, or a single row where one function serves them all."""
         if len(self.rows) == 1:
             return self.rows
         return np.einsum("bk,bkt->bt", self.weight[bins], self.rows[self.index[bins]])
@@ -139,7 +146,7 @@ def _grid_columns(given: Any, parameter: str, value: str) -> tuple[str, Columns]
 
 
 def _check_seconds(name: str, times: np.ndarray, end: float) -> None:
-    if times.max() > max(30, 5 * end):
+    if times.max() > max(_LONGEST_RECORD, 5 * end):
         raise InputError(
             f"{name}: a time of {times.max():g} is far past the record's {end:g} s; "
             "give times in seconds, before velocities"
@@ -147,17 +154,15 @@ def _check_seconds(name: str, times: np.ndarray, end: float) -> None:
 
 
 def _unit_ratio(name: str, velocity: np.ndarray, geometry: Geometry, traces: xr.Dataset) -> float:
-    """1000 for km/s with offsets in metres, the reverse for the reverse, and otherwise 1."""
-    reach = float(geometry.offset.max())
-    if not reach:
+    """The factor that brings velocities to the offsets' unit: 1000, 0.001 or 1."""
+    far_offset = float(geometry.offset.max())
+    if not far_offset:
         raise InputError(f"{name_of(traces)} has no offsets for {name}; set the offset word")
-    # No rock is slower than 30 m/s or faster than 30 km/s (or kft/s), so the size tells the unit.
-    if velocity.max() < 30 and reach > 30:
+    if velocity.max() < _UNIT_DIVIDE < far_offset:
         return 1000
-    if (
-        velocity.min() > 30
-        and reach < 30
-        and reach / velocity.min() < 5 * np.ptp(traces["time"].values[:2])
+    # Offsets are in km if, taken as metres, the wave would cross the spread within five samples.
+    if velocity.min() > _UNIT_DIVIDE > far_offset and far_offset / velocity.min() < 5 * np.ptp(
+        traces["time"].values[:2]
     ):
         return 0.001
     return 1
@@ -178,7 +183,7 @@ def _blend(
     wanted = np.c_[*(_bin_values(word, traces, geometry) for word in words)]
     for word, ours, theirs in zip(words, places.T, wanted.T, strict=True):
         overlap = min(ours.max(), theirs.max()) - max(ours.min(), theirs.min())
-        if overlap < 0 or np.ptp(ours) < 0.002 * np.ptp(theirs) or not np.ptp(theirs):
+        if overlap < 0 or np.ptp(ours) < _LEAST_COVER * np.ptp(theirs) or not np.ptp(theirs):
             raise InputError(
                 f"{name} covers {word} {ours.min():g} to {ours.max():g}, but the bins of "
                 f"{name_of(traces)} lie at {theirs.min():g} to {theirs.max():g}; make them agree"

@@ -22,8 +22,8 @@ from stackpower.survey.traces import as_traces, sample_interval
 from xarray_rsf.words import forget_large_tables
 
 _HALF_WINDOW = 0.25  # seconds on either side of a horizon, unless tmin= and tmax= say otherwise
-_FEWEST_SAMPLES = 8
-_HALF = "axis 2 holds half offsets; give half=y"
+_FEWEST_SAMPLES = 8  # a shorter window holds no whole wavelet
+_HALF_OFFSETS = "axis 2 holds half offsets; give half=y"
 
 
 class Survey:
@@ -77,13 +77,16 @@ class Survey:
         )
 
     def _check_offset_axis(self, data: Any) -> None:
-        """Headers seldom say if a cube's offsets are halved or reversed, but its statics do."""
+        """Test a regular cube for halved or reversed offsets, which its header seldom states.
+
+        Only under the right reading do shot and receiver delays explain the lags between traces.
+        """
         traces = self.traces
         if not traces.encoding.get("regular"):
             return
         options: Any = self.options
         readings = {
-            _HALF: as_traces(data, replace(options, half=True)),
+            _HALF_OFFSETS: as_traces(data, replace(options, half=True)),
             "axis 2 holds full offsets; give half=n": as_traces(data, replace(options, half=False)),
         }
         if "cdp" not in traces.coords:  # in CMP gathers a reversal only swaps shots with receivers
@@ -94,10 +97,12 @@ class Survey:
             for finding, reading in readings.items()
             if not np.array_equal(reading["gx"], traces["gx"])
         )
-        # The same samples and gates serve, since only the pairing of traces is in question.
+        # One design window serves all readings, which differ only in how they pair the traces.
         finding = best_rival(rivals, self.geometry, self.design)
-        if finding == _HALF and "half" in traces.encoding["guessed"]:
-            raise InputError(f"{self.name}: the traces show that {_HALF}, or half=n to overrule")
+        if finding == _HALF_OFFSETS and "half" in traces.encoding["guessed"]:
+            raise InputError(
+                f"{self.name}: the traces show that {_HALF_OFFSETS}, or half=n to overrule"
+            )
         if finding:
             self.warn(f"{self.name}: the traces show that {finding}")
 

@@ -64,11 +64,13 @@ def lay_out(options: AcquisitionOptions) -> Acquisition:
     shots, receivers, shot, receiver = _orthogonal(options) if is_3d else _line(options)
 
     # The asymptotic conversion point, which is the midpoint when vpvs is 1.
-    toward = options.vpvs / (1 + options.vpvs)
+    share_to_receiver = options.vpvs / (1 + options.vpvs)
+    # Bin size and origin, in stations.
     size = 0.5 if options.vpvs == 1 else 1.0
     origin = 0.25 if is_3d else 0.0  # 3-D shots stand half a station off the receivers' grid
     points = (
-        (1 - toward) * shots[shot, axis] + toward * receivers[receiver, axis] for axis in (0, 1)
+        (1 - share_to_receiver) * shots[shot, axis] + share_to_receiver * receivers[receiver, axis]
+        for axis in (0, 1)
     )
     column, row = (
         np.floor((point - origin) / size + 0.500001).astype(np.int32) for point in points
@@ -113,8 +115,10 @@ def _orthogonal(options: AcquisitionOptions) -> tuple[np.ndarray, ...]:
     receivers = np.stack(np.meshgrid(along, lines), axis=-1).reshape(-1, 2).astype(float)
     shots = np.stack(np.meshgrid(lines, along[: -1 : options.step]), axis=-1).reshape(-1, 2) + 0.5
     x, y = receivers.T
-    reach = options.channels / 2
-    live = [np.flatnonzero((abs(x - sx) < reach) & (abs(y - sy) < reach)) for sx, sy in shots]
+    half_width = options.channels / 2
+    live = [
+        np.flatnonzero((abs(x - sx) < half_width) & (abs(y - sy) < half_width)) for sx, sy in shots
+    ]
     shot = np.arange(len(shots), dtype=np.int32).repeat([len(patch) for patch in live])
     return shots, receivers, shot, np.concatenate(live, dtype=np.int32)
 

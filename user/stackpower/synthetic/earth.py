@@ -11,7 +11,7 @@ from stackpower.synthetic.options import EarthOptions
 
 _FINE = 32  # oversampling at which straight-line interpolation errs by under 0.1%
 _SPAN = 4  # the reflectivity repeats after this many record lengths, or more
-_MOST_COMPRESSION = 2.0  # raw traces are muted where moveout squeezes the wavelet more
+_MOST_COMPRESSION = 2.0  # raw traces are muted where moveout squeezes the wavelet by more
 
 
 def band_shape(band: tuple[float, ...], count: int, dt: float) -> np.ndarray:
@@ -72,7 +72,7 @@ class Earth:
         mixture = self.mixture[bins][:, None]
         per_second = _FINE / options.dt
         if options.v0 is None:
-            # Every sample of a corrected trace falls equally far between two fine samples.
+            # A corrected trace is only shifted, so one fraction interpolates all its samples.
             first, fraction = np.divmod(-(delay + self.structure[bins])[:, None] * per_second, 1)
             index = first.astype(np.intp) + _FINE * np.arange(options.nt)
             return (self._look_up(index, fraction) * mixture).real
@@ -91,11 +91,12 @@ class Earth:
         options = self.options
         grid = np.arange(2 * options.nt) * options.dt
         arrival = np.hypot(grid, offset[:, None] / (v0 + options.gradient * grid))
+        # Squeezing raises the frequencies, so allow less of it where they would pass Nyquist.
         most = min(_MOST_COMPRESSION, max(1.25, 0.5 / options.dt / options.band[-1]))
         opening = np.clip((np.gradient(arrival, options.dt, axis=1) - 1 / most) / 0.1, 0, 1)
         vertical, mute = np.zeros((2, len(offset), options.nt))
         for trace, late in enumerate(arrival + delay[:, None]):
-            start = late.argmin()  # above this, hyperbolas cross
+            start = late.argmin()  # at earlier zero-offset times the hyperbolas cross
             vertical[trace] = np.interp(self.time, late[start:], grid[start:])
             mute[trace] = np.interp(self.time, late[start:], opening[trace, start:], left=0)
         return vertical, mute.astype(np.float32)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-_LEAST_FOLD = 3  # a thinner gather has no majority to be out of step with
+_LEAST_FOLD = 3  # a gather of fewer traces has no median against which to count cycle skips
 
 
 @dataclass(frozen=True)
