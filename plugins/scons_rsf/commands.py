@@ -60,7 +60,7 @@ def _executable(name: str, written: str, path: str) -> Path | None:
     found = shutil.which(name, path=path)
     if found is None:
         return None
-    # `disk` must not become the system's sfdisk: a prefixed program stands beside Madagascar's.
+    # Add the prefix only in Madagascar's own folder, or `disk` would run the system's sfdisk.
     if name != written and not Path(found).with_name("sfspike").exists():
         return None
     return Path(found).absolute()

@@ -14,7 +14,7 @@ from xarray_rsf.datapath import find_datapath
 
 # What Python programs need beyond the few variables that Madagascar passes on.
 _PASSED_ON = ("LANG", "LC_", "MPL", "NUMBA_", "PYTHON", "TMPDIR", "XDG_")
-_LARGE = 2**24  # bytes
+_LARGE = 2**24  # bytes; a larger file is checksummed only when its time has changed
 
 
 @cache
@@ -53,10 +53,10 @@ def _datapath() -> str:
 
 
 def _changed(dependency: Any, target: Any, previous: Any, repository: Any = None) -> bool:
-    """Decide by content, but read a large file again only when its time has changed.
+    """Whether a source has changed since its target was made: SCons's "decider".
 
     An RSF header can stay the same while its binary changes, so it counts as changed whenever
-    it is written. SCons keeps whole seconds, which are too coarse to tell that alone.
+    it is written: if this build made it, or if its time (in whole seconds) differs.
     """
     from SCons.Node import executed
 

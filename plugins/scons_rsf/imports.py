@@ -17,14 +17,14 @@ def source_files(main: Path, folders: Sequence[Path], module: str = "") -> list[
     followed = {*_FOLLOWED, module.partition(".")[0]}
 
     def locate(name: str) -> Path | None:
-        local = _within(name, folders)
+        local = _find_module_in(name, folders)
         return local or (module_file(name) if name.partition(".")[0] in followed else None)
 
     found, waiting = {main}, [(main, module)]
     while waiting:
         for name in _imported(*waiting.pop(0)):
             if locate(name) is None:
-                name = _lazy_home(name, locate(name.rpartition(".")[0]))
+                name = _module_of_lazy_name(name, locate(name.rpartition(".")[0]))
             if (path := locate(name)) and path not in found:
                 found.add(path)
                 waiting.append((path, name))
@@ -38,16 +38,16 @@ def module_file(name: str) -> Path | None:
     if spec is None or spec.origin is None:
         return None
     home = Path(spec.origin).parent
-    return _within(name, [home.parent if spec.submodule_search_locations else home])
+    return _find_module_in(name, [home.parent if spec.submodule_search_locations else home])
 
 
-def _within(name: str, folders: Sequence[Path]) -> Path | None:
+def _find_module_in(name: str, folders: Sequence[Path]) -> Path | None:
     stems = [folder.joinpath(*name.split(".")) for folder in folders if name]
     files = (file for stem in stems for file in (stem / "__init__.py", Path(f"{stem}.py")))
     return next((file for file in files if file.is_file()), None)
 
 
-def _lazy_home(name: str, parent: Path | None) -> str:
+def _module_of_lazy_name(name: str, parent: Path | None) -> str:
     """The module of a name that its package loads on first use, from a {name: module} table."""
     package, _, last = name.rpartition(".")
     if parent is not None and parent.name == "__init__.py":

@@ -79,7 +79,7 @@ def _plain(value: Any) -> Any:
 
 
 if __name__ == "__main__":
-    # Walking the libraries' objects, as they load and again at exit, takes a quarter of a step.
+    # Collect garbage rarely, and not at exit: by default that takes a quarter of a short step.
     gc.set_threshold(200_000, 20, 20)
     main(sys.argv[1:])
     gc.freeze()

@@ -33,9 +33,9 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     _remove_abandoned(final.parent, stem)
     partial = final.with_name(f"{stem}{os.urandom(4).hex()}{Path(path).suffix[:16]}")
     try:
-        with naming(path, partial), open(partial, "xb") as claim:
+        with naming(path, partial), open(partial, "xb") as lock_holder:
             with suppress(OSError):  # some file systems have no locks
-                fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(lock_holder, fcntl.LOCK_EX | fcntl.LOCK_NB)
             yield partial
             if final.exists():
                 shutil.copymode(final, partial)
@@ -46,7 +46,7 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def _remove_abandoned(folder: Path, stem: str) -> None:
-    """Free the space of killed writers. A living one holds the lock on its file."""
+    """Delete the partial files that killed processes left. A running writer keeps its locked."""
     with suppress(OSError):
         for partial in folder.glob(f"{stem}*"):
             # An empty file may be one whose writer has yet to take the lock.
@@ -58,7 +58,7 @@ def _remove_abandoned(folder: Path, stem: str) -> None:
 
 @contextmanager
 def naming(path: str | os.PathLike[str], written: Path | None = None) -> Iterator[None]:
-    """Name `path` in an error that names no file, or only the one `written` in its place."""
+    """Put `path` in an OSError that names no file, or that names the temporary file `written`."""
     try:
         yield
     except OSError as error:

@@ -14,7 +14,8 @@ import xarray as xr
 from xarray_rsf.errors import FormatError
 from xarray_rsf.header import Header
 
-MAX_COORDINATE = 1 << 24  # a longer axis gets no coordinate, which would outweigh its samples
+MAX_COORDINATE = 1 << 24  # a longer axis gets no coordinate, to save memory
+_UNEVENNESS = 1e-3  # of a step: how far a coordinate may stray and still count as regular
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Axis:
             return None
         origin, step = self.origin or 0.0, 1.0 if self.step is None else self.step
         values = origin + step * np.arange(self.length, dtype=float)
-        # Land on the decimals that a user would type, so that .sel(time=0.108) finds its sample.
+        # Round to the decimals of the origin and step, so that .sel(time=0.108) finds its sample.
         places = max(-int(Decimal(repr(value)).as_tuple().exponent) for value in (origin, step))
         if 0 < places < 16 and np.abs(values).max() < 10.0 ** (15 - places):
             values = values.round(places)
@@ -42,7 +43,7 @@ class Axis:
         return xr.Variable(name, values, attrs, {"step": self.step})
 
     def keys(self, number: int, earlier: Header) -> dict[str, Any]:
-        """The header words for this axis, including those that cancel what `earlier` says."""
+        """The header keys for this axis. Keys that only the history `earlier` sets are reset."""
         keys: dict[str, Any] = {f"n{number}": self.length}
         for stem, value, blank in [
             ("o", self.origin, 0),
@@ -100,7 +101,7 @@ def axis_of(array: xr.DataArray | xr.Dataset, dimension: Hashable) -> Axis:
     if length > 1:
         step = _shortest((values[-1] - values[0]) / (length - 1), rounding / (length - 1))
     misfit = np.abs(values - origin - (step or 0) * np.arange(length)).max()
-    if not misfit <= max(1e-3 * abs(step or 0), 2 * rounding):
+    if not misfit <= max(_UNEVENNESS * abs(step or 0), 2 * rounding):
         raise FormatError(
             f"the coordinate {dimension} is not evenly spaced, as a regular axis must be; "
             f"interpolate to even steps or use drop_vars({dimension!r})"

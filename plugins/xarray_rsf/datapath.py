@@ -18,7 +18,7 @@ PACKED = ("stdin", "stdout")
 
 
 def file_status(stream: IO[Any]) -> os.stat_result | None:
-    """The status of the regular file behind a stream; None for a pipe, a device or memory."""
+    """The os.stat of the regular file behind a stream; None for a pipe, a device or memory."""
     try:
         status = os.fstat(stream.fileno())
     except (OSError, ValueError, AttributeError):

@@ -20,7 +20,8 @@ END = b"\x0c\x0c\x04"  # between a header and the samples packed behind it
 MAX_AXES = 9
 MAX_HEADER_BYTES = 16 << 20
 MAX_VALUE_BYTES = 1000  # Madagascar's line buffer can be as short as 1024
-# Madagascar ignores slow axes of length 1. This key keeps them, until another program writes.
+# Madagascar drops trailing axes of length 1. This key records the number of axes, so that an
+# array keeps its shape. It counts only while it stands in the header's last entry.
 RANK = "xarray_ndim"
 _LAYOUT = re.compile(r"[nod][1-9]|in|esize|data_format")
 STRUCTURAL = re.compile(rf"{_LAYOUT.pattern}|(label|unit)[1-9]|history|{RANK}")
@@ -54,7 +55,7 @@ class Header:
         return float(text)
 
     def lengths(self) -> list[int]:
-        """n1, n2 and so on, up to the last axis that counts."""
+        """n1, n2 and so on, without trailing axes of length 1."""
         if self.number("n1") is None:
             raise FormatError(f"{self.name}: the header has no n1=; is this an RSF file?")
         lengths = []
@@ -92,12 +93,12 @@ def _typed(word: str) -> Any:
 def parse_header(text: str, name: str) -> Header:
     words: dict[str, str] = {}
     for line in re.split(r"[\r\n]", text):
-        # A directory may be called n1=5, and a signature may run on from a line of keys.
+        # Cut out each program's signature: it names a folder, which might be called n1=5.
         for word in _WORD.findall(_SIGNATURE.sub("", line)):
             key, equals, value = word.partition("=")
             if not (key and equals) or '"' in key or (not value and _LAYOUT.fullmatch(key)):
                 continue
-            words.pop(key, None)  # an empty label= or title= takes back the earlier one
+            words.pop(key, None)  # an empty label= or title= cancels the earlier one
             if value:
                 words[key] = value
     return Header(name, text, words)
@@ -127,7 +128,7 @@ def read_header(stream: IO[bytes], name: str) -> tuple[Header, bytes]:
 
 def format_header(history: str, keys: Mapping[str, Any]) -> bytes:
     """The history, then an entry for this program that sets `keys`."""
-    # Madagascar stops at a line with an open quote.
+    # Close open quotes, which Madagascar's parser would take for an error.
     lines = [
         line + '"' * (line.count('"') % 2)
         for line in re.sub(r"[\0\x04\x0c]", " ", history).rstrip().split("\n")

@@ -19,6 +19,8 @@ from xarray_rsf.source import BLOCK_BYTES
 Read = Callable[[NDArray[np.intp]], NDArray[Any]]
 Item = TypeVar("Item")
 Block = TypeVar("Block")
+_INDEX_BYTES = 64  # the least memory that reading a row takes, for its arrays of indices
+_LARGEST_PIECE = 64  # in blocks: a Dask chunk or a row larger than this is taken in pieces
 
 
 def lazy_rows(shape: Sequence[int], dtype: DTypeLike, read: Read, row_axes: int = 1) -> Any:
@@ -38,7 +40,7 @@ class _RowArray(BackendArray):
         self.row_axes = row_axes
 
     def __deepcopy__(self, memo: Any) -> _RowArray:
-        return self  # nothing in it ever changes
+        return self  # it is read-only, so copies can share it
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER
@@ -54,8 +56,8 @@ class _RowArray(BackendArray):
             rows = np.add.outer(rows * self.shape[axis], picks[axis]).ravel()
         row_shape, within = self.shape[self.row_axes :], picks[self.row_axes :]
         whole = all(map(_is_everything, within, row_shape))
-        # A row of one number still costs its reader several indices.
-        step = max(BLOCK_BYTES // max(math.prod(row_shape) * self.dtype.itemsize, 64), 1)
+        row_bytes = max(math.prod(row_shape) * self.dtype.itemsize, _INDEX_BYTES)
+        step = max(BLOCK_BYTES // row_bytes, 1)
         if whole and len(rows) <= step:
             return np.asarray(self.read(rows), self.dtype).reshape(shape)
         result = np.empty((len(rows), *map(len, within)), self.dtype)
@@ -84,14 +86,13 @@ def _positions(part: Any, length: int) -> NDArray[np.intp]:
 
 
 def spans(variable: xr.Variable) -> Iterator[slice]:
-    """Slices of the first axis that are small enough to hold, and compute no chunk twice."""
+    """Slices of the first axis, each about a block in size and ending where Dask chunks do."""
     row_bytes = max(math.prod(variable.shape[1:]) * variable.dtype.itemsize, 1)
     step = max(BLOCK_BYTES // row_bytes, 1)
     edges = [0]
     if variable.chunks:
         for end in itertools.accumulate(variable.chunks[0]):
-            # Chunks that run the length of this axis add up to more than memory may hold.
-            edges += range(edges[-1] + 64 * step, end, 64 * step)
+            edges += range(edges[-1] + _LARGEST_PIECE * step, end, _LARGEST_PIECE * step)
             if end - edges[-1] >= step:
                 edges.append(end)
     else:
@@ -107,7 +108,7 @@ def blocks(variable: xr.Variable) -> Iterator[NDArray[Any]]:
 
 
 def _parts(variable: xr.Variable) -> Iterator[xr.Variable]:
-    if variable.ndim > 1 and variable.nbytes > 64 * BLOCK_BYTES * variable.shape[0]:
+    if variable.ndim > 1 and variable.nbytes > _LARGEST_PIECE * BLOCK_BYTES * variable.shape[0]:
         for index in range(variable.shape[0]):
             yield from _parts(variable[index])
     else:
@@ -118,7 +119,7 @@ def read_ahead(make: Callable[[Item], Block], items: Iterable[Item]) -> Iterator
     """`make` of each item. The next is made on another thread while the caller writes this one."""
     items = iter(items)
     for first in itertools.islice(items, 1):
-        block = make(first)  # here, so that an interrupt reaches a slow start
+        block = make(first)  # on the caller's thread, where Ctrl-C can stop a slow first block
         with ThreadPoolExecutor(1) as thread:
             for item in items:
                 following = thread.submit(make, item)

@@ -23,6 +23,7 @@ from xarray_rsf.samples import SampleFormat
 from xarray_rsf.source import BLOCK_BYTES, Records, Source
 
 _PER_SECOND = {"ms": 1e3, "msec": 1e3, "millisecond": 1e3, "milliseconds": 1e3, "us": 1e6}
+_MOST_WORDS = 1024  # a tfile= with a longer first axis holds something other than headers
 
 
 def open_rsf(
@@ -58,7 +59,7 @@ def open_rsf(
 
 @dataclass(frozen=True)
 class _File:
-    """A header and the bytes of its samples, which are known to be all there."""
+    """An open RSF file whose binary is as long as its header says."""
 
     header: Header
     axes: list[Axis]
@@ -144,7 +145,7 @@ def _word_names(tfile: _File) -> list[str]:
             "give the tfile= of sfsegyread, or convert with sfdd type=int"
         )
     names = words.NAMES[:count] if count >= words.REVISION_0_WORDS else []
-    if count > 1024 or not (names or header.string("key1")):
+    if count > _MOST_WORDS or not (names or header.string("key1")):
         raise FormatError(
             f"{header.name} has n1={count}, but trace headers have n1={len(words.NAMES)}; "
             "give the tfile= of sfsegyread, or name the rows with key1=, key2= and so on"

@@ -20,6 +20,8 @@ from xarray_rsf.header import END, MAX_AXES, RANK, STRUCTURAL, Header, format_he
 from xarray_rsf.lazy import blocks
 from xarray_rsf.samples import SampleFormat
 
+_LONGEST_LIST = 40  # numbers in one key; more might overrun Madagascar's line buffer
+
 
 def to_rsf(
     array: xr.DataArray | xr.Dataset,
@@ -62,7 +64,7 @@ def _samples_of(dataset: xr.Dataset) -> xr.DataArray:
 
 
 class _Output:
-    """An array that has been found fit to write, and the header that describes it."""
+    """An array and its RSF header. Making one raises FormatError if RSF cannot hold the array."""
 
     def __init__(self, array: xr.DataArray, form: str) -> None:
         if not isinstance(array, xr.DataArray):
@@ -103,7 +105,7 @@ class _Output:
 
     def to_path(self, path: Path, datapath: PathLike | None, out: PathLike | None) -> None:
         binary = binary_name(path, datapath, out)
-        _check_apart(path, binary)
+        _check_binary_is_not_header(path, binary)
         with whole_file(path) as partial:
             if binary is None:
                 with open(partial, "wb") as stream:
@@ -113,7 +115,7 @@ class _Output:
             with whole_file(binary) as partial_binary:
                 with open(partial_binary, "wb") as stream:
                     self.write_samples(stream)
-                # Not even a kill may leave the old header describing the new samples.
+                # Remove the old header first, or a kill could leave it beside the new samples.
                 path.resolve().unlink(missing_ok=True)
 
     def to_stream(self, stream: IO[bytes], datapath: PathLike | None, out: PathLike | None) -> None:
@@ -124,7 +126,7 @@ class _Output:
             return
         path = stream_path(stream)
         binary = binary_name(path, datapath, out)
-        _check_apart(path, binary)
+        _check_binary_is_not_header(path, binary)
         stream.flush()
         start = stream.tell()
         # Unbuffered, so that nothing is left over to be flushed after a failure.
@@ -149,13 +151,13 @@ def _write_all(stream: IO[bytes], content: bytes | memoryview) -> None:
         rest = rest[stream.write(rest) or 0 :]
 
 
-def _check_apart(header: Path | None, binary: str | None) -> None:
+def _check_binary_is_not_header(header: Path | None, binary: str | None) -> None:
     if header is not None and binary is not None and Path(binary).resolve() == header.resolve():
         raise FormatError(f"out={binary} is the header itself; out=stdout packs both in one file")
 
 
 def _axes(array: xr.DataArray, earlier: Header) -> list[Axis]:
-    """The axes, fastest first. Those that reading gave no coordinate come from the history."""
+    """The axes, fastest first. A dimension with no coordinate takes its axis from the history."""
     axes = [axis_of(array, dimension) for dimension in array.dims[::-1]]
     try:
         before = read_axes(earlier)
@@ -180,7 +182,9 @@ def _extra_keys(attrs: dict[Any, Any], earlier: Header) -> dict[str, Any]:
             value = value.tolist()
         if isinstance(value, list | tuple):
             value = [item.item() if isinstance(item, np.generic) else item for item in value]
-            fits = 0 < len(value) <= 40 and all(isinstance(item, numbers.Real) for item in value)
+            fits = 0 < len(value) <= _LONGEST_LIST and all(
+                isinstance(item, numbers.Real) for item in value
+            )
         else:
             fits = isinstance(value, str | int | float)
         if fits and key and not STRUCTURAL.fullmatch(str(key)) and known.get(key) != value:

@@ -18,7 +18,9 @@ from xarray_rsf.datapath import file_status, stream_path
 from xarray_rsf.errors import FormatError
 
 BLOCK_BYTES = 4 << 20  # the most that is read or written in one step
-_LARGEST_PICKLE = 16 << 20
+_LARGEST_PICKLE = 16 << 20  # bytes of piped input that are sent whole to another process
+_LONG_RECORD = 8192  # bytes; above this, a read for each header beats reading the samples too
+_RECORDS_A_READ = 256  # of shorter records, so that one read stays within a block
 
 
 def scratch_folder() -> str:
@@ -30,7 +32,8 @@ def scratch_folder() -> str:
 class Source:
     """An open file. One with a path reopens after `close`, and pickles as that path.
 
-    A small copy of a pipe pickles whole, and a large one as a reference to this process's copy.
+    Piped input is copied to a temporary file. If small it pickles as its bytes, and if large as
+    this process's entry for it in /proc.
     """
 
     def __init__(self, file: IO[bytes], name: str, path: Path | None) -> None:
@@ -52,12 +55,12 @@ class Source:
 
     @classmethod
     def from_stream(cls, stream: IO[bytes], name: str, taken: bytes = b"") -> tuple[Source, int]:
-        """The rest of a stream, of which `taken` was read already, and where in it that starts."""
+        """A source for the bytes `taken` from a stream and all that follow, and their offset."""
         plain = isinstance(stream, io.BufferedReader | io.BufferedRandom | io.FileIO)
         if plain and file_status(stream):
             file = io.FileIO(os.dup(stream.fileno()))
             return cls(file, name, stream_path(stream)), stream.tell() - len(taken)
-        # The spool has no name, so not even a kill leaves it behind.
+        # The temporary file has no name, so the system frees it even after a kill.
         folder = scratch_folder()
         try:
             with tempfile.TemporaryFile(dir=folder) as spool:
@@ -158,10 +161,11 @@ class Records:
         if width == self.size:
             return self.read(indices)
         heads = np.empty((len(indices), width), np.uint8)
-        if self.size > 8192:  # from here on, a call a record is cheaper than copying its samples
+        if self.size > _LONG_RECORD:
             for head, index in zip(heads, indices.tolist(), strict=True):
                 self.source.read_into(head.data, self.start + index * self.size)
             return heads
-        for first in range(0, len(indices), 256):
-            heads[first : first + 256] = self.read(indices[first : first + 256])[:, :width]
+        for first in range(0, len(indices), _RECORDS_A_READ):
+            part = slice(first, first + _RECORDS_A_READ)
+            heads[part] = self.read(indices[part])[:, :width]
         return heads

@@ -40,8 +40,9 @@ WIDTHS = {name: width for width, names in _RUNS for name in names.split()}
 NAMES = list(WIDTHS)
 # Later words came with revision 1 of SEG-Y; SU has fields of its own in their place.
 REVISION_0_WORDS, REVISION_0_BYTES = NAMES.index("cdpx"), 180
-_BLOCK, _LATEST_BLOCKS = 8192, 8
-_KEPT_WHOLE = 200_000  # traces
+_BLOCK = 8192  # headers read at once: about 2 MB
+_LATEST_BLOCKS = 8  # blocks kept with all their words, for a writer that asks for each in turn
+_KEPT_WHOLE = 200_000  # traces; of a larger file, only the words in _GEOMETRY stay in memory
 _GEOMETRY = {"fldr", "ep", "cdp", "trid", "offset", "scalco", "sx", "sy", "gx", "gy"}
 _GEOMETRY |= {"counit", "delrt", "iline", "xline", "tscalar"}
 _Packed = dict[str, tuple[int, Any]]
@@ -113,17 +114,16 @@ def usual_interval(headers: NDArray[Any]) -> float | None:
 class HeaderTable:
     """The header words of a file's traces.
 
-    Each block of headers is read once for all words. Of each word it keeps the least
-    value and the rises above it in the narrowest type, so a constant word takes no room.
-    Of a large file it keeps the words of the geometry, and reads again for the others;
-    there a few scattered headers are read alone, not with their blocks.
+    Headers are read a block at a time, and each word is kept as its minimum plus differences
+    in the narrowest integer type, so a constant word takes no room. A large file keeps only
+    its geometry words; the others, and small scattered selections, are read again when asked for.
     """
 
     def __init__(self, records: Records, layout: np.dtype) -> None:
         self.records = records
         self.layout = layout
         self._blocks: dict[int, _Packed] = {}
-        self._latest: dict[int, _Packed] = {}  # whole, for a writer that walks through all words
+        self._latest: dict[int, _Packed] = {}
         self._lock = threading.Lock()
         if records.count > _KEPT_WHOLE:
             _LARGE_TABLES.add(self)
@@ -162,11 +162,11 @@ class HeaderTable:
             if is_sparse and name not in self._blocks.get(number, ()):
                 column[where] = self.read(indices[where])[name]
                 continue
-            least, rises = self._packed(number, name)
-            if rises is None:
+            least, differences = self._packed(number, name)
+            if differences is None:
                 column[where] = least
             else:
-                column[where] = rises[indices[where] % _BLOCK].astype(np.int64) + least
+                column[where] = differences[indices[where] % _BLOCK].astype(np.int64) + least
         return column
 
     def _packed(self, number: int, name: str) -> tuple[int, Any]:
@@ -190,7 +190,7 @@ _LARGE_TABLES: weakref.WeakSet[HeaderTable] = weakref.WeakSet()
 
 
 def forget_large_tables() -> None:
-    """Free the words held of large files, for a caller who has done with them for a while."""
+    """Free the header words that large files keep in memory. They are read again if needed."""
     for table in list(_LARGE_TABLES):
         table.forget()
 

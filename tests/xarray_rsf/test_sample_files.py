@@ -16,6 +16,7 @@ pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the sample files are 
 
 def files(pattern, *left_out):
     paths = [path for path in sorted(DATA.glob(pattern)) if path.stem not in left_out]
+    assert paths or not DATA.is_dir(), pattern  # or its test would be skipped unnoticed
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.name)
 
 

@@ -152,9 +152,13 @@ def test_damaged_headers_give_traces_or_a_format_error(recwarn):
         for place in random.choice(places, 2):
             raw[place] = random.choice([0, 1, 2, 127, 255])
         try:
-            opened += open_segy(io.BytesIO(raw))["data"].values.size > 0
+            data = open_segy(io.BytesIO(raw))["data"].values
         except FormatError as error:
             assert "\n" not in str(error)
+            continue
+        opened += 1
+        if raw[3220:3226] == good[3220:3226] and raw[3500] != 2:  # length and format are intact
+            np.testing.assert_array_equal(data, VALUES)
     assert 20 < opened < 200
 
 

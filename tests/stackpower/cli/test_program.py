@@ -136,4 +136,4 @@ def test_a_quiet_run_still_warns_but_only_once(capsys):
 def test_a_par_file_is_not_overwritten(tmp_path, capsys):
     (par := tmp_path / "p.par").write_text("sweeps=1")
     assert program(lambda *_: None)([f"par={par}", f"table={par}"]) == 1
-    assert "p.par" in capsys.readouterr().err
+    assert "p.par is both par= and table=" in capsys.readouterr().err

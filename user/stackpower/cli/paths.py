@@ -18,12 +18,12 @@ from xarray_rsf.header import read_header
 
 
 class _Use(NamedTuple):
-    """A file, what it is to the run, and what to change if it cannot be that."""
+    """A file of the run: its role, such as "table=", and the advice to give if it is refused."""
 
     path: str | Path
     role: str
     remedy: str = ""
-    created: bool = True  # not so standard output, which the shell has opened already
+    created: bool = True  # false for standard output, which the shell has opened already
 
 
 def check_paths(
@@ -102,7 +102,7 @@ def _outputs(
 
 
 def _identity(path: str | Path) -> Hashable:
-    """The same for all names of one file, be they hard or symbolic links."""
+    """A key that is equal for all names of one file, hard and symbolic links included."""
     try:
         status = os.stat(path)
     except OSError:

@@ -1,4 +1,4 @@
-"""What every program does around its own work."""
+"""What all programs share: parsing, --help, messages, signals and the exit status."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ from stackpower.cli.paths import check_paths
 from stackpower.cli.progress import ProgressBar
 from stackpower.cli.selfdoc import self_documentation
 from stackpower.cli.startup import (
-    discard,
     fill_closed_streams,
     import_xarray_without_dask,
-    seldom_collecting,
+    rare_garbage_collection,
+    redirect_to_null,
 )
 from stackpower.cli.words import parse_words
 from stackpower.errors import InputError, Progress
@@ -66,7 +66,7 @@ class Program(Generic[Files, Options]):
         """Run on the command line's words, and return the exit status."""
         words = list(sys.argv[1:] if arguments is None else arguments)
         fill_closed_streams()
-        bar, alone = ProgressBar(self.name), arguments is None
+        bar, own_process = ProgressBar(self.name), arguments is None
         try:
             if {"--help", "-h"} & set(words) or (not words and os.isatty(0)):
                 text = self_documentation(self.name, self.description or "", self.declarations())
@@ -74,16 +74,19 @@ class Program(Generic[Files, Options]):
             elif words == ["--version"]:
                 print(f"{self.name} (stackpower {__version__})", flush=True)
             else:
-                with _speaking(bar), seldom_collecting() if alone else nullcontext():
-                    self._execute(words, bar, alone)
-        except BrokenPipeError:  # the reader has what it wanted
-            discard(1)
+                with (
+                    _messages_and_signals(bar),
+                    rare_garbage_collection() if own_process else nullcontext(),
+                ):
+                    self._execute(words, bar, own_process)
+        except BrokenPipeError:  # the next program in the pipe has stopped reading, as head does
+            redirect_to_null(1)
             return 128 + signal.SIGPIPE
         except KeyboardInterrupt as interrupt:
             bar.say("interrupted")
             return 128 + (interrupt.args[0] if interrupt.args else signal.SIGINT)
         except Exception as error:
-            if (line := _one_line(error)) is None:
+            if (line := _error_message(error)) is None:
                 raise
             bar.say(line)
             return 1
@@ -91,8 +94,8 @@ class Program(Generic[Files, Options]):
             bar.close()
         return 0
 
-    def _execute(self, words: list[str], bar: ProgressBar, alone: bool) -> None:
-        """`alone` says that the process is this program's own, and no caller's."""
+    def _execute(self, words: list[str], bar: ProgressBar, own_process: bool) -> None:
+        """`own_process` is false when Python code calls the program, whose state must be kept."""
         par_files: list[Path] = []
         values = parse_words(words, self.declarations(), par_files)
         own = {entry.name for entry in self.files.declarations()}
@@ -102,14 +105,14 @@ class Program(Generic[Files, Options]):
         if not values.get("verb", True):
             bar.shown = False
             logging.getLogger("stackpower").setLevel(logging.WARNING)
-        if alone and getattr(files, "reads_traces", False):
+        if own_process and getattr(files, "reads_traces", False):
             import_xarray_without_dask()
         self.run(files, options, bar)
 
 
 @contextmanager
-def _speaking(bar: ProgressBar) -> Iterator[None]:
-    """Send the log and each new warning to the bar, and let signals unwind, for a while."""
+def _messages_and_signals(bar: ProgressBar) -> Iterator[None]:
+    """Print the log and each distinct warning, and treat SIGTERM and SIGHUP as Ctrl-C."""
     said: set[str] = set()
 
     def show(message: Any, *details: Any, **more: Any) -> None:
@@ -119,7 +122,7 @@ def _speaking(bar: ProgressBar) -> Iterator[None]:
 
     logger = logging.getLogger("stackpower")
     before = logger.handlers, logger.propagate, logger.level
-    logger.handlers, logger.propagate = [_Say(bar.say)], False
+    logger.handlers, logger.propagate = [_LogHandler(bar.say)], False
     logger.setLevel(logging.INFO)
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
@@ -135,7 +138,7 @@ def _speaking(bar: ProgressBar) -> Iterator[None]:
             logger.setLevel(before[2])
 
 
-class _Say(logging.Handler):
+class _LogHandler(logging.Handler):
     def __init__(self, say: Callable[[str], None]) -> None:
         super().__init__()
         self.say = say
@@ -149,8 +152,8 @@ def _terminate(number: int, frame: FrameType | None) -> NoReturn:
     raise KeyboardInterrupt(number)
 
 
-def _one_line(error: Exception) -> str | None:
-    """The message for a fault of the input or the machine; None for a fault of ours."""
+def _error_message(error: Exception) -> str | None:
+    """The message for bad input or a system error; None for a bug, which keeps its traceback."""
     format_error = getattr(sys.modules.get("xarray_rsf"), "FormatError", InputError)
     if isinstance(error, InputError | format_error):
         return str(error)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import Any
 
-from stackpower.cli.startup import discard
+from stackpower.cli.startup import redirect_to_null
 
 
 class ProgressBar:
@@ -33,8 +33,8 @@ class ProgressBar:
         line = "".join(c if c.isprintable() else " " for c in f"{self.program}: {message}")
         try:
             (print if self._bar is None else self._bar.write)(line, file=sys.stderr)
-        except OSError:  # that nobody listens is no reason to lose the answer
-            discard(2)
+        except OSError:  # standard error is closed; go on, so that the outputs are written
+            redirect_to_null(2)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -9,6 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+# Python's default, 700 new objects, makes it collect hundreds of times while libraries load.
+_COLLECTION_THRESHOLDS = (200_000, 20, 20)
+
 
 def fill_closed_streams() -> None:
     """Put the null device where a standard stream is closed, before a file takes its number."""
@@ -17,26 +20,25 @@ def fill_closed_streams() -> None:
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
 
 
-def discard(descriptor: int) -> None:
+def redirect_to_null(descriptor: int) -> None:
     """Send the rest of a stream nowhere, so that Python's last flush does not complain."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
 @contextmanager
-def seldom_collecting() -> Iterator[None]:
-    """Keep the garbage collector from walking the libraries' objects again and again."""
-    gc.set_threshold(200_000, 20, 20)
+def rare_garbage_collection() -> Iterator[None]:
+    """Collect garbage less often, which shortens the start and the exit of a program."""
+    gc.set_threshold(*_COLLECTION_THRESHOLDS)
     try:
         yield
     finally:
-        gc.freeze()  # or the interpreter walks them all once more as it exits
+        gc.freeze()  # skips the full collection at exit
 
 
 def import_xarray_without_dask() -> None:
-    """Wherever dask is installed, xarray imports all of dask.array to make its first variable.
+    """Import xarray with Dask hidden from it, which saves the import of dask.array.
 
-    A program holds no dask arrays, so xarray may believe that there is no dask.
-    Dask itself can still be imported afterwards.
+    A program holds no Dask arrays, and Dask itself can still be imported afterwards.
     """
     modules: dict[str, Any] = sys.modules
     if "xarray" in modules or "dask" in modules:

@@ -14,8 +14,9 @@ from stackpower.files.text import parse_number, read_text
 from stackpower.parameters import Declaration, check_names
 
 _YES, _NO = {"y", "yes", "true", "1"}, {"n", "no", "false", "0"}
+_MISSPELLING = 0.85  # difflib's likeness at which a word counts as a parameter's name
 _QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
-# A bare value runs on past a space only after a comma, as in a typed list.
+# key=value in a par= file. An unquoted value ends at a space, except within a list: 1, 2, 3.
 _PAIR = re.compile(
     r"""\s*(?:--)?(\w+)\s*=(?:\s*(?!\w+\s*=)|(?=\S))?"""
     r"""("[^"]*"|'[^']*'|(?:[,;]\s+(?=[-+.\d])|[^\s])*)[\s,;\\]*"""
@@ -85,7 +86,7 @@ def _read_par(path: Path, known: Collection[str]) -> Iterator[_Word]:
         if cell := re.fullmatch(r'"((?:[^"]|"")*)"', line):  # as a spreadsheet saves one cell
             line = cell[1].replace('""', '"')
         if "=" not in line:
-            _pass_over(line, known, origin)
+            _skip_title(line, known, origin)
             continue
         while line:
             if not (pair := _PAIR.match(line)):
@@ -97,10 +98,10 @@ def _read_par(path: Path, known: Collection[str]) -> Iterator[_Word]:
             line = line[pair.end() :]
 
 
-def _pass_over(line: str, known: Collection[str], origin: str) -> None:
+def _skip_title(line: str, known: Collection[str], origin: str) -> None:
     """Skip a title, as Madagascar does, but not a parameter that lacks its equals sign."""
     words = re.findall(r"\w+", line.lower())
-    if words and len(words) < 4 and get_close_matches(words[0], known, cutoff=0.85):
+    if words and len(words) < 4 and get_close_matches(words[0], known, cutoff=_MISSPELLING):
         raise InputError(f"{origin}{line[:40]} has no equals sign; write key=value")
     if words:
         text = f"{origin}{line[:40]} is not a key=value word and is skipped; # marks a comment"
