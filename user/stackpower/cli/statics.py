@@ -17,6 +17,8 @@ from stackpower.survey.design_options import DesignOptions
 if TYPE_CHECKING:
     import xarray as xr
 
+_ORIGIN_STEP = 1e5  # single precision holds a centimetre up to this distance from the origin
+
 
 class CorrectedFiles(TraceFiles):
     """Where corrected traces go, besides standard output."""
@@ -66,13 +68,13 @@ def run_statics(
     statics = getattr(stackpower, function_name)(data, progress=progress, **keywords)
     logging.getLogger("stackpower").info(_summary(statics))
 
-    # The small and precious come first, in case the disk fills or the pipe closes.
+    # The statics are written before the traces, in case the disk fills or the pipe closes.
     if files.table:
         stackpower.write_statics(statics, files.table)
     if files.report:
         write_json(files.report, statics.attrs["report"])
     if files.posterior:
-        write_rsf(_bare(statics["posterior"], "lag"), files, files.posterior)
+        write_rsf(_for_rsf(statics["posterior"], "lag"), files, files.posterior)
     if files.bins:
         write_rsf(_bin_columns(statics), files, files.bins)
     if files.qc:
@@ -121,13 +123,13 @@ def _corrected(
     return stackpower.apply_statics(data, statics, **keys)
 
 
-def _bare(array: xr.DataArray, axis: str) -> xr.DataArray:
+def _for_rsf(array: xr.DataArray, axis: str) -> xr.DataArray:
     """Single precision, with no coordinate but the one that RSF can hold."""
     return array.drop_vars(set(array.coords) - {axis}).astype("float32")
 
 
 def _bin_columns(statics: xr.Dataset) -> xr.DataArray:
-    """A row a bin. Positions count from a stated origin, since floats cannot hold UTM."""
+    """A row a bin. Positions count from a stated origin, since single precision cannot hold UTM."""
     import numpy as np
     import xarray as xr
 
@@ -138,7 +140,9 @@ def _bin_columns(statics: xr.Dataset) -> xr.DataArray:
     }
     keys: dict[str, object] = {"columns": ",".join(columns)}
     for name in ("bin_x", "bin_y"):
-        origin = keys[f"{name}0"] = float(np.trunc(columns[name].min() / 1e5) * 1e5)
+        origin = keys[f"{name}0"] = float(
+            np.trunc(columns[name].min() / _ORIGIN_STEP) * _ORIGIN_STEP
+        )
         columns[name] = columns[name] - origin
     table = np.stack(list(columns.values()), axis=1).astype(np.float32)
     return xr.DataArray(table, dims=("Bin", "Column"), attrs=keys)

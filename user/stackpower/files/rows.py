@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-_CHUNK_CACHE_BYTES = 256 * 2**20
+_CHUNK_CACHE_BYTES = 256 * 2**20  # of computed Dask chunks: room for those under a few spreads
 
 
 class Rows:

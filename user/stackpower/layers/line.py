@@ -13,7 +13,7 @@ from stackpower.layers.migration import Surface
 from stackpower.layers.model import Model
 from stackpower.layers.options import DatumOptions, InvertOptions
 from stackpower.layers.rays import Spread
-from stackpower.survey import points
+from stackpower.survey import groups, points
 from stackpower.survey.headers import header, named_header, scaled
 from stackpower.survey.survey import Survey
 from stackpower.threads import slices, thread_map
@@ -68,7 +68,7 @@ class Line:
             )
         kind, gather = self._numbers(options.gather, rows)
         # Number gathers along the line, so that the input's order and labels do not matter.
-        centres = points.tidy(points.means(self.spread.midpoints[rows] + 0j, gather).real)
+        centres = points.rounded(points.means(self.spread.midpoints[rows] + 0j, gather).real)
         gather = np.argsort(np.argsort(centres, kind="stable"))[gather]
         order = np.lexsort((self.spread.offsets[rows], gather))
         order = order[evenly(np.bincount(gather), options.maxtraces)[gather[order]]]
@@ -98,8 +98,8 @@ class Line:
         if word is None:
             word = min(("cmp", "shot"), key=lambda kind: len(np.unique(kinds[kind][traces])))
         if word.lower() in kinds:
-            return word.lower(), points.dense(kinds[word.lower()][traces])[1]
-        gather = points.dense(named_header(self.survey.traces, word, "gather")[traces])[1]
+            return word.lower(), groups.distinct(kinds[word.lower()][traces])[1]
+        gather = groups.distinct(named_header(self.survey.traces, word, "gather")[traces])[1]
         if not gather.any() and all(np.ptp(numbers[traces]) for numbers in kinds.values()):
             raise InputError(
                 f"{self.survey.name}: {word} is the same on every trace; give gather=shot or cmp"
@@ -154,6 +154,6 @@ def station_depths(traces: xr.Dataset, options: DatumOptions) -> np.ndarray:
 def _floating_datum(spread: Spread) -> Surface:
     """The mean depth of the stations that serve each midpoint, from which a stack's times count."""
     x, z = spread.midpoints, (spread.sources[:, 1] + spread.receivers[:, 1]) / 2
-    bins = points.dense(np.rint((x - x.min()) * _SURFACE_BINS / (np.ptp(x) or 1)))[1]
+    bins = groups.distinct(np.rint((x - x.min()) * _SURFACE_BINS / (np.ptp(x) or 1)))[1]
     means = points.means(x + 1j * z, bins)
     return Surface(means.real, means.imag)

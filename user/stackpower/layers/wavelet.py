@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from stackpower.errors import InputError
+from stackpower.files.traces import open_data
 from stackpower.layers.coherency import Gathers
-from stackpower.survey.traces import as_traces, open_data
+from stackpower.survey.traces import as_traces
 
 
 def dominant_period(traces: np.ndarray, dt: float) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stackpower.errors import InputError
-from stackpower.survey import points
+from stackpower.survey import groups, points
 from stackpower.survey.headers import header
 from stackpower.survey.survey import Survey
 
@@ -138,6 +138,6 @@ def _numbers(survey: Survey, grid: np.ndarray, words: tuple[str, ...]) -> np.nda
 
 def _header_numbers(survey: Survey, grid: np.ndarray, word: str) -> np.ndarray | None:
     seismic = survey.geometry.bin >= 0
-    low, high = points.limits(header(survey.traces, word)[seismic], survey.geometry.bin[seismic])
+    low, high = groups.limits(header(survey.traces, word)[seismic], survey.geometry.bin[seismic])
     in_step = np.ptp(low) and np.ptp(grid) and abs(np.corrcoef(low, grid)[0, 1]) > 0.999
     return low.astype(np.int64) if in_step and np.array_equal(low, high) else None

@@ -12,14 +12,15 @@ import xarray as xr
 from stackpower.errors import DataWarning, InputError
 from stackpower.files.rows import Rows
 from stackpower.files.statics_table import as_statics
+from stackpower.files.traces import name_of, open_data, sample_interval, time_dimension
 from stackpower.filters.shifting import BLOCK_SAMPLES, NOT_FINITE, shift_traces
 from stackpower.heap import trim_heap
 from stackpower.parameters import documents
 from stackpower.survey import points
 from stackpower.survey.design_options import ApplyOptions
-from stackpower.survey.headers import header, name_of, time_unit
-from stackpower.survey.stations import Layout, Stations, find_stations
-from stackpower.survey.traces import as_traces, open_data, sample_interval, time_dimension
+from stackpower.survey.headers import header, time_unit
+from stackpower.survey.stations import StationMap, Stations, find_stations
+from stackpower.survey.traces import as_traces
 from stackpower.threads import slices, thread_map
 from xarray_rsf.lazy import lazy_rows
 
@@ -140,7 +141,7 @@ def _check_match(statics: xr.Dataset, name: str, kind: str, delays: np.ndarray) 
         warnings.warn(text, DataWarning, stacklevel=3)
 
 
-def match_stations(statics: Any, geometry: Layout) -> tuple[np.ndarray, np.ndarray]:
+def match_stations(statics: Any, geometry: StationMap) -> tuple[np.ndarray, np.ndarray]:
     """The table's delay at each shot and each receiver; NaN where it has none.
 
     Stations are matched by position, and by id only where a row or the headers have none.

@@ -5,14 +5,30 @@ from __future__ import annotations
 import numpy as np
 
 from stackpower.errors import InputError
-from stackpower.survey import points
+from stackpower.survey import groups, points
 
 Cells = tuple[np.ndarray, np.ndarray]  # a row and a column for each trace
+
+_STRIDE = 4  # bins over which a step is measured, since a crooked line's centres scatter sideways
+_LONGEST_LINE = 1.8  # times the width plus the height of its box; a longer path is a 3-D raster
+_ROW_JUMP = 0.9  # of a bin: a step that departs this far from the usual one starts a new row
+_LEAST_GAP = 0.2  # of an interval: anything smaller is jitter
+_GAP_SLACK = 0.25  # a gap within this share of the median is an ordinary one
+# A survey is cut into slabs across its long axis. It is 3-D if enough of its stations lie in slabs
+# that are wider, or hold more receivers, than those of a crooked line could.
+_SLAB_INTERVALS = 4.01  # not whole, so that no edge falls on a station
+_WIDEST_LINE_INTERVALS = 10
+_MOST_SLAB_RECEIVERS = 9
+_3D_SHARE = 0.4
+_SLABS_A_KNOT = 3  # of the smooth curve that a crooked line is measured along
+_CLEARLY_ACROSS = 0.1  # so that rounding does not turn a grid with equal intervals both ways
+_EDGE_TRIALS = 24  # places in a cell that are tried for its edge; divisible by 2, 3 and 4
+_CENTRING_WEIGHT = 0.1  # small, so that it only breaks ties between edges
 
 
 def count_steps(numbers: np.ndarray) -> np.ndarray:
     """Numbers such as 10, 12, 14, 20 as 0, 1, 2, 5: neighbours differ by one and gaps stay."""
-    distinct, index = points.dense(numbers)
+    distinct, index = groups.distinct(numbers)
     steps = np.diff(distinct.astype(float))
     if steps.size:
         steps = np.maximum(np.rint(steps / np.quantile(steps, 0.25, method="lower")), 1)
@@ -28,41 +44,40 @@ def cells_from_numbers(numbers: list[np.ndarray], midpoint: np.ndarray | None) -
     column = steps[0].astype(np.int32, copy=False)
     if midpoint is None:
         return np.zeros_like(column), column
-    distinct, index = points.dense(column)
-    centre = points.tidy(points.means(midpoint, index))
-    if _doubles_back(centre):
-        rows, columns = _raster(distinct, centre)
+    distinct, index = groups.distinct(column)
+    centre = points.rounded(points.means(midpoint, index))
+    if _crosses_repeatedly(centre):
+        rows, columns = _raster_cells(distinct, centre)
         return rows.astype(np.int32)[index], columns.astype(np.int32)[index]
     along = points.along_and_across(centre)[0]
     return np.zeros_like(column), column if along[-1] >= along[0] else column.max() - column
 
 
-def _doubles_back(centre: np.ndarray) -> bool:
+def _crosses_repeatedly(centre: np.ndarray) -> bool:
     """Whether the bins, taken in order of number, cross the survey several times."""
-    if len(centre) < 9:
+    if len(centre) <= 2 * _STRIDE:
         return False
-    # Strides of several bins, because centres on a crooked line scatter sideways.
-    stride = np.median(np.abs(centre[4:] - centre[:-4])) / 4
-    return bool(stride * len(centre) > 1.8 * (np.ptp(centre.real) + np.ptp(centre.imag)))
+    stride = np.median(np.abs(centre[_STRIDE:] - centre[:-_STRIDE])) / _STRIDE
+    return bool(stride * len(centre) > _LONGEST_LINE * (np.ptp(centre.real) + np.ptp(centre.imag)))
 
 
-def _raster(number: np.ndarray, centre: np.ndarray) -> Cells:
+def _raster_cells(number: np.ndarray, centre: np.ndarray) -> Cells:
     """The grid of bins that are numbered row after row."""
     move, count = np.diff(centre), np.diff(number)
     step = complex(np.median((move / count).real), np.median((move / count).imag))
-    within = np.abs(move - step * count) < 0.9 * abs(step)
+    within = np.abs(move - step * count) < _ROW_JUMP * abs(step)
     if within.mean() < 0.5:  # numbered in some other order
-        return _lattice(centre, *_frame(points.neighbour_steps(centre), None, 1))
+        return _grid_cells(centre, *_grid_axes(points.neighbour_steps(centre), None, 1))
     step = move[within].sum() / count[within].sum()
-    turned = centre * abs(step) / step
+    rotated = centre * abs(step) / step
     run = np.concatenate([[0], np.cumsum(~within)])
-    across = np.bincount(run, turned.imag) / np.bincount(run)
+    across = np.bincount(run, rotated.imag) / np.bincount(run)
     gaps = np.abs(np.diff(across))
-    gaps = gaps[gaps > 0.2 * abs(step)]
-    rows = _snap(across[run], _usual(gaps) if gaps.size else abs(step))
-    # The numbers keep the bins of a run apart; positions only place the run.
-    start = np.bincount(run, turned.real / abs(step) - number) / np.bincount(run)
-    columns = number + _snap(start, 1)[run]
+    gaps = gaps[gaps > _LEAST_GAP * abs(step)]
+    rows = _cell_numbers(across[run], _usual_gap(gaps) if gaps.size else abs(step))
+    # Within a run of bins along a row, columns follow the numbers; positions give its first one.
+    start = np.bincount(run, rotated.real / abs(step) - number) / np.bincount(run)
+    columns = number + _cell_numbers(start, 1)[run]
     return rows, columns - columns.min()
 
 
@@ -74,25 +89,27 @@ def cells_from_points(
     interval = float(np.abs(steps).mean())
     stations = np.concatenate([shots, receivers])
     # Half the angle of the summed squares is the direction in which the stations spread most.
-    turn = np.exp(-0.5j * np.angle(np.sum((stations - stations.mean()) ** 2)))
-    turned = (stations - receivers[0]) * turn
-    slab = points.dense(np.floor((turned.real - turned.real.min()) / (4.01 * interval)))[1]
-    low, high = points.limits(turned.imag, slab)
-    crowded = np.bincount(slab[len(shots) :], minlength=len(low)) > 9
-    if np.mean(((high - low > 10 * interval) | crowded)[slab]) > 0.4:
-        turn, along, across = _frame(steps, points.neighbour_steps(shots), share)
-        return _lattice(point, turn, size or along, size or across, receivers[0])
-    line = turned[len(shots) :]
-    centre = points.means(line, points.dense(slab[len(shots) :] // 3)[1])
+    rotation = np.exp(-0.5j * np.angle(np.sum((stations - stations.mean()) ** 2)))
+    rotated = (stations - receivers[0]) * rotation
+    slab = groups.distinct(
+        np.floor((rotated.real - rotated.real.min()) / (_SLAB_INTERVALS * interval))
+    )[1]
+    low, high = groups.limits(rotated.imag, slab)
+    crowded = np.bincount(slab[len(shots) :], minlength=len(low)) > _MOST_SLAB_RECEIVERS
+    if np.mean(((high - low > _WIDEST_LINE_INTERVALS * interval) | crowded)[slab]) > _3D_SHARE:
+        rotation, along, across = _grid_axes(steps, points.neighbour_steps(shots), share)
+        return _grid_cells(point, rotation, size or along, size or across, receivers[0])
+    line = rotated[len(shots) :]
+    centre = points.means(line, groups.distinct(slab[len(shots) :] // _SLABS_A_KNOT)[1])
     gaps = np.diff(np.sort(_distance_along(line, centre)))
-    gaps = gaps[gaps > 0.2 * interval]
-    size = size or share * (_usual(gaps) if gaps.size else interval)
+    gaps = gaps[gaps > _LEAST_GAP * interval]
+    size = size or share * (_usual_gap(gaps) if gaps.size else interval)
     zero = _distance_along(np.zeros(1, complex), centre)
-    distance = points.by_blocks(
-        lambda block: _distance_along((point[block] - receivers[0]) * turn, centre) - zero,
+    distance = groups.by_blocks(
+        lambda block: _distance_along((point[block] - receivers[0]) * rotation, centre) - zero,
         len(point),
     )
-    column = _snap(distance, size)
+    column = _cell_numbers(distance, size)
     return np.zeros_like(column), column
 
 
@@ -107,52 +124,58 @@ def _distance_along(point: np.ndarray, line: np.ndarray) -> np.ndarray:
     return np.interp(point.real, line.real, length) + (away * heading.conj()).real
 
 
-def _frame(
+def _grid_axes(
     steps: np.ndarray, shot_steps: np.ndarray | None, share: float
 ) -> tuple[complex, float, float]:
-    """The turn that lays receiver lines along x, and the bins' sides along and across them."""
-    turn = np.exp(-0.25j * np.angle(np.sum(steps**4)))
+    """The rotation that lays receiver lines along x, and the bins' sides along and across them.
+
+    The fourth power of a step is the same in all four directions of a grid, so they add up.
+    """
+    rotation = np.exp(-0.25j * np.angle(np.sum(steps**4)))
     along = float(np.abs(steps).mean())
-    if np.sum((steps * turn) ** 2).real < -0.1 * len(steps) * along**2:
-        turn *= -1j
+    if np.sum((steps * rotation) ** 2).real < -_CLEARLY_ACROSS * len(steps) * along**2:
+        rotation *= -1j
     across = along if shot_steps is None else float(np.abs(shot_steps).mean())
-    return turn, share * along, share * float(np.clip(across, along / 2, 2 * along))
+    return rotation, share * along, share * float(np.clip(across, along / 2, 2 * along))
 
 
-def _lattice(
-    point: np.ndarray, turn: complex, along: float, across: float, origin: complex = 0
+def _grid_cells(
+    point: np.ndarray, rotation: complex, along: float, across: float, origin: complex = 0
 ) -> Cells:
+    """Cells of a regular grid, whose rows `rotation` lays along x."""
+
     def cells(axis: complex, size: float) -> np.ndarray:
-        distance = points.by_blocks(lambda block: ((point[block] - origin) * axis).real, len(point))
-        return _snap(distance, size)
+        distance = groups.by_blocks(lambda block: ((point[block] - origin) * axis).real, len(point))
+        return _cell_numbers(distance, size)
 
-    return cells(-1j * turn, across), cells(turn, along)
+    return cells(-1j * rotation, across), cells(rotation, along)
 
 
-def _usual(gaps: np.ndarray) -> float:
+def _usual_gap(gaps: np.ndarray) -> float:
     """The mean of the ordinary gaps, in which rounding and jitter cancel."""
     middle = np.quantile(gaps, 0.5, method="lower")
-    return float(gaps[np.abs(gaps - middle) < 0.25 * middle].mean())
+    return float(gaps[np.abs(gaps - middle) < _GAP_SLACK * middle].mean())
 
 
-def _snap(values: np.ndarray, size: float) -> np.ndarray:
+def _cell_numbers(values: np.ndarray, size: float) -> np.ndarray:
     """The cell of each value, with the cells' edges put where the fewest values lie."""
-    parts = 24
+    parts = _EDGE_TRIALS
 
     def scaled(block: slice) -> np.ndarray:
         return np.round(values[block] / size, 6)
 
-    part = points.by_blocks(
+    part = groups.by_blocks(
         lambda block: (np.rint(scaled(block) * parts).astype(int) % parts).astype(np.uint8),
         len(values),
     )
-    share = np.bincount(part, minlength=parts)
-    crowd = sum(np.roll(share, k) * (4 - abs(k)) for k in range(-3, 4)) / len(values)
-    # Among edges that are nearly as clear, take the one that centres a cell on zero.
-    edge = np.argmin(crowd + 0.1 * np.abs(np.arange(parts) / parts - 0.49)) / parts
+    counts = np.bincount(part, minlength=parts)
+    # The share of values near each trial edge, smoothed with a triangle.
+    crowd = sum(np.roll(counts, k) * (4 - abs(k)) for k in range(-3, 4)) / len(values)
+    # Among edges that are nearly as clear, prefer the one that centres a cell on zero.
+    edge = np.argmin(crowd + _CENTRING_WEIGHT * np.abs(np.arange(parts) / parts - 0.49)) / parts
     least = np.floor(np.round(values.min() / size, 6) - edge)
     if values.max() / size - least >= 2**31 - 1:
         raise InputError(f"bins {size:g} wide are too many to number; raise binsize=")
-    return points.by_blocks(
+    return groups.by_blocks(
         lambda block: (np.floor(scaled(block) - edge) - least).astype(np.int32), len(values)
     )

@@ -14,10 +14,10 @@ import xarray as xr
 
 from stackpower.errors import InputError
 from stackpower.files.text import read_columns
-from stackpower.survey import points
+from stackpower.files.traces import name_of, open_data, time_dimension
+from stackpower.survey import groups
 from stackpower.survey.geometry import Geometry
-from stackpower.survey.headers import header, name_of
-from stackpower.survey.traces import open_data, time_dimension
+from stackpower.survey.headers import header
 
 Columns = dict[str, np.ndarray]
 # The columns that can say where a pick lies, in order of preference.
@@ -219,4 +219,4 @@ def _bin_values(word: str, traces: xr.Dataset, geometry: Geometry) -> np.ndarray
     if word in ("x", "y"):
         return geometry.bin_x if word == "x" else geometry.bin_y
     seismic = geometry.bin >= 0
-    return np.mean(points.limits(header(traces, word)[seismic], geometry.bin[seismic]), axis=0)
+    return np.mean(groups.limits(header(traces, word)[seismic], geometry.bin[seismic]), axis=0)

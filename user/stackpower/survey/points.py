@@ -2,71 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
-from pandas import factorize
 
+from stackpower.survey.groups import BLOCK, distinct, flat_index, limits
 from stackpower.threads import slices
 
 # Positions this near may be one station: a whole unit, since headers round to whole numbers.
 _WIDEST_JITTER = 1.01
-_BLOCK = 2**15
-
-
-def dense(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values in order, and the index of each value among them."""
-    if values.dtype.kind == "i" and len(values):
-        least = values.min()
-        if (span := int(values.max()) - int(least) + 1) <= len(values):
-            seen = np.zeros(span, bool)
-            for block in slices(len(values), _BLOCK):
-                seen[values[block].astype(np.int64) - least] = True
-            table = np.cumsum(seen, dtype=np.int32) - np.int32(1)
-            index = by_blocks(lambda b: table[values[b].astype(np.int64) - least], len(values))
-            return (np.flatnonzero(seen) + least).astype(values.dtype), index
-    found, distinct = factorize(values, size_hint=1024)
-    order = np.argsort(distinct)
-    rank = np.empty(len(order), np.int32)
-    rank[order] = np.arange(len(order), dtype=np.int32)
-    return distinct[order], rank[found]
-
-
-def combinations(columns: Sequence[np.ndarray]) -> np.ndarray:
-    """A number from zero up for each distinct row of the columns."""
-    index = np.zeros(len(columns[0]), np.int32)
-    for column in columns:
-        if column.min() < column.max():
-            distinct, place = dense(column)
-            index = dense(pair(index, place, len(distinct)))[1] if index.any() else place
-    return index
-
-
-def pair(major: np.ndarray, minor: np.ndarray, count: int) -> np.ndarray:
-    """One number for two indices, of which `minor` is below `count`."""
-    both: np.ndarray = major.astype(
-        np.int32 if (int(major.max()) + 1) * count < 2**31 else np.int64
-    )
-    both *= count
-    both += minor
-    return both
-
-
-def by_blocks(function: Callable[[slice], np.ndarray], count: int) -> np.ndarray:
-    """A value for each of `count` traces, made in blocks so that temporary arrays stay small."""
-    out = np.empty(count, function(slice(0, 1)).dtype)
-    for block in slices(count, _BLOCK):
-        out[block] = function(block)
-    return out
-
-
-def limits(values: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least and greatest value of each group."""
-    low, high = np.full(group.max() + 1, np.inf), np.full(group.max() + 1, -np.inf)
-    for block in slices(len(group), _BLOCK):
-        np.minimum.at(low, group[block], values[block].astype(float))
-        np.maximum.at(high, group[block], values[block].astype(float))
-    return low, high
+_FINEST_TOLERANCE = 1e-9  # of the survey's size; it keeps cell numbers within 64 bits
+_COMPACT_SHARE = 0.98  # of the groups must be small: a few re-laid stations may straggle
+_SURVIVING_SHARE = 0.9  # of the groups must stay apart when the tolerance is doubled
+_CLEARLY_LONGER = 1.1  # so that rounding does not decide the axis of a square survey
+_SAMPLED_POINTS = 200  # enough for the usual station interval
+_NEAREST = 5  # a point itself and its four neighbours on a grid
+_FEW_POINTS = 2000  # for these, all distances cost less than importing SciPy's tree
+_INTERVAL_SLACK = 0.2  # a step within this share of the usual one is an ordinary step
 
 
 def boxes(points: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,16 +30,16 @@ def boxes(points: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def means(points: np.ndarray, group: np.ndarray) -> np.ndarray:
     """The mean position of each group."""
     total, count = np.zeros(group.max() + 1, complex), np.zeros(group.max() + 1)
-    for block in slices(len(group), _BLOCK):
+    for block in slices(len(group), BLOCK):
         np.add.at(total, group[block], points[block].astype(complex))
         np.add.at(count, group[block], 1.0)
     return total / count
 
 
 def scatter(vectors: Callable[[slice], np.ndarray], count: int) -> float:
-    """The standard deviation of a vector a trace, which `vectors` gives for any block."""
+    """The standard deviation of `count` vectors, which `vectors` gives a block at a time."""
     total, squares = 0j, 0.0
-    for block in slices(count, _BLOCK):
+    for block in slices(count, BLOCK):
         values = vectors(block)
         total += values.sum()
         squares += np.square(values.real).sum() + np.square(values.imag).sum()
@@ -104,8 +56,8 @@ def extent(points: np.ndarray) -> float:
     return float(np.hypot(np.ptp(points.real), np.ptp(points.imag)))
 
 
-def tidy(points: np.ndarray) -> np.ndarray:
-    """Without the last digits, which a shift of the origin or an order of summing changes."""
+def rounded(points: np.ndarray) -> np.ndarray:
+    """Positions to six decimals, so that neither the origin nor the trace order changes them."""
     return np.round(points, 6)
 
 
@@ -115,16 +67,16 @@ def cluster(points: np.ndarray, survey_size: float) -> tuple[np.ndarray, float]:
     Units are unknown, so the tolerance, also returned, is the widest that gives compact
     groups which stay apart when it is doubled.
     """
-    (xs, column), (ys, row) = dense(points.real), dense(points.imag)
-    cells, index = dense(pair(column, row, len(ys)))
-    distinct = tidy(xs[cells // len(ys)] - xs[0] + 1j * (ys[cells % len(ys)] - ys[0]))
-    tolerance = min(_WIDEST_JITTER, survey_size / 100) or _WIDEST_JITTER
-    tolerance = max(tolerance, survey_size * 1e-9)  # keeps cell numbers within 64 bits
-    coarser = _touching(distinct, 2 * tolerance)
+    (xs, column), (ys, row) = distinct(points.real), distinct(points.imag)
+    cells, index = distinct(flat_index(column, row, len(ys)))
+    places = rounded(xs[cells // len(ys)] - xs[0] + 1j * (ys[cells % len(ys)] - ys[0]))
+    finest = survey_size * _FINEST_TOLERANCE
+    tolerance = max(min(_WIDEST_JITTER, survey_size / 100) or _WIDEST_JITTER, finest)
+    coarser = _touching(places, 2 * tolerance)
     while True:
-        group = _touching(distinct, tolerance)
-        compact = np.quantile(boxes(distinct, group)[1], 0.98) <= 2 * tolerance
-        if (compact and coarser.max() >= 0.9 * group.max()) or tolerance < survey_size * 2e-9:
+        group = _touching(places, tolerance)
+        compact = np.quantile(boxes(places, group)[1], _COMPACT_SHARE) <= 2 * tolerance
+        if (compact and coarser.max() >= _SURVIVING_SHARE * group.max()) or tolerance < 2 * finest:
             return group[index], tolerance
         coarser, tolerance = group, tolerance / 2
 
@@ -133,34 +85,30 @@ def _touching(points: np.ndarray, size: float) -> np.ndarray:
     """Group points whose square cells touch, directly or through others."""
     column, row = (points.real / size).astype(np.int64), (points.imag / size).astype(np.int64)
     height = int(row.max()) + 2
-    cells, index = dense(column * height + row)
-    pairs = []
-    for step in (1, height - 1, height, height + 1):
-        found = np.minimum(np.searchsorted(cells, cells + step), len(cells) - 1)
-        linked = np.flatnonzero(cells[found] == cells + step)
-        pairs.append(np.stack([linked, found[linked]]))
-    first, second = np.hstack(pairs)
-    root = np.arange(len(cells))
-    while (root[first] != root[second]).any():
-        ends = root[first], root[second]
-        np.minimum.at(root, np.maximum(*ends), np.minimum(*ends))
-        while (root[root] != root).any():
-            root = root[root]
-    return dense(root)[1][index]
+    cells, index = distinct(column * height + row)
+    beside = cells + np.array([[1], [height - 1], [height], [height + 1]])
+    found = np.minimum(np.searchsorted(cells, beside), len(cells) - 1)
+    linked = cells[found] == beside
+    if not linked.any():  # stations well apart, so SciPy need not be imported
+        return index
+    from scipy.sparse import coo_array, csgraph
+
+    links = coo_array((linked[linked], (linked.nonzero()[1], found[linked])), (len(cells),) * 2)
+    return csgraph.connected_components(links, directed=False)[1][index]
 
 
 def along_and_across(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(x, y), or (y, x) where the points reach clearly farther north than east."""
     x, y = points.real, points.imag
-    return (y, x) if np.ptp(y) > 1.1 * np.ptp(x) else (x, y)
+    return (y, x) if np.ptp(y) > _CLEARLY_LONGER * np.ptp(x) else (x, y)
 
 
 def order_by_position(points: np.ndarray, tolerance: float) -> np.ndarray:
     """Indices that sort points along the survey, then across it; jitter does not count."""
-    along, across = along_and_across(tidy(points - corner(points)))
-    distinct, index = dense(along)
-    file = np.concatenate([[0], np.cumsum(np.diff(distinct) > tolerance)])[index]
-    return np.lexsort((along, across, file))
+    along, across = along_and_across(rounded(points - corner(points)))
+    values, index = distinct(along)
+    column = np.concatenate([[0], np.cumsum(np.diff(values) > tolerance)])[index]
+    return np.lexsort((along, across, column))
 
 
 def neighbour_steps(points: np.ndarray) -> np.ndarray:
@@ -168,11 +116,18 @@ def neighbour_steps(points: np.ndarray) -> np.ndarray:
     points = np.unique(points)
     if len(points) < 2:
         return np.ones(1, complex)
-    steps = []
-    for point in points[:: max(len(points) // 200, 1)]:
-        away = points - point
-        steps.append(away[np.argpartition(np.abs(away), min(4, len(away) - 1))[:5]])
-    near = np.array(steps)
-    distance = np.where(near == 0, np.inf, np.abs(near))
+    sample = points[:: max(len(points) // _SAMPLED_POINTS, 1)]
+    steps = points[nearest(points, sample, min(_NEAREST, len(points)))] - sample[:, None]
+    distance = np.where(steps == 0, np.inf, np.abs(steps))
     usual = np.quantile(distance.min(axis=1), 0.5, method="lower")
-    return near[np.abs(distance - usual) < 0.2 * usual]
+    return steps[np.abs(distance - usual) < _INTERVAL_SLACK * usual]
+
+
+def nearest(points: np.ndarray, targets: np.ndarray, count: int = 1) -> np.ndarray:
+    """For each target, a row with the indices of the `count` nearest points, in no set order."""
+    if len(points) * len(targets) <= _FEW_POINTS * _SAMPLED_POINTS:
+        return np.argpartition(np.abs(points - targets[:, None]), count - 1)[:, :count]
+    from scipy.spatial import KDTree
+
+    tree = KDTree(np.c_[points.real, points.imag])
+    return tree.query(np.c_[targets.real, targets.imag], range(1, count + 1))[1]

@@ -9,6 +9,7 @@ import numpy as np
 
 from stackpower.errors import InputError
 from stackpower.files.rows import Rows
+from stackpower.files.traces import name_of, sample_interval
 from stackpower.filters.conditioning import check_conditioning
 from stackpower.filters.options import ConditionOptions
 from stackpower.heap import trim_heap
@@ -17,8 +18,8 @@ from stackpower.survey.design import Design, Moveout, Notices
 from stackpower.survey.design_options import DesignOptions
 from stackpower.survey.fields import horizon_times, velocity_field
 from stackpower.survey.geometry import find_geometry
-from stackpower.survey.headers import extra_delays, name_of
-from stackpower.survey.traces import as_traces, sample_interval
+from stackpower.survey.headers import extra_delays
+from stackpower.survey.traces import as_traces
 from xarray_rsf.words import forget_large_tables
 
 _HALF_WINDOW = 0.25  # seconds on either side of a horizon, unless tmin= and tmax= say otherwise
