@@ -62,6 +62,6 @@ def test_the_noise_level_of_semblance_is_one_over_the_fold():
 
 
 def test_the_wavelet_is_estimated_through_noise():
-    found = wavelet.estimated(gathers(noise=3), ARRIVALS, 0.038)
+    found = wavelet.estimate_wavelet(gathers(noise=3), ARRIVALS, 0.038)
     true = ricker((np.arange(len(found)) - len(found) // 2) * DT)
     assert np.corrcoef(found, true)[0, 1] > 0.98

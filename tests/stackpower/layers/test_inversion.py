@@ -136,7 +136,8 @@ def test_elevations_are_set_aside_where_statics_have_removed_the_relief():
     assert_found(answer)
     assert warned(answer, "fits better without its elevations")
     forced = coherency_invert(hilly(None), model=TOP, elevations=True, restarts=0)
-    assert forced.attrs["report"]["parameters"]["elevations"]
+    free, held = (each.attrs["report"]["layers"][0]["semblance"] for each in (answer, forced))
+    assert held < 0.8 * free
 
 
 @pytest.mark.parametrize(("datum", "top"), [(None, -200), (200, 0), (None, 0)])
@@ -171,6 +172,7 @@ def test_the_answer_does_not_depend_on_trace_order():
 def test_both_scans_peak_at_the_answer():
     scan = coherency_invert(line(), model=TOP, wavelet=wavelet(), nscan=7)["scan"][0]
     np.testing.assert_allclose(scan[:, 3, 3], scan.max(scan.dims[1:]))
+    assert (scan[:, 3, 3] > 3 * scan[:, 0, -1]).all()
 
 
 def test_a_layer_with_no_reflection_is_called_noise():
@@ -181,7 +183,8 @@ def test_a_layer_with_no_reflection_is_called_noise():
 def test_traces_with_their_moveout_removed_are_not_trusted():
     sx, gx, times = arrivals()
     flat = recorded(sx, gx, np.full_like(times[:1], 0.38))
-    assert warned(coherency_invert(flat, model=TOP), "layer 1: ")
+    answer = coherency_invert(flat, model=TOP)
+    assert warned(answer, "layer 1: semblance") or warned(answer, "no moveout correction")
 
 
 @pytest.mark.parametrize(

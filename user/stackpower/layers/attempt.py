@@ -23,7 +23,9 @@ from stackpower.layers.start import starting_model
 from stackpower.layers.target import Signal
 from stackpower.survey.survey import Survey
 
-_BETTER = 1.03  # how much more merit it takes to overrule the headers
+_BETTER = 1.03  # the headers' elevations are overruled only by a score this many times higher
+_BLUR = 1 / 16  # rms delay from the relief, in periods, that lowers a gather's semblance
+_PERIOD_TRACES = 500  # enough traces to measure the dominant period
 
 
 @dataclass(frozen=True)
@@ -35,27 +37,31 @@ class Attempt:
     start: Model
     gathers: Gathers
     numbers: np.ndarray  # the survey's trace in each row of the gathers
-    kind: str
+    kind: str  # of gathers: shot, receiver, cmp or a header word
     signal: Signal
     found: Inversion
 
     @property
-    def merit(self) -> float:
-        """Semblance above the noise, less a quarter where a reflection is far from its start."""
+    def score(self) -> float:
+        """The layers' summed semblance above the noise, by which two attempts are compared.
+
+        A reflection two periods or more from the start's times counts a quarter less, since it
+        may not be the one that the user meant.
+        """
         drift = np.minimum(np.abs(self.found.drifts) / (2 * self.signal.period), 1)
         clear = [max(fit.semblance - fit.threshold, 0) for fit in self.found.fits]
         return float(clear @ (1 - drift**2 / 4))
 
     @property
     def elevations_matter(self) -> bool:
-        """Whether their relief could blur a gather, or their mean lead to another reflection."""
+        """Whether the elevations vary enough to blur a gather, or add over half a period."""
         spread, speed = self.line.spread, self.start[0].velocity.mean()
         periods = (spread.sources[:, 1] + spread.receivers[:, 1]) / (speed * self.signal.period)
-        return bool(periods.std() > 1 / 16 or abs(periods.mean()) > 1 / 2)
+        return bool(periods.std() > _BLUR or abs(periods.mean()) > 1 / 2)
 
 
 def best_attempt(survey: Survey, options: InvertOptions, progress: Progress) -> Attempt:
-    """The inversion under the reading of the elevations that suits the traces."""
+    """Invert with the headers' elevations, and without them if that could fit better."""
     if options.elevations is not None:
         return _attempt(survey, options, progress)
     raised, level = (replace(options, elevations=choice) for choice in (True, False))
@@ -68,10 +74,10 @@ def best_attempt(survey: Survey, options: InvertOptions, progress: Progress) -> 
     if first is None or first.elevations_matter:
         with suppress(InputError):
             second = _attempt(survey, level, progress)
-            if second.merit > _BETTER * (first.merit if first else 0):
+            if second.score > _BETTER * (first.score if first else 0):
                 survey.warn(
                     f"{survey.name} fits better without its elevations, as it would after statics, "
-                    "so z counts from the stations; give elevations=n to agree, or y to overrule"
+                    "so z counts from the stations; give elevations=n to accept, or y to use them"
                 )
                 return second
     if first is None:
@@ -84,17 +90,17 @@ def _attempt(survey: Survey, options: InvertOptions, progress: Progress) -> Atte
     start, horizons = starting_model(line, options)
     gathers, numbers, kind = line.gathers(options)
     signal, delay = _signal(gathers, options)
-    # Windows are centred on the wavelet's energy, which a causal one has after the arrival.
+    # A causal wavelet's energy follows the arrival. Shift the time axis to centre windows on it.
     centred = replace(gathers, origin=gathers.origin - delay)
     found = invert(start, horizons, centred, line.surface, signal, options, progress)
     return Attempt(options, line, start, gathers, numbers, kind, signal, found)
 
 
 def _signal(gathers: Gathers, options: InvertOptions) -> tuple[Signal, float]:
-    """The scale and form of the reflections, and the delay of the wavelet's middle sample."""
+    """The period and wavelet of the reflections, and the time of the wavelet's middle sample."""
     form, delay = None, 0.0
     if options.wavelet is None:
-        sample = gathers.data[gathers.rows[:: max(1, len(gathers) // 500)]]
+        sample = gathers.data[gathers.rows[:: max(1, len(gathers) // _PERIOD_TRACES)]]
         period = wavelet.dominant_period(sample, gathers.dt)
     else:
         samples, time = wavelet.read_wavelet(options.wavelet)

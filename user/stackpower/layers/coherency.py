@@ -13,10 +13,15 @@ from stackpower.filters.sinc import sinc_table
 from stackpower.layers.rays import Spread
 from stackpower.threads import slices, thread_map
 
+# A Lanczos interpolator of 8 taps, tabulated at 1024 fractions of a sample.
 _TAPS, _PHASES = 8, 1024
 _SINC = sinc_table(_TAPS, _PHASES)
-# Energy added to each trace of unit rms, or the silent tail of a wavelet would count in full.
-QUIET = 1e-2
+# Semblance ignores amplitude, so a wavelet's faint tail would count as much as its peak. This is
+# added to the energy of each sample, on traces of unit rms, to prevent that.
+ENERGY_FLOOR = 1e-2
+_THREAD_TRACES = 4096  # fewer traces than this do not repay starting a thread
+# A search over noise alone reaches about 1.5 times the mean semblance, or 6 deviations above it.
+_CHANCE_FACTOR, _CHANCE_DEVIATIONS = 1.5, 6
 
 
 @kernel
@@ -55,13 +60,13 @@ def _sum_windows(
 
 @dataclass(frozen=True, eq=False)
 class Gathers:
-    """A choice of traces, sorted by gather. `rows` points into `data`, which choices share."""
+    """Traces sorted by gather. Trace i is `data[rows[i]] * gains[i]`, so subsets share samples."""
 
     data: np.ndarray  # float32 (row, time)
-    origin: float
+    origin: float  # the time of the first sample
     dt: float
     rows: np.ndarray
-    gather: np.ndarray
+    gather: np.ndarray  # the number of each trace's gather
     gains: np.ndarray
     spread: Spread
 
@@ -91,7 +96,7 @@ class Gathers:
 
     def thinned(self, most: int) -> Gathers:
         """Whole gathers, evenly spaced, with about `most` traces in all."""
-        return self[np.repeat(evenly(self.fold, most), self.fold)]
+        return self[np.repeat(even_gathers(self.fold, most), self.fold)]
 
     def windows(self, times: np.ndarray, half: int) -> np.ndarray:
         """Each trace from `half` samples before its time to `half` after; zeros for NaN."""
@@ -109,11 +114,11 @@ class Gathers:
             own = edges[part.start : part.stop + 1]
             _sum_windows(*traces, own, _SINC, sums[part], energies[part])
 
-        thread_map(run, slices(len(sums), max(1, 4096 * len(sums) // len(self))))
+        thread_map(run, slices(len(sums), max(1, _THREAD_TRACES * len(sums) // len(self))))
         return sums, energies
 
 
-def evenly(fold: np.ndarray, most: int) -> np.ndarray:
+def even_gathers(fold: np.ndarray, most: int) -> np.ndarray:
     """A mask of evenly spaced gathers that hold about `most` traces."""
     count = int(np.clip(len(fold) * most // fold.sum(), min(2, len(fold)), len(fold)))
     mask = np.zeros(len(fold), bool)
@@ -128,14 +133,14 @@ def semblance(gathers: Gathers, times: np.ndarray, half: int) -> np.ndarray:
 
 
 def weighted(
-    gathers: Gathers, times: np.ndarray, wavelet: np.ndarray, reach: int = 0
+    gathers: Gathers, times: np.ndarray, wavelet: np.ndarray, max_lag: int = 0
 ) -> np.ndarray:
-    """Equation 4, from -1 to 1, with the times moved by each of -reach..reach samples.
+    """Equation 4, from -1 to 1, with the times moved by each of -max_lag..max_lag samples.
 
     The arrival is at the middle sample of `wavelet`.
     """
-    agreement, lost = _agreement(gathers, times, len(wavelet) // 2 + reach)
-    total = np.zeros(2 * reach + 1)
+    agreement, lost = _agreement(gathers, times, len(wavelet) // 2 + max_lag)
+    total = np.zeros(2 * max_lag + 1)
     for sign in (1, -1):
         like = np.maximum(sign * agreement - lost, -1)
         terms = gathers.fold @ (like * np.abs(like)) / len(gathers)
@@ -146,14 +151,14 @@ def weighted(
 def noise_level(
     gathers: Gathers, times: np.ndarray, half: int, period: float
 ) -> tuple[float, float]:
-    """The semblance of the same windows once scrambled, and the most that chance could give."""
+    """The semblance after random time shifts, and the most that noise could give."""
     rng = np.random.default_rng(0)
     trials = [
         semblance(gathers, times + rng.uniform(-3, 3, len(times)) * period, half).mean()
         for _ in range(16)
     ]
     level = float(np.mean(trials))
-    return level, max(1.5 * level, level + 6 * float(np.std(trials)))
+    return level, max(_CHANCE_FACTOR * level, level + _CHANCE_DEVIATIONS * float(np.std(trials)))
 
 
 def _agreement(gathers: Gathers, times: np.ndarray, half: int) -> tuple[np.ndarray, np.ndarray]:
@@ -165,4 +170,4 @@ def _agreement(gathers: Gathers, times: np.ndarray, half: int) -> tuple[np.ndarr
     sums, energies = gathers.stacks(times, half)
     fold = gathers.fold[:, None]
     lost = gathers.totals(np.isnan(times).astype(float))[:, None] / fold
-    return sums * np.sqrt((1 - lost) / (fold * (energies + QUIET * fold))), lost
+    return sums * np.sqrt((1 - lost) / (fold * (energies + ENERGY_FLOOR * fold))), lost

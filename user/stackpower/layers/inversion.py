@@ -10,15 +10,17 @@ import numpy as np
 from stackpower.errors import Progress
 from stackpower.layers import coherency
 from stackpower.layers.coherency import Gathers
-from stackpower.layers.joint import Joint, Reflection
+from stackpower.layers.joint import JointFit, Reflection
 from stackpower.layers.migration import Horizon, Surface
 from stackpower.layers.model import Layer, Model, bases, crossing
 from stackpower.layers.options import SearchOptions
 from stackpower.layers.rays import trace
 from stackpower.layers.simplex import velocity_modes
-from stackpower.layers.stripping import Found, Stripper, is_free_laterally
-from stackpower.layers.target import Signal, usable
+from stackpower.layers.stripping import LayerSearch, StrippedLayer, is_free_laterally
+from stackpower.layers.target import Signal, usable_traces
 from stackpower.layers.tracking import Residuals
+
+_SCAN_TRACES = 3000  # enough for a smooth map of the objectives
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Fit:
 
     semblance: float  # equation 3
     weighted: float  # equation 4
-    noise: float  # semblance of the same traces out of step
+    noise: float  # semblance of the same traces after random time shifts
     threshold: float  # the most semblance that a search could find in noise
     traces: int
     lost: list[tuple[float, float]]  # ranges of midpoints where the times miss the reflection
@@ -43,10 +45,10 @@ class Inversion:
 
     model: Model
     errors: list[tuple[np.ndarray, np.ndarray]]  # of velocity and of depth, at each knot
-    stripped: list[Found]
+    stripped: list[StrippedLayer]
     reflections: list[Reflection]
     fits: list[Fit]
-    drifts: list[float]  # mean zero-offset time, less that of the start
+    drifts: list[float]  # each reflection's mean zero-offset time, less the start's
     joint_evaluations: int
 
 
@@ -65,19 +67,19 @@ def invert(
     gaps = np.diff([horizon.vertical.mean() for horizon in horizons], prepend=0)
     for index, first in enumerate(start):
         progress("layers", index, len(start))
-        stripper = Stripper(model, first, horizons[index], gathers, surface, signal, options)
-        # Farther than halfway to the next base, the search would find that one's reflection.
-        room = max(gaps[index : index + 2].min() / 2, signal.period)
-        found = _strip(stripper, gathers, room)
+        search = LayerSearch(model, first, horizons[index], gathers, surface, signal, options)
+        # Search at most halfway to a neighbouring horizon, or its reflection would be found.
+        max_delay = max(gaps[index : index + 2].min() / 2, signal.period)
+        found = _strip(search, gathers, max_delay)
         model = (*model, found.layer)
-        chosen = usable(gathers, model, signal.period, options.aperture)
+        chosen = usable_traces(gathers, model, signal.period, options.aperture)
         modes = velocity_modes(first, is_free_laterally(first, options))
         stripped.append(found)
         reflections.append(
             Reflection(chosen, found.wavelet, modes if index >= options.hold else None)
         )
     progress("layers", len(start), len(start))
-    joint = Joint(model, reflections, float(surface.z.mean()))
+    joint = JointFit(model, reflections, float(surface.z.mean()))
     if options.joint:
         joint.refine()
     model, cost = joint.model, joint.evaluations
@@ -89,24 +91,25 @@ def invert(
     return Inversion(model, joint.errors(), stripped, reflections, fits, drifts, cost)
 
 
-def _strip(stripper: Stripper, gathers: Gathers, room: float) -> Found:
-    options, signal = stripper.options, stripper.signal
-    if len(stripper.above) < options.hold:
-        return stripper.held()
+def _strip(search: LayerSearch, gathers: Gathers, max_delay: float) -> StrippedLayer:
+    """Find one layer: within a period of the start's times, or else within `max_delay`."""
+    options, signal = search.options, search.signal
+    if len(search.above) < options.hold:
+        return search.held()
     if options.search == "plain":
-        return stripper.plain()
+        return search.plain()
     if options.trange is not None:
-        return stripper.robust(options.trange, max(room, options.trange))
+        return search.robust(options.trange, max(max_delay, options.trange))
 
-    def is_weak(found: Found) -> bool:
-        model = (*stripper.above, found.layer)
-        chosen = usable(gathers, model, signal.period, options.aperture)
+    def is_weak(found: StrippedLayer) -> bool:
+        model = (*search.above, found.layer)
+        chosen = usable_traces(gathers, model, signal.period, options.aperture)
         return measure(model, chosen, found.wavelet, signal).is_weak
 
-    near = stripper.robust(signal.period, room)
-    if room < 2 * signal.period or not is_weak(near):
+    near = search.robust(signal.period, max_delay)
+    if max_delay < 2 * signal.period or not is_weak(near):
         return near
-    far = stripper.robust(room, room)
+    far = search.robust(max_delay, max_delay)
     return replace(near, evaluations=far.evaluations) if is_weak(far) else far
 
 
@@ -125,7 +128,7 @@ def scan(
     model: Model, reflection: Reflection, surface: Surface, signal: Signal, changes: np.ndarray
 ) -> np.ndarray:
     """Equations 3 and 4 as (equation, velocity, thickness) for changes of the last layer."""
-    above, layer, gathers = model[:-1], model[-1], reflection.gathers.thinned(3000)
+    above, layer, gathers = model[:-1], model[-1], reflection.gathers.thinned(_SCAN_TRACES)
     top = bases(above, layer.x)[-1] if above else surface.depth(layer.x)
     values = np.zeros((2, len(changes), len(changes)))
     for column, thicker in enumerate(changes):

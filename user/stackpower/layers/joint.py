@@ -17,36 +17,44 @@ from stackpower.layers.model import Model, crossing
 from stackpower.layers.rays import trace
 from stackpower.layers.simplex import moved
 
-_STEPS = 15
-# What is assumed of a knot that no ray sees: its log velocity, and its depth over the mean depth.
+_STEPS = 15  # most Gauss-Newton steps; three or four are usual
+_CONVERGED = 0.01  # squared length of a last step, in standard errors
+_LEAST_NOISE = 1e-3  # floor on a trace's timing variance, in radians squared, for noise-free data
+# Prior deviations, which hold the knots that no ray reaches: of log velocity, and of depth as a
+# share of the base's mean depth.
 _PRIOR_VELOCITY, _PRIOR_DEPTH = 0.2, 0.1
 
 
 @dataclass(frozen=True)
 class Reflection:
-    """The evidence for one base, and how its layer's velocity may change (None if held)."""
+    """The traces and wavelet of one base, and its layer's `velocity_modes` (None if held)."""
 
     gathers: Gathers
     wavelet: np.ndarray
     modes: np.ndarray | None
 
     def correlations(self, times: np.ndarray) -> np.ndarray:
-        """For each trace: its gather's amplitude, and its own slope and curvature against time."""
+        """Each trace's correlation with the wavelet at `times`, as three rows.
+
+        They are the mean over the trace's gather, and the trace's own first and second
+        derivatives by time.
+        """
         count = 2 * len(self.wavelet)
         spectrum = np.fft.rfft(self.wavelet, count)
         rate = -2j * np.pi * np.fft.rfftfreq(count, self.gathers.dt)
         filters = np.fft.irfft(spectrum * rate ** np.arange(3)[:, None], count)[:, : count // 2]
         values = filters @ self.gathers.windows(times, len(self.wavelet) // 2).T
-        values[0, np.isnan(times)] = -np.abs(values[0]).mean()  # a failed ray only ever harms
+        values[0, np.isnan(times)] = -np.abs(values[0]).mean()  # so losing a ray never gains
         values[0] = np.maximum(self.gathers.means(values[0]), 0)
         return values
 
 
-class Joint:
+class JointFit:
     """The least-squares problem about `model`. Unknowns are velocity modes, then depths."""
 
     def __init__(self, model: Model, reflections: Sequence[Reflection], ground: float) -> None:
         self.start, self.reflections, self.evaluations = model, reflections, 0
+        # For each free layer: its unknowns, and the matrix that turns them into a `moved` change.
         self.parts: dict[int, tuple[slice, np.ndarray]] = {}
         priors: list[float] = []
         for index, (layer, reflection) in enumerate(zip(model, reflections, strict=True)):
@@ -58,18 +66,18 @@ class Joint:
                 expand = np.eye(2 * count, free + count, free - count)
                 expand[:count] = np.pad(modes, ((0, 0), (0, count)))
                 self.parts[index] = slice(first, len(priors)), expand * priors[first:]
-        self.change = np.zeros(len(priors))  # in prior deviations
+        self.change = np.zeros(len(priors))  # of the unknowns from the start, in prior deviations
 
     @property
     def model(self) -> Model:
         return self._model(self.change)
 
     def refine(self) -> None:
-        """Step until a step is small beside the errors, or no longer gains."""
+        """Take steps until one is small against the errors, or fails to raise the likelihood."""
         for _ in range(_STEPS):
-            normal, scores, weights = self._linearise()
-            step = np.linalg.solve(normal, scores.sum(axis=0) - self.change)
-            if step @ normal @ step < 0.01:
+            normal, gradients, weights = self._linearise()
+            step = np.linalg.solve(normal, gradients.sum(axis=0) - self.change)
+            if step @ normal @ step < _CONVERGED:
                 return
             before = self._likelihood(self.change, weights)
             trials = (self.change + step / 2**halvings for halvings in range(6))
@@ -84,9 +92,9 @@ class Joint:
         Each is the larger of two: one for independent traces, and one from the disagreement
         of whole gathers, which statics or too stiff a model can raise.
         """
-        normal, scores, _ = self._linearise()
+        normal, gradients, _ = self._linearise()
         independent = np.linalg.inv(normal)
-        by_gather = independent @ (scores.T @ scores + np.eye(len(normal))) @ independent
+        by_gather = independent @ (gradients.T @ gradients + np.eye(len(normal))) @ independent
         errors = [(0 * layer.x, 0 * layer.x) for layer in self.start]
         for index, (part, expand) in self.parts.items():
             variances = [
@@ -119,25 +127,24 @@ class Joint:
         self.evaluations += 1
         model, normal, weights = self.model, np.eye(len(self.change)), {}
         last = max(reflection.gathers.gather.max() for reflection in self.reflections)
-        scores = np.zeros((last + 1, len(normal)))
+        gradients = np.zeros((last + 1, len(normal)))
         for index in self.parts:
             gathers = self.reflections[index].gathers
             rays = trace(model[: index + 1], gathers.spread, legs=True)
             amplitude, slope, curvature = self.reflections[index].correlations(rays.times)
-            if (pull := -amplitude @ curvature) <= 0:
+            if (peak_curvature := -amplitude @ curvature) <= 0:
                 continue
             power = np.mean(amplitude**2)
-            sharpness = pull / (power * len(gathers))
-            # Even data without noise are not trusted to under a few thousandths of a period.
-            variance = max(np.mean(slope**2), 1e-3 * power * sharpness)
-            weights[index] = sharpness / variance
+            omega_squared = peak_curvature / (power * len(gathers))  # mean square angular frequency
+            variance = max(np.mean(slope**2), _LEAST_NOISE * power * omega_squared)
+            weights[index] = omega_squared / variance
             rows = np.zeros((len(gathers), self.parts[index][0].stop))
             for upper, (part, expand) in self.parts.items():
                 if upper <= index:
                     rows[:, part] = np.hstack(rays.derivatives(upper)[::-1]) @ expand
             rows *= amplitude[:, None]
             known = slice(rows.shape[1])
-            normal[known, known] += weights[index] * sharpness * rows.T @ rows
+            normal[known, known] += weights[index] * omega_squared * rows.T @ rows
             shares = weights[index] * gathers.totals(rows * slope[:, None])
-            scores[gathers.gather[gathers.bounds[:-1]], known] += shares
-        return normal, scores, weights
+            gradients[gathers.gather[gathers.bounds[:-1]], known] += shares
+        return normal, gradients, weights

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from stackpower.errors import InputError
-from stackpower.layers.coherency import Gathers, evenly
+from stackpower.layers.coherency import Gathers, even_gathers
 from stackpower.layers.migration import Surface
 from stackpower.layers.model import Model
 from stackpower.layers.options import DatumOptions, InvertOptions
@@ -18,13 +18,14 @@ from stackpower.survey.headers import header, named_header, scaled
 from stackpower.survey.survey import Survey
 from stackpower.threads import slices, thread_map
 
-_WIDEST = 0.15  # rms distance from the best straight line, over that along it
+_WIDEST = 0.15  # rms width of a survey, over its rms length, above which it is not a 2-D line
 _ALONG_X = np.cos(np.radians(5))  # a line this near to the x axis keeps its own coordinate
-_SURFACE_BINS = 100
+_SURFACE_BINS = 100  # midpoint bins over which station depths are averaged into a floating datum
+_MOST_BURIED = 0.25  # share of stations beneath the first base that shows a wrong datum
 
 
 class RawSurvey(Survey):
-    """A survey whose traces are meant to keep their moveout, so no stack can be judged."""
+    """A survey without NMO. It skips the checks of `Survey` that stack the traces."""
 
     def _check_moveout(self) -> None:
         pass
@@ -34,7 +35,10 @@ class RawSurvey(Survey):
 
 
 class Line:
-    """The `spread` of the seismic traces, which are the survey's traces numbered `seismic`."""
+    """A survey projected on a straight line.
+
+    `seismic` numbers the survey's traces that have stations, and `spread` holds their positions.
+    """
 
     def __init__(self, survey: Survey, options: DatumOptions) -> None:
         self.survey, geometry = survey, survey.geometry
@@ -71,7 +75,7 @@ class Line:
         centres = points.rounded(points.means(self.spread.midpoints[rows] + 0j, gather).real)
         gather = np.argsort(np.argsort(centres, kind="stable"))[gather]
         order = np.lexsort((self.spread.offsets[rows], gather))
-        order = order[evenly(np.bincount(gather), options.maxtraces)[gather[order]]]
+        order = order[even_gathers(np.bincount(gather), options.maxtraces)[gather[order]]]
         rows, gather = rows[order], gather[order]
         data = np.empty((len(rows), len(survey.design_time)), np.float32)
 
@@ -116,7 +120,7 @@ def check_beneath(model: Model, spread: Spread, name: str) -> None:
                 f"{name}: the knots of layer {number}, x={layer.x[0]:.7g} to {layer.x[-1]:.7g}, "
                 f"miss the line, x={x.min():.7g} to {x.max():.7g}; check their unit and origin"
             )
-    if np.mean(model[0].depth(x) <= z) > 0.25:
+    if np.mean(model[0].depth(x) <= z) > _MOST_BURIED:
         raise InputError(
             f"{name}: the base of layer 1 is above the stations, at z={np.median(z):.7g}; "
             "z counts down from the elevation datum=, so change either, or give elevations=n"
@@ -152,7 +156,7 @@ def station_depths(traces: xr.Dataset, options: DatumOptions) -> np.ndarray:
 
 
 def _floating_datum(spread: Spread) -> Surface:
-    """The mean depth of the stations that serve each midpoint, from which a stack's times count."""
+    """The mean depth of each midpoint's stations. Times on a stack count from this surface."""
     x, z = spread.midpoints, (spread.sources[:, 1] + spread.receivers[:, 1]) / 2
     bins = groups.distinct(np.rint((x - x.min()) * _SURFACE_BINS / (np.ptp(x) or 1)))[1]
     means = points.means(x + 1j * z, bins)

@@ -10,6 +10,10 @@ from stackpower.errors import InputError
 from stackpower.layers.model import Layer, Model, bases, kept_below, vertical_times
 from stackpower.layers.rays import Spread, trace
 
+# Weak penalties on a base's bending and on its movement, which steer knots that no ray reaches.
+_BEND_PENALTY, _MOVE_PENALTY = 1e-3, 1e-5
+_LOST_RAY_MISS = 0.1  # a failed ray counts as a miss of this share of the mean time
+
 
 @dataclass(frozen=True, eq=False)
 class Surface:
@@ -22,7 +26,7 @@ class Surface:
         return np.interp(x, self.x, self.z)
 
     def probes(self, knots: np.ndarray) -> Spread:
-        """Zero-offset traces over the knots, two to an interval."""
+        """Zero-offset traces above each knot, and midway between knots."""
         x = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots)
         points = np.column_stack([x, self.depth(x)])
         return Spread(points, points)
@@ -30,7 +34,7 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    """A reflection as a stacked section shows it, which is all that a change of velocity keeps."""
+    """A reflection's zero-offset times, as on a stack. A velocity scan holds them fixed."""
 
     probes: Spread
     times: np.ndarray  # at the probes; NaN where unknown
@@ -46,7 +50,7 @@ class Horizon:
 
     @classmethod
     def picked(cls, pick: Layer, x: np.ndarray, surface: Surface) -> Horizon:
-        """The horizon, for knots at `x`, of a layer whose `z` is zero-offset time."""
+        """The horizon of `pick`, whose `z` holds zero-offset times, for knots at `x`."""
         probes = surface.probes(x)
         return cls(probes, pick.depth(probes.midpoints), pick.depth(x))
 
@@ -65,25 +69,24 @@ class Horizon:
         spent = vertical_times(above, x, ground)[-1] if above else 0
         inside = np.maximum(self.vertical - spent, 1e-3 * self.vertical)
         layer = kept_below(above, Layer(x, top + velocity * inside / 2, velocity))
-        return fitted(above, layer, self.probes, self.times)
+        return fit_base(above, layer, self.probes, self.times)
 
 
-def fitted(above: Model, layer: Layer, spread: Spread, times: np.ndarray) -> Layer:
+def fit_base(above: Model, layer: Layer, spread: Spread, times: np.ndarray) -> Layer:
     """`layer`, with its base moved until it gives those of `times` that are not NaN."""
     x, known = layer.x, np.isfinite(times)
     if not known.any():
         return layer
     spread, times = spread[known], times[known]
-    # Knots that no ray reaches keep in line with their neighbours.
     slopes = np.diff(np.eye(len(x)), axis=0) / np.diff(x)[:, None]
     bends = np.diff(slopes, axis=0) * np.ptp(x) / len(x)
-    stiffness = (1e-3 * bends.T @ bends + 1e-5 * np.eye(len(x))) * 2 * len(times) / len(x)
-    stiffness /= layer.velocity.mean() ** 2
+    stiffness = _BEND_PENALTY * bends.T @ bends + _MOVE_PENALTY * np.eye(len(x))
+    stiffness = stiffness * 2 * len(times) / len(x) / layer.velocity.mean() ** 2
     best, least, step = layer, np.inf, np.zeros(len(x))
-    for _ in range(12):
+    for _ in range(12):  # Gauss-Newton steps, halved on a loss, until one gains under 20%
         rays = trace((*above, layer), spread, legs=True)
         misses = times - rays.times
-        size = np.mean(np.nan_to_num(misses / times.mean(), nan=0.1) ** 2)
+        size = np.mean(np.nan_to_num(misses / times.mean(), nan=_LOST_RAY_MISS) ** 2)
         if size < least:
             best, least, stalled = layer, size, size > 0.8 * least
             if stalled or size < 1e-8:

@@ -33,7 +33,7 @@ class Layer:
 
     @cached_property
     def origins(self) -> np.ndarray:
-        """Piece 0 lies before the first knot, and piece k starts at the kth."""
+        """The x from which each piece is measured. Piece 0 is the straight end before knot 1."""
         return np.concatenate([self.x[:1], self.x])
 
     def depth(self, x: np.ndarray) -> np.ndarray:
@@ -68,7 +68,7 @@ Model = tuple[Layer, ...]
 
 @lru_cache(maxsize=256)
 def _spline_operator(knots: tuple[float, ...]) -> np.ndarray:
-    """The linear map (piece, power, knot) from depths to cubics. A search moves only depths."""
+    """The linear map (piece, power, knot) from depths to cubics, cached since x never moves."""
     from scipy.interpolate import CubicSpline
 
     count = len(knots)
@@ -104,7 +104,7 @@ def kept_below(above: Model, layer: Layer) -> Layer:
         thickness, x = thinnest(above[-1], layer)
         if thickness >= 0:
             break
-        # Move the nearest knots if that will do, and at last the whole base.
+        # Lower the knots near the crossing. If that keeps failing, lower the whole base.
         weights = layer.depth_basis(np.array([x]))[0]
         push = weights / (weights @ weights) if attempt < 19 else 1.0
         layer = Layer(layer.x, layer.z - 1.05 * thickness * push, layer.velocity)

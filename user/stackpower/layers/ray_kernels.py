@@ -12,17 +12,21 @@ import numpy as np
 
 from stackpower.compiled import kernel
 
-# Columns of a model. Those from KNOTS on describe the whole layer, and stand in piece 0.
+# Columns of a model. Those from KNOTS on describe the whole layer and are stored in piece 0;
+# SLOPE and CURVATURE are the largest that its base has.
 ORIGIN, CUBIC = 0, 1
 SPEED, GRADIENT, KNOTS, SLOPE, CURVATURE, LATERAL, COLUMNS = range(5, 12)
-# Columns of a ray. A failed one has no TIME, and PX tells the side to which it was lost.
+# Columns of a ray. A failed ray has a NaN TIME, and the sign of PX is the way it was heading.
 ANGLE, X, TIME, PX, PZ, LEGS = range(6)
-# Columns of a leg: x at its end, its time, and the vertical slowness lost at its end.
+# Columns of a leg: x at its end, its time, and the drop in vertical slowness at the interface
+# there, which is the derivative of time by that interface's depth.
 LEG_X, LEG_TIME, LEG_JUMP = range(3)
 
 ARCS = 5  # steps across a layer whose velocity varies
-SMOOTH = 2e-5  # misfit of two rays to one hyperbola, over their time, that allows interpolation
-BROKEN = 1e-3  # the misfit that marks a gap or a fold between them
+# Two neighbouring rays' misfit to one hyperbola, as a share of their time. Below SMOOTH, times
+# are interpolated between them; above BROKEN, a shadow or a triplication lies between them.
+SMOOTH, BROKEN = 2e-5, 1e-3
+MOST_BEND = 0.008  # largest change of slope times distance, over time, that is interpolated
 SPLITS, EDGE_SPLITS = 5, 16  # halvings of a gap in the fan: in general, and at a branch's end
 
 
@@ -57,13 +61,13 @@ def _slowness(model: np.ndarray, layer: int, x: float) -> float:
 
 
 @kernel
-def _reach(
+def _distance_to_base(
     model: np.ndarray, layer: int, side: float, x: float, z: float, ux: float, uz: float
 ) -> float:
     """Distance along (ux, uz) to the first meeting with a base, from above (side 1) or below.
 
-    Each step is the longest that the base's greatest curvature proves to be free, so a ray
-    never tunnels through a crest, and the last steps converge as Newton's do.
+    Each step is the longest that cannot cross a base of that layer's greatest curvature, so a
+    ray never jumps through a crest. Near the base the steps become Newton's.
     """
     first, last = model[layer, 0, ORIGIN], model[layer, int(model[layer, 0, KNOTS]), ORIGIN]
     distance = 0.0
@@ -105,7 +109,7 @@ def _shoot(
         spent = 0.0
         for step in range(steps):
             if ahead >= 0:
-                distance = _reach(model, ahead, side, x, z, ux, uz)
+                distance = _distance_to_base(model, ahead, side, x, z, ux, uz)
             else:
                 distance = (level - z) / uz if uz < 0 else math.inf
             if distance == math.inf:
@@ -114,14 +118,16 @@ def _shoot(
                 return  # the layer has pinched out, or the source lies beneath it
             if step == 0 and behind >= 0 and side * uz < model[behind, 0, SLOPE] * abs(ux):
                 clear = 1e-3 * distance
-                free = _reach(model, behind, -side, x + clear * ux, z + clear * uz, ux, uz)
+                free = _distance_to_base(
+                    model, behind, -side, x + clear * ux, z + clear * uz, ux, uz
+                )
                 if clear + free < distance:
-                    return  # the interface that it left is in its way
+                    return  # the ray runs back into the interface that it has just left
             if step == steps - 1:
                 x, z, spent = x + distance * ux, z + distance * uz, spent + distance * slowness
                 break
-            # An arc, bent by the mean gradient around it. A sharp crest of velocity at a knot
-            # would cast a shadow that no wave shows.
+            # A circular arc. Its bend comes from the velocity gradient averaged over the arc,
+            # since the kink in velocity at a knot would otherwise cast a false shadow.
             length = distance / (ARCS - step)
             middle, half = x + length * ux / 2, abs(length) * (abs(ux) / 2 + 0.15) + 1e-12
             west, east = (
@@ -207,18 +213,19 @@ def trace_fans(
             x0, t0, p0 = _arrival(rays, left, 0.0)
             x1, t1, p1 = _arrival(rays, right, 0.0)
             lost0, lost1 = math.isnan(t0), math.isnan(t1)
-            sway0, sway1 = relief * abs(p0 / rays[left, PZ]), relief * abs(p1 / rays[right, PZ])
+            # How far the receivers' relief can move each ray's arrival along the line.
+            slack0, slack1 = relief * abs(p0 / rays[left, PZ]), relief * abs(p1 / rays[right, PZ])
             splits, wanted, smooth = EDGE_SPLITS, False, False
             if lost0 and lost1:
-                split = p0 < 0 < p1  # a narrow bundle may pass between them
+                split = p0 < 0 < p1  # lost to opposite sides, so rays between them may arrive
             elif lost0 or lost1:
-                split = x1 + sway1 > west if lost0 else x0 - sway0 < east
+                split = x1 + slack1 > west if lost0 else x0 - slack0 < east
             else:
                 margin = min(abs(x1 - x0) / 4, spacing)
-                wanted = min(x0 - sway0, x1 - sway1) - margin <= east
-                wanted &= max(x0 + sway0, x1 + sway1) + margin >= west
+                wanted = min(x0 - slack0, x1 - slack1) - margin <= east
+                wanted &= max(x0 + slack0, x1 + slack1) + margin >= west
                 misfit = abs(t1 * t1 - t0 * t0 - (t0 * p0 + t1 * p1) * (x1 - x0)) / (2 * t0 * t1)
-                smooth = misfit < SMOOTH and abs((p1 - p0) * (x1 - x0)) < 0.008 * t0
+                smooth = misfit < SMOOTH and abs((p1 - p0) * (x1 - x0)) < MOST_BEND * t0
                 sparse = abs(rays[right, bounce] - rays[left, bounce]) > spacing
                 split = wanted and (sparse or not smooth)
                 splits = EDGE_SPLITS if sparse or misfit > BROKEN else SPLITS

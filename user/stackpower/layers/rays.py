@@ -13,7 +13,7 @@ from stackpower.layers.model import Layer, Model
 from stackpower.threads import thread_map
 
 FAN = 16  # even gaps in take-off angle, before any is halved
-TASK = 1024  # traces that are worth a thread
+TASK = 1024  # traces in one thread's task; fewer would not repay starting it
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,8 @@ from stackpower.layers.table import COLUMNS, layer_table
 from stackpower.survey.headers import header
 
 _LOOSE = 0.05  # a standard error, as a fraction, above which a value is called undetermined
+_AT_LIMIT = 0.97  # share of the range of log velocity beyond which a search has hit its limit
+_MOST_SHADOW = 0.1  # share of traces without a ray above which a base's shape is doubted
 
 
 def make_report(attempt: Attempt) -> dict[str, Any]:
@@ -80,6 +82,7 @@ def _mean(times: np.ndarray) -> float | None:
 
 
 def _assumptions(attempt: Attempt) -> Iterator[str]:
+    """Warnings about what was assumed of the wavelet and the datum."""
     options, survey = attempt.options, attempt.line.survey
     if options.wavelet is None:
         yield (
@@ -103,6 +106,7 @@ def _assumptions(attempt: Attempt) -> Iterator[str]:
 
 
 def _doubts(attempt: Attempt, index: int, entry: dict[str, Any]) -> Iterator[str]:
+    """Warnings about one layer, whose figures are `entry`."""
     found, start, line, options = attempt.found, attempt.start, attempt.line, attempt.options
     layer, fit = found.model[index], found.fits[index]
     velocity_error, z_error = found.errors[index]
@@ -118,7 +122,9 @@ def _doubts(attempt: Attempt, index: int, entry: dict[str, Any]) -> Iterator[str
             f"its times miss the reflection at midpoints {places}, so distrust it there; "
             "give it more knots or a closer start, unless the reflection fades"
         )
-    if np.abs(np.log(layer.velocity / start[index].velocity)).max() > 0.97 * np.log(options.vrange):
+    if np.abs(np.log(layer.velocity / start[index].velocity)).max() > _AT_LIMIT * np.log(
+        options.vrange
+    ):
         yield (
             f"velocity {entry['velocity']:.5g} is at the limit of the search; change its start "
             "or raise vrange=, and check that the traces have no moveout correction"
@@ -136,5 +142,5 @@ def _doubts(attempt: Attempt, index: int, entry: dict[str, Any]) -> Iterator[str
             f"its zero-offset time is {found.drifts[index]:+.3f} s from the start's; "
             "check that this is the reflection that you meant"
         )
-    if entry["shadow"] > 0.1:
+    if entry["shadow"] > _MOST_SHADOW:
         yield f"no ray reaches {entry['shadow']:.0%} of the traces; check the shape of its base"

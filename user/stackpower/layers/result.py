@@ -20,7 +20,7 @@ from stackpower.survey import points
 from stackpower.threads import thread_map
 
 _SHOWN = 3  # gathers on the quality-control sheet
-_LARGEST_GRID = 2**28
+_LARGEST_GRID = 2**28  # cells, or a gigabyte
 
 
 def table(found: Inversion) -> xr.Dataset:
@@ -40,7 +40,7 @@ def grid(model: Model, line: Line, period: float, options: GridOptions) -> xr.Da
     dz = options.dz or _round(wavelength / 8)
     bottom = bases(model, line.surface.x).max()
     top = z.min() if z.min() < 0 or bottom < 0 else 0.0
-    midpoint = line.spread.midpoints.min()  # a stack's traces then fall on the grid
+    midpoint = line.spread.midpoints.min()  # anchor the grid here, so CMPs fall on it
     ox = midpoint - dx * math.ceil((midpoint - x.min()) / dx - 1e-6)
     ox = ox if options.ox is None else options.ox
     oz = dz * math.floor(top / dz) if options.oz is None else options.oz

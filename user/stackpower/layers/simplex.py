@@ -9,12 +9,13 @@ import numpy as np
 
 from stackpower.layers.model import Layer
 from stackpower.layers.rays import trace
-from stackpower.layers.target import Target
+from stackpower.layers.target import LayerObjective
 
 Objective = Callable[[Layer], float]
-_BLOCK = 5  # knots in one simplex; a larger one crawls
-_FORBIDDEN = -2.0  # below either objective
-_DIM = 0.15  # the sensitivity, against a knot's that is directly lit, at which a knot is left alone
+_BLOCK = 5  # most knots in one simplex; Nelder-Mead converges slowly on more
+_FORBIDDEN = -2.0  # the value of a layer that is not allowed; both objectives are above -1
+_POORLY_LIT = 0.15  # a knot is not searched if it moves times by under this share of the most
+_WEAKEST_MOVEOUT = 4  # periods per unit log velocity; limits a velocity axis to a change of 25%
 
 
 def moved(layer: Layer, change: np.ndarray) -> Layer:
@@ -37,13 +38,13 @@ class Axes:
 
     @classmethod
     def plain(cls, layer: Layer, thickness: float, lateral: bool) -> Axes:
-        """The published ones: a unit is the whole velocity, or the thickness at one knot."""
+        """The published axes: a unit is the whole velocity, or the thickness at one knot."""
         count = len(layer.x)
         velocities = np.pad(velocity_modes(layer, lateral).T, ((0, 0), (0, count)))
         return cls(velocities, thickness * np.eye(count, 2 * count, count))
 
     @classmethod
-    def timed(cls, target: Target, layer: Layer, period: float, lateral: bool) -> Axes:
+    def timed(cls, target: LayerObjective, layer: Layer, period: float, lateral: bool) -> Axes:
         """Axes on which a unit moves the most sensitive trace by a period.
 
         A change of velocity carries with it the change of depth that keeps the reflection in
@@ -53,15 +54,19 @@ class Axes:
         rays = trace((*target.above, layer), target.gathers.spread, legs=True)
         by_depth, by_speed = rays.derivatives(len(target.above))
         target.rates = np.hstack([by_speed, by_depth]) if count > _BLOCK else None
-        reach = np.abs(by_depth).max(axis=0)
-        lit = reach > _DIM * reach.max()
+        sensitivity = np.abs(by_depth).max(axis=0)
+        lit = sensitivity > _POORLY_LIT * sensitivity.max()
         modes = velocity_modes(layer, lateral)[:, lit if lateral else slice(None)]
         normal = by_depth.T @ by_depth
         normal += (1e-6 * normal.max() + 1e-30) * np.eye(count)
-        follow = -np.linalg.solve(normal, by_depth.T @ by_speed @ modes)
-        moveout = np.abs(by_speed @ modes + by_depth @ follow).max(axis=0)
-        velocities = np.vstack([modes, follow]) * period / np.maximum(moveout, 4 * period)
-        depths = np.eye(count, 2 * count, count)[lit] * period / reach[lit, None]
+        depth_change = -np.linalg.solve(normal, by_depth.T @ by_speed @ modes)
+        moveout = np.abs(by_speed @ modes + by_depth @ depth_change).max(axis=0)
+        velocities = (
+            np.vstack([modes, depth_change])
+            * period
+            / np.maximum(moveout, _WEAKEST_MOVEOUT * period)
+        )
+        depths = np.eye(count, 2 * count, count)[lit] * period / sensitivity[lit, None]
         return cls(velocities.T, depths)
 
     def blocks(self) -> list[np.ndarray]:
@@ -78,8 +83,8 @@ class Axes:
         return [self.velocities, *(self.depths[part] for part in parts)]
 
 
-def climb(
-    target: Target,
+def run_simplex(
+    target: LayerObjective,
     objective: Objective,
     layer: Layer,
     blocks: Sequence[np.ndarray],
@@ -106,20 +111,24 @@ def climb(
     return layer
 
 
-def hop(
-    target: Target, objective: Objective, layer: Layer, axes: np.ndarray, jumps: Sequence[float]
+def try_jumps(
+    target: LayerObjective,
+    objective: Objective,
+    layer: Layer,
+    axes: np.ndarray,
+    jumps: Sequence[float],
 ) -> Layer:
     """Take the best jump on each axis in turn. `layer` itself comes back if none gains."""
-    best, judges = 0.0, None
+    best, scored_on = 0.0, None
     for axis in axes if len(jumps) else ():
         with target.near(axis[None]):
-            if target.gathers is not judges:
-                best, judges = objective(layer), target.gathers
+            if target.gathers is not scored_on:
+                best, scored_on = objective(layer), target.gathers
             for trial in [moved(layer, jump * axis) for jump in jumps]:
                 if (value := _value(target, objective, trial)) > best:
                     best, layer = value, trial
     return layer
 
 
-def _value(target: Target, objective: Objective, layer: Layer) -> float:
+def _value(target: LayerObjective, objective: Objective, layer: Layer) -> float:
     return objective(layer) if target.allows(layer) else _FORBIDDEN

@@ -29,7 +29,7 @@ def starting_model(line: Line, options: InvertOptions) -> tuple[Model, list[Hori
         given, start = start[options.hold :], start[: options.hold]
         for layer in given:
             start = (*start, kept_below(start, layer.with_knots(x)))
-    # Picks are used as they are, since a start with wrong velocities may not honour them.
+    # Take horizons from the picks themselves: migration with wrong velocities may not fit them.
     return start, [
         Horizon.picked(picks[index], layer.x, line.surface)
         if picks

@@ -9,22 +9,26 @@ import numpy as np
 
 from stackpower.layers import coherency
 from stackpower.layers.coherency import Gathers
-from stackpower.layers.migration import Horizon, Surface, fitted
+from stackpower.layers.migration import Horizon, Surface, fit_base
 from stackpower.layers.model import Layer, Model
 from stackpower.layers.options import SearchOptions
-from stackpower.layers.simplex import Axes, climb, hop
-from stackpower.layers.target import Signal, Target, usable
+from stackpower.layers.simplex import Axes, run_simplex, try_jumps
+from stackpower.layers.target import LayerObjective, Signal, usable_traces
 from stackpower.layers.tracking import Residuals
-from stackpower.layers.wavelet import estimated
+from stackpower.layers.wavelet import estimate_wavelet
 
 _TRACES = 3000  # enough to find the right cycle; the joint refinement uses all
-_GATHERS_A_KNOT = 5
-_WIDE = 3.0  # the first semblance window, in final windows
+_GATHERS_A_KNOT = 5  # fewest gathers kept for each knot, so that a long line stays covered
+_WIDE = 3.0  # length of the first semblance window, as a multiple of window=
+_MATCH_RANGE = 0.75  # periods; far enough to max_lag the neighbouring lobe of the wavelet
+_RESTART_GAIN = 1.02  # a restart must raise equation 4 by this factor to be kept
+# First edge and final size of the simplex, in periods, on equation 3 and on equation 4.
+_COARSE, _FINE = (0.5, 0.15), (0.15, 0.03)
 _SIGNS = {"auto": (1, -1), "normal": (1,), "reversed": (-1,)}
 
 
 @dataclass(frozen=True)
-class Found:
+class StrippedLayer:
     """A layer, the wavelet of its reflection with its sign, and what the search cost."""
 
     layer: Layer
@@ -33,7 +37,7 @@ class Found:
     evaluations: int
 
 
-class Stripper:
+class LayerSearch:
     """Finds the base and velocity of the layer beneath `above`, from `start` and its horizon."""
 
     def __init__(
@@ -54,95 +58,100 @@ class Stripper:
         most = max(_TRACES, _GATHERS_A_KNOT * len(self.start.x) * int(gathers.fold.mean()))
         self.gathers = gathers.thinned(most)
         speed = self.start.velocity
-        self.target = Target(above, self.gathers, speed / options.vrange, speed * options.vrange)
+        self.target = LayerObjective(
+            above, self.gathers, speed / options.vrange, speed * options.vrange
+        )
 
-    def held(self) -> Found:
-        """The start as it is, with its wavelet."""
-        self._aim(self.start)
-        wavelet, polarity, _ = self._match(self.start, 0)
-        return Found(self.start, wavelet, polarity, 0)
+    def held(self) -> StrippedLayer:
+        """The start unchanged, with the wavelet of its reflection."""
+        self._choose_traces(self.start)
+        wavelet, polarity, _ = self._match_wavelet(self.start, 0)
+        return StrippedLayer(self.start, wavelet, polarity, 0)
 
-    def plain(self) -> Found:
+    def plain(self) -> StrippedLayer:
         """As published: a simplex in velocity and depths on equation 3, then one on equation 4."""
         target, layer = self.target, self._migrate(self.horizon, self.start.velocity)
         top = self.above[-1].depth(layer.x) if self.above else self.surface.depth(layer.x)
         axes = Axes.plain(layer, float(np.mean(layer.z - top)), self.lateral)
         blocks = [np.vstack([axes.velocities, axes.depths])]
-        self._aim(layer, rough=True)
+        self._choose_traces(layer, rough=True)
         box = np.ones(2 * self.signal.half(self.gathers.dt) + 1)
-        layer = climb(
+        layer = run_simplex(
             target, partial(target.semblance, weights=box), layer, blocks, 0.1, spread=1e-3
         )
-        self._aim(layer)
-        wavelet, polarity, _ = self._match(layer, self.signal.period / 2)
+        self._choose_traces(layer)
+        wavelet, polarity, _ = self._match_wavelet(layer, self.signal.period / 2)
         weighted = partial(target.weighted, wavelet=wavelet)
-        layer = climb(target, weighted, layer, blocks, 0.02, spread=1e-3)
-        return Found(layer, wavelet, polarity, target.evaluations)
+        layer = run_simplex(target, weighted, layer, blocks, 0.02, spread=1e-3)
+        return StrippedLayer(layer, wavelet, polarity, target.evaluations)
 
-    def robust(self, trange: float, room: float) -> Found:
+    def robust(self, trange: float, max_delay: float) -> StrippedLayer:
         """A scan at fixed zero-offset time, a wide semblance window, then equation 4.
 
         The reflection is sought within `trange` of the start's times, and followed along the
-        line as far as `room` from the times found.
+        line as far as `max_delay` from the times found.
         """
         target, period = self.target, self.signal.period
         layer = self._scan(trange)
-        self._aim(layer)
-        layer = self._followed(layer, self._match(layer, 0.75 * period), room) or layer
-        found = self._settled(layer, trange)
+        self._choose_traces(layer)
+        layer = (
+            self._track(layer, self._match_wavelet(layer, _MATCH_RANGE * period), max_delay)
+            or layer
+        )
+        found = self._optimise(layer, trange)
         for _ in range(self.options.restarts):
-            followed = self._followed(found.layer, (found.wavelet, found.polarity, 0), room)
+            followed = self._track(found.layer, (found.wavelet, found.polarity, 0), max_delay)
             if followed is None:
                 break
-            rival = self._settled(followed, 0)
+            rival = self._optimise(followed, 0)
             old, new = (target.weighted(each.layer, each.wavelet) for each in (found, rival))
-            if new < 1.02 * old:
+            if new < _RESTART_GAIN * old:
                 break
             found = rival
         return replace(found, evaluations=target.evaluations)
 
-    def _settled(self, layer: Layer, trange: float) -> Found:
+    def _optimise(self, layer: Layer, trange: float) -> StrippedLayer:
         """The simplex on equation 3 and then on equation 4, with jumps of single knots."""
         target, period = self.target, self.signal.period
-        self._aim(layer)
+        self._choose_traces(layer)
         semblance, axes = partial(target.semblance, weights=self.taper), self._axes(layer)
         jumps = np.arange(1, trange / period + 1e-6)
-        layer = hop(target, semblance, layer, axes.depths, [*jumps, *-jumps])
-        layer = climb(target, semblance, layer, axes.blocks(), 0.5, size=0.15)
+        layer = try_jumps(target, semblance, layer, axes.depths, [*jumps, *-jumps])
+        layer = run_simplex(target, semblance, layer, axes.blocks(), _COARSE[0], size=_COARSE[1])
 
-        self._aim(layer)
+        self._choose_traces(layer)
         axes = self._axes(layer)
-        wavelet, polarity, delay = self._match(layer, 0.75 * period)
+        wavelet, polarity, delay = self._match_wavelet(layer, _MATCH_RANGE * period)
         layer = self._delayed(layer, delay)
         for _ in range(self.options.restarts + 1):
             weighted = partial(target.weighted, wavelet=wavelet)
-            settled = climb(target, weighted, layer, axes.blocks(), 0.15, size=0.03)
-            layer = hop(target, weighted, settled, axes.depths, (-1, -0.5, 0.5, 1))
-            # Knots that were out of step may have hidden the right polarity.
-            wavelet, sign, delay = self._match(layer, 0.75 * period)
+            settled = run_simplex(target, weighted, layer, axes.blocks(), _FINE[0], size=_FINE[1])
+            layer = try_jumps(target, weighted, settled, axes.depths, (-1, -0.5, 0.5, 1))
+            # Test the polarity again: cycle-skipped knots can make the wrong one score best.
+            wavelet, sign, delay = self._match_wavelet(layer, _MATCH_RANGE * period)
             if sign != polarity or abs(delay) > period / 4:
                 layer, polarity = self._delayed(layer, delay), sign
             if layer is settled:
                 break
-        return Found(layer, wavelet, polarity, target.evaluations)
+        return StrippedLayer(layer, wavelet, polarity, target.evaluations)
 
-    def _followed(
-        self, layer: Layer, match: tuple[np.ndarray, int, float], room: float
+    def _track(
+        self, layer: Layer, match: tuple[np.ndarray, int, float], max_delay: float
     ) -> Layer | None:
-        """The base that follows the reflection to where `layer` loses it; None if it never does."""
+        """Refit the base to its reflection where `layer` misses it; None if it misses nowhere."""
         if len(layer.x) == 1:
             return None
         wavelet, _, delay = match
         gathers, times = self.target.gathers, self.target.times(layer) + delay
-        residuals = Residuals.along(gathers, times, wavelet, len(layer.x), room)
+        residuals = Residuals.along(gathers, times, wavelet, len(layer.x), max_delay)
         if not residuals.lost():
             return None
         tracked = times + residuals.delays(self.signal.period)
-        return fitted(self.above, layer, gathers.spread, tracked)
+        return fit_base(self.above, layer, gathers.spread, tracked)
 
-    def _aim(self, layer: Layer, rough: bool = False) -> None:
+    def _choose_traces(self, layer: Layer, rough: bool = False) -> None:
         model, period = (*self.above, layer), self.signal.period
-        self.target.gathers = usable(
+        self.target.gathers = usable_traces(
             self.gathers, model, period, self.options.aperture, rough=rough
         )
         self.target.rates = None
@@ -161,17 +170,17 @@ class Stripper:
     def _scan(self, trange: float) -> Layer:
         """The best velocity and common delay, with the base migrated afresh for each velocity."""
         target, period, speed = self.target, self.signal.period, self.start.velocity
-        self._aim(self._migrate(self.horizon, speed), rough=True)
+        self._choose_traces(self._migrate(self.horizon, speed), rough=True)
         gathers, taper = target.gathers, self.taper
-        reach = round(trange / gathers.dt)
-        delays = np.arange(-reach, reach + 1) * gathers.dt
-        # Of two like reflections in reach, the one nearer to the start is meant.
+        max_lag = round(trange / gathers.dt)
+        delays = np.arange(-max_lag, max_lag + 1) * gathers.dt
+        # Between two equally strong reflections, prefer the one nearer to the start's time.
         preference = 1 - 0.25 * (delays / max(trange, period)) ** 2
         limit = np.log(self.options.vrange) * (1 - 1e-9)
         best, exponent, step, before = (-1.0, 0.0, 0.0), -limit, 0.01, None
         while exponent <= limit:
             times = target.times(self._migrate(self.horizon, speed * np.exp(exponent)))
-            terms = coherency.semblance(gathers, times, reach + len(taper) // 2)
+            terms = coherency.semblance(gathers, times, max_lag + len(taper) // 2)
             scores = np.correlate(terms, taper) * preference
             best = max(best, (scores.max(), exponent, delays[scores.argmax()]))
             if before is not None:
@@ -182,13 +191,13 @@ class Stripper:
             exponent, before = exponent + step, times
         return self._migrate(self.horizon.delayed(best[2]), speed * np.exp(best[1]))
 
-    def _match(self, layer: Layer, reach: float) -> tuple[np.ndarray, int, float]:
-        """The signed wavelet, its sign, and the common delay within `reach` that fit best."""
+    def _match_wavelet(self, layer: Layer, max_lag: float) -> tuple[np.ndarray, int, float]:
+        """The signed wavelet, its sign, and the common delay within `max_lag` that fit best."""
         gathers, times, wavelet = self.target.gathers, self.target.times(layer), self.signal.wavelet
         if wavelet is None:
-            wavelet = estimated(gathers, times, self.signal.period)
-        samples = round(reach / gathers.dt)
-        # Quarter samples, or the sampling could favour a side lobe of the other sign.
+            wavelet = estimate_wavelet(gathers, times, self.signal.period)
+        samples = round(max_lag / gathers.dt)
+        # Try quarter samples: at whole ones, a side lobe of the other sign could score best.
         trials = [
             (value, sign, (lag + part) * gathers.dt)
             for sign in _SIGNS[self.options.polarity]

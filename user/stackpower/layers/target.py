@@ -14,12 +14,13 @@ from stackpower.layers.coherency import Gathers
 from stackpower.layers.model import Layer, Model, crossing
 from stackpower.layers.rays import trace
 
-_SILENT = 1e-4  # rms of a muted window, over that of its trace
+_SILENT = 1e-4  # a window with under this share of its trace's rms counts as muted
+_MOVED = 0.1  # a gather is affected by a change if it moves by this share of the largest shift
 
 
 @dataclass(frozen=True)
 class Signal:
-    """The scale of the reflections, and their wavelet where the user knows it."""
+    """The dominant period, the semblance window's length, and the wavelet if the user gave one."""
 
     period: float
     window: float
@@ -30,13 +31,13 @@ class Signal:
         return max(1, round(widen * self.window / 2 / dt))
 
 
-def usable(
+def usable_traces(
     gathers: Gathers, model: Model, period: float, aperture: float, *, rough: bool = False
 ) -> Gathers:
     """The traces that can show the last base, each scaled to unit rms around its arrival.
 
-    The choice stays fixed while a search runs, so no trial can improve by changing it. For a
-    `rough` model, the scale comes from all times that another velocity might give.
+    The choice stays fixed while a search runs, so no trial can improve by changing it. A `rough`
+    model may be far off, so its rms is taken over a window as long as the whole moveout.
     """
     spread, base = gathers.spread, model[-1]
     times, offsets = trace(model, spread).times, np.abs(spread.offsets)
@@ -46,8 +47,8 @@ def usable(
     keep &= (times > gathers.origin) & (times < gathers.origin + gathers.dt * gathers.data.shape[1])
     chosen, times = gathers[keep], times[keep]
     if len(chosen):
-        reach = 4 * period + (np.ptp(times) if rough else 0)
-        rms = np.sqrt(np.mean(chosen.windows(times, round(reach / gathers.dt)) ** 2, axis=1))
+        half_width = 4 * period + (np.ptp(times) if rough else 0)
+        rms = np.sqrt(np.mean(chosen.windows(times, round(half_width / gathers.dt)) ** 2, axis=1))
         chosen = replace(chosen, gains=chosen.gains / np.maximum(rms, _SILENT))
         if np.mean(rms > _SILENT) > 0.1:
             chosen = chosen[rms > _SILENT]
@@ -62,7 +63,7 @@ def usable(
 
 
 @dataclass
-class Target:
+class LayerObjective:
     """The objectives of the layer beneath `above`. Each tracing of rays is one evaluation."""
 
     above: Model
@@ -70,16 +71,16 @@ class Target:
     slowest: np.ndarray
     fastest: np.ndarray
     evaluations: int = 0
-    rates: np.ndarray | None = None  # of time, as (trace, log velocities then depths)
+    rates: np.ndarray | None = None  # derivatives of time: (trace, log velocities then depths)
 
     @contextmanager
     def near(self, axes: np.ndarray) -> Iterator[None]:
-        """Heed only the gathers that these changes move, so that cost is linear in line length."""
+        """Score only the gathers that these axes affect, so that cost is linear in line length."""
         every = self.gathers
         if self.rates is not None:
             shifts = np.abs(self.rates @ axes.T).max(axis=1)
-            moved = every.totals(shifts >= 0.1 * shifts.max()) > 0
-            if moved.mean() < 0.7:
+            moved = every.totals(shifts >= _MOVED * shifts.max()) > 0
+            if moved.mean() < 0.7:  # a smaller saving would not repay the new subset
                 self.gathers = every[np.repeat(moved, every.fold)]
         try:
             yield

@@ -11,6 +11,10 @@ from stackpower.files.traces import open_data
 from stackpower.layers.coherency import Gathers
 from stackpower.survey.traces import as_traces
 
+_FARTHEST_ENERGY = 2.5  # periods; a wavelet centred farther from time zero has a wrong origin
+_TAIL = 0.03  # share of the peak amplitude below which a wavelet's ends are cut off
+_NOISE_FLOOR = 0.02  # share of the peak power that is taken off an estimated spectrum
+
 
 def dominant_period(traces: np.ndarray, dt: float) -> float:
     """The period of the mean frequency, weighted by power."""
@@ -37,7 +41,7 @@ def read_wavelet(source: Any) -> tuple[np.ndarray, np.ndarray]:
     if not (np.isfinite(samples).all() and samples.any()):
         raise InputError(f"{name} is zero or holds NaN; give wavelet= another")
     centre = float(np.average(time, weights=samples**2))
-    if abs(centre) > 2.5 * dominant_period(samples, time[1] - time[0]):
+    if abs(centre) > _FARTHEST_ENERGY * dominant_period(samples, time[1] - time[0]):
         raise InputError(
             f"{name} has its energy at {centre:.3g} s, but its time counts from the arrival; "
             f"move its origin, as with o1={time[0] - centre:.3g}"
@@ -56,11 +60,11 @@ def centred(samples: np.ndarray, time: np.ndarray, dt: float) -> tuple[np.ndarra
     centre = float(np.average(time, weights=samples**2))
     half = int(np.abs(time - centre).max() / dt) + 2
     wavelet = resampled(samples, time, centre + np.arange(-half, half + 1) * dt)
-    keep = max(2, np.abs(np.flatnonzero(np.abs(wavelet) > 0.03) - half).max())
+    keep = max(2, np.abs(np.flatnonzero(np.abs(wavelet) > _TAIL) - half).max())
     return wavelet[half - keep : half + keep + 1], centre
 
 
-def estimated(gathers: Gathers, times: np.ndarray, period: float) -> np.ndarray:
+def estimate_wavelet(gathers: Gathers, times: np.ndarray, period: float) -> np.ndarray:
     """The zero-phase wavelet with the spectrum of what stacks along `times`.
 
     Power spectra are averaged, so the gathers need not be in step with each other.
@@ -68,9 +72,9 @@ def estimated(gathers: Gathers, times: np.ndarray, period: float) -> np.ndarray:
     half = max(4, round(2.5 * period / gathers.dt))
     windows = gathers.windows(times, half) * np.hanning(2 * half + 1)
     spectra = np.fft.rfft(windows, 4 * half)
-    # Without the product of each trace with itself, noise has no share in the power.
+    # Keep only products of different traces, in which incoherent noise averages to zero.
     shared = (np.abs(gathers.totals(spectra)) ** 2).sum(axis=0) - (np.abs(spectra) ** 2).sum(axis=0)
-    amplitude = np.sqrt(np.maximum(shared - 0.02 * shared.max(), 0))
+    amplitude = np.sqrt(np.maximum(shared - _NOISE_FLOOR * shared.max(), 0))
     lags = np.arange(-round(0.6 * half), round(0.6 * half) + 1)
     if not amplitude.any():
         return ricker(lags * gathers.dt, 1 / period)

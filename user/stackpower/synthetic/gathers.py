@@ -20,7 +20,7 @@ from stackpower.parameters import documents
 from stackpower.survey.design_options import DesignOptions
 from stackpower.threads import slices
 
-_BRANCHES = 5
+_BRANCHES = 5  # most arrivals drawn for one base; two overlapping triplications give five
 _FINE = 32  # points of the tabulated wavelet to a sample
 _LONGEST = 32767  # samples that a SEG-Y header can count
 
