@@ -94,6 +94,7 @@ def test_statics_have_the_outputs_of_the_statics_programs(run):
     assert run(f"{words} table=table.csv report=run.json history=history.rsf") == 0
     assert read("out.rsf").shape == survey["data"].shape
     assert read_statics("table.csv").sizes["station"] == survey.sizes["station"]
+    assert report()["search"]["nfev"] == 300
     assert report()["power_after"] > 1.5 * report()["power_before"]
     np.testing.assert_allclose(read("history.rsf"), report()["search"]["history"], rtol=1e-6)
 
@@ -103,7 +104,7 @@ def test_interrupted_statics_keep_their_table(run, monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("stackpower.search.jumps._scan", interrupt)
+    monkeypatch.setattr("stackpower.search.scans._scan", interrupt)
     xarray_rsf.to_segy(synth_survey(shots=10, channels=12, nt=100, snr=4), "line.sgy")
     assert run("problem=statics segy=line.sgy table=table.csv report=run.json") == 130
     assert read_statics("table.csv")["delay"].any()

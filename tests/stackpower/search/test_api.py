@@ -16,15 +16,14 @@ BOX = [(-4, 6)] * 3
 @METHODS
 def test_the_result_tells_the_truth_about_the_calls(method):
     watched = Watched(valley)
-    result = hybrid_search(watched, bounds=BOX, method=method, maxeval=157)
+    result = hybrid_search(watched, bounds=[(-4, 5)] * 3, method=method, maxeval=157)
     values = np.array([valley(model) for model in watched.models])
     assert isinstance(result, OptimizeResult)
     assert result.nfev == len(values) == 157
     assert result.fun == values.min() == valley(result.x)
-    assert np.min(watched.models) >= -4 and np.max(watched.models) <= 6
-    calls, gains = result.history.T
-    np.testing.assert_array_equal(gains, values[calls.astype(int) - 1])
-    assert (np.diff(gains) < 0).all() and gains[-1] == result.fun
+    assert np.min(watched.models) >= -4 and np.max(watched.models) <= 5
+    records = [[k + 1, value] for k, value in enumerate(values) if (value < values[:k]).all()]
+    assert len(records) > 1 and result.history.tolist() == records
 
 
 @METHODS

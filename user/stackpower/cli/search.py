@@ -1,4 +1,4 @@
-"""The main of sfhybridsearch: which words suit which objective, and what a run writes."""
+"""The main of sfhybridsearch: check the parameters, run the search and write its outputs."""
 
 from __future__ import annotations
 
@@ -35,7 +35,8 @@ if TYPE_CHECKING:
     from stackpower.problems.task import Task
 
 _REPORT_VERSION = 1
-_SHOWN = 8  # a longer model is left out of the summary
+_SHOWN = 8  # unknowns; a longer model is left out of the summary
+_COARSE_ROUNDING = 1e-4  # of an unknown's range; rounding the answer by more earns a warning
 
 
 class SearchFiles(StaticsFiles):
@@ -81,7 +82,7 @@ def _values(given: Parameters, *groups: type[Parameters]) -> dict[str, Any]:
 
 
 def _check_words(files: SearchFiles, options: ProgramOptions) -> None:
-    """Refuse a word that this objective would ignore."""
+    """Require one objective, and refuse any parameter that it would ignore."""
     sources = [f"{key}=" for key, value in _values(options, SourceOptions).items() if value]
     if len(sources) != 1:
         fault = f"{' and '.join(sources)} each name" if sources else "nothing names"
@@ -113,7 +114,7 @@ def _guarded_from_objective() -> Iterator[None]:
         import ctypes
 
         sys.stdout.flush()
-        ctypes.CDLL(None).fflush(None)  # or C's buffer would be emptied into the RSF header
+        ctypes.CDLL(None).fflush(None)  # or a C objective's output would enter the RSF header
         os.dup2(saved, 1)
         os.close(saved)
 
@@ -168,8 +169,10 @@ def _summarise(result: OptimizeResult, task: Task, options: ProgramOptions) -> N
     else:
         logging.getLogger("stackpower").info(text)
     width = task.bounds[:, 1] - task.bounds[:, 0]
-    if (abs(task.shaped(result.x).values.ravel() - result.x) > 1e-4 * width)[width > 0].any():
-        text = "single precision is coarse for bounds so narrow; report= has the model in full"
+    if (abs(task.shaped(result.x).values.ravel() - result.x) > _COARSE_ROUNDING * width)[
+        width > 0
+    ].any():
+        text = "the RSF output is rounded to single precision; report= has the exact model"
         warnings.warn(text, DataWarning, stacklevel=2)
 
 
@@ -177,7 +180,7 @@ def _search_statics(files: SearchFiles, options: ProgramOptions, progress: Progr
     keywords = _values(options, HybridStaticsOptions) | {"start": options.start or "neighbours"}
     given = HybridStaticsOptions.from_keywords(keywords)
     with tempfile.TemporaryDirectory() as folder:
-        report = Path(folder, "report.json")  # the history is in it, be it asked for or not
+        report = Path(folder, "report.json")  # always written, because history= is read from it
         try:
             outputs = dataclasses.replace(files, report=report)
             run_statics("hybrid_statics", outputs, given, progress)

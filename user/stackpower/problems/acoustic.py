@@ -11,6 +11,8 @@ from stackpower.errors import InputError
 from stackpower.problems.kernels import seismogram
 
 _PER_SECOND = {"ms": 1e3, "msec": 1e3, "millisecond": 1e3, "milliseconds": 1e3, "us": 1e6}
+_SAME_INTERVAL = 1e-4  # relative; headers round d1= to a few digits
+_ON_A_SAMPLE = 0.01  # samples by which rounding may move time zero
 
 
 class Waveforms(NamedTuple):
@@ -18,20 +20,20 @@ class Waveforms(NamedTuple):
 
     trace: np.ndarray
     wavelet: np.ndarray
-    lead: int
+    lead: int  # samples of the wavelet before its time zero
 
     @classmethod
     def of(cls, trace: xr.DataArray, wavelet: xr.DataArray) -> Waveforms:
         """Take single traces on one sample interval; the wavelet's time zero is the arrival."""
         name = wavelet.encoding["source"]
         (origin, step), (_, trace_step) = _sampling(wavelet), _sampling(trace)
-        if abs(step - trace_step) > 1e-4 * trace_step:
+        if abs(step - trace_step) > _SAME_INTERVAL * trace_step:
             raise InputError(
                 f"{name} is sampled at {step:g} but {trace.encoding['source']} at {trace_step:g}; "
                 "resample the wavelet, or correct its d1="
             )
         lead = round(-origin / step)
-        if abs(lead + origin / step) > 0.01:
+        if abs(lead + origin / step) > _ON_A_SAMPLE:
             raise InputError(f"{name} has no sample at time zero; make o1= a multiple of d1=")
         if not -trace.size < lead < wavelet.size + trace.size:
             raise InputError(f"{name} lies far from time zero, which is the arrival; correct o1=")

@@ -24,6 +24,7 @@ _VALUE = re.compile(
     r"(?:\s+at[\s\d]+)?",
     re.ASCII | re.IGNORECASE,
 )
+_LONGEST_COMPLAINT = 300  # characters quoted from the end of a failed command's standard error
 
 
 class Command:
@@ -60,8 +61,8 @@ class Command:
                 with suppress(ProcessLookupError):
                     os.killpg(shell.pid, signal.SIGKILL)
                 raise
-        if shell.returncode not in (0, 128 + signal.SIGPIPE):  # head breaks its pipe, harmlessly
-            said = complaints.decode(errors="replace").strip()[-300:]
+        if shell.returncode not in (0, 128 + signal.SIGPIPE):  # `| head` causes SIGPIPE
+            said = complaints.decode(errors="replace").strip()[-_LONGEST_COMPLAINT:]
             raise InputError(f"command= ended with status {shell.returncode}: {said}".rstrip(": "))
         return output
 

@@ -26,22 +26,23 @@ def seismogram(reflectivity: np.ndarray, wavelet: np.ndarray, lead: int, count: 
     sample `lead` falls at the arrival.
     """
     size, length = len(reflectivity), count + lead
-    # Seen from above an interface, the response is (r + z R) / (1 + r z R) where R is that of
-    # the next one and z a delay. Its numerator slides along `above`, so z costs nothing.
-    above, below = np.zeros(size), np.zeros(size)
-    below[0] = 1.0
+    # The response above an interface is (r + z R) / (1 + r z R), where R is the response of the
+    # interface below and z delays by a sample. It is built upward as a ratio of polynomials in z.
+    # Each numerator starts one place earlier in its array, which multiplies the last one by z.
+    numerator, denominator = np.zeros(size), np.zeros(size)
+    denominator[0] = 1.0
     for k in range(size - 1, -1, -1):
-        coefficient, slid = reflectivity[k], above[k:]
+        coefficient, delayed = reflectivity[k], numerator[k:]
         for i in range(size - k):
-            up, down = slid[i], below[i]
-            slid[i], below[i] = up + coefficient * down, down + coefficient * up
+            up, down = delayed[i], denominator[i]
+            delayed[i], denominator[i] = up + coefficient * down, down + coefficient * up
     trace = np.zeros(length)
     for j in range(min(len(wavelet), length)):
         later, amplitude = trace[j:], wavelet[j]
         for i in range(min(size, length - j)):
-            later[i] += amplitude * above[i]
+            later[i] += amplitude * numerator[i]
     for j in range(length):  # division by the denominator adds the multiples
-        later, tail, amplitude = trace[j + 1 :], below[1:], trace[j]
+        later, tail, amplitude = trace[j + 1 :], denominator[1:], trace[j]
         for i in range(min(size, length - j) - 1):
             later[i] -= amplitude * tail[i]
     return trace[lead:]

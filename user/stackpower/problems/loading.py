@@ -32,7 +32,7 @@ def load_objective(reference: str) -> Callable[..., Any]:
         raise InputError(f"{home}: no such file; check objective=")
     if path.suffix in _LIBRARIES:
         return _from_library(path, name)
-    # As for a script, the modules beside it can be imported. They come last, so they hide none.
+    # Let the objective import modules beside it. Last on the path, they hide no installed ones.
     sys.path.append(str(path.resolve().parent if is_file else Path.cwd()))
     try:
         found: Any = _run_file(path) if is_file else import_module(home)
@@ -51,6 +51,7 @@ def load_objective(reference: str) -> Callable[..., Any]:
 
 
 def _run_file(path: Path) -> ModuleType:
+    """Execute a Python file as a module, under a name that no loaded module has."""
     try:
         source = util.decode_source(path.read_bytes())
     except (SyntaxError, UnicodeDecodeError):

@@ -43,7 +43,7 @@ class ModelOptions(Parameters):
 
 
 class HybridStaticsOptions(SearchOptions, StaticsOptions):
-    """`workers` and `checkpoint`, which both groups have, are the search's."""
+    """The parameters of problem=statics. `workers` and `checkpoint` are those of the search."""
 
     @classmethod
     def declarations(cls) -> list[Declaration]:

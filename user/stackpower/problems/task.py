@@ -27,7 +27,7 @@ _BOUNDS = {
 
 @dataclass(frozen=True)
 class Task:
-    """What to search. `template` has the axes with which a model is written."""
+    """An objective with its bounds and start. A model is written on the axes of `template`."""
 
     function: Callable[..., Any]
     args: tuple[Any, ...]
@@ -52,7 +52,7 @@ class Task:
         return cls(function, args, bounds, flat.get("start"), template, trace)
 
     def shaped(self, model: np.ndarray) -> xr.DataArray:
-        """A model as Madagascar's programs take it."""
+        """A model in single precision on the template's axes, ready to be written as RSF."""
         return self.template.copy(data=model.astype(np.float32).reshape(self.template.shape))
 
 
@@ -87,7 +87,7 @@ def _template(
         if size > trace.size:
             raise InputError(
                 f"{size} layers are more than the {trace.size} samples of "
-                f"{trace.encoding['source']} can show; lower n="
+                f"{trace.encoding['source']} can determine; lower n="
             )
         return trace[: size or None]
     files = [vector for vector in lists.values() if "source" in vector.encoding]

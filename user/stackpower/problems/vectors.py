@@ -31,7 +31,7 @@ def read_vector(key: str, text: str) -> xr.DataArray:
 
 def _typed_list(text: str) -> list[float]:
     text = text.strip().strip("[]()").strip().rstrip(",;")
-    # Commas are decimal marks only where semicolons part the numbers.
+    # Commas are decimal marks only where semicolons separate the numbers.
     items = text.split(";") if ";" in text else re.split(r"\s*,\s*|\s+", text)
     if ";" not in text and re.search(r"\d,\d", text) and re.search(r"\d,?\s+[-+.\d]", text):
         raise ValueError(text)  # as in "0,5 1,5", which is two numbers or four

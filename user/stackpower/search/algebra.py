@@ -1,4 +1,4 @@
-"""Small pieces of arithmetic that several stages use."""
+"""Numerical helpers that several stages share: one-thread BLAS and parabolic interpolation."""
 
 from __future__ import annotations
 
@@ -16,17 +16,17 @@ def _blas() -> Any:
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread, because its rounding, and so a whole search, depends on the count.
+    """Limit BLAS to one thread, so that a seed gives the same search on any number of threads.
 
-    The objective is never called under this limit.
+    BLAS rounds differently on each thread count. The objective is never called under this limit.
     """
     return _blas().limit(limits=1)
 
 
 def parabola(places: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The place and value of the minimum through three points (axis 0); NaN if there is none."""
+    """The minimum (place, value) of the parabola through three points on axis 0, or NaN."""
     with np.errstate(all="ignore"):
         left, right = np.diff(values, axis=0) / np.diff(places, axis=0)
-        bend = (right - left) / (places[2] - places[0])
-        place = np.where(bend > 0, (places[0] + places[1] - left / bend) / 2, np.nan)
-        return place, values[1] - bend * (places[1] - place) ** 2
+        curvature = (right - left) / (places[2] - places[0])
+        place = np.where(curvature > 0, (places[0] + places[1] - left / curvature) / 2, np.nan)
+        return place, values[1] - curvature * (places[1] - place) ** 2

@@ -34,7 +34,8 @@ def hybrid_search(
 ) -> OptimizeResult:
     """Find the global minimum of a function between bounds, from its values alone.
 
-    After Liu, Hartzell and Stephenson (1995). This also serves as the `method=` of
+    The default method lets several optimisers take turns; ``method="liu"`` is the annealed
+    simplex of Liu, Hartzell and Stephenson (1995). This function also serves as the `method=` of
     `scipy.optimize.minimize`, whose `options=` are then the keywords below.
 
     Parameters
@@ -71,7 +72,7 @@ def hybrid_search(
     if not callable(fun):
         raise InputError(f"the objective is {type(fun).__name__}; give a function of a model")
     if keywords.pop("constraints", None):
-        raise InputError("constraints= cannot be honoured; return inf or add a penalty instead")
+        raise InputError("constraints= is not supported; return inf or add a penalty instead")
     if [name for name in ("jac", "hess", "hessp") if keywords.pop(name, None) is not None]:
         warnings.warn("hybrid_search uses no derivatives", DataWarning, stacklevel=2)
     options = SearchOptions.from_keywords(keywords)
@@ -86,17 +87,18 @@ def hybrid_search(
         warnings.warn(text, DataWarning, stacklevel=2)
     objective = ParallelObjective(fun, args, workers) if workers > 1 else as_objective(fun, args)
     with closing(objective):
-        hear = callback and _as_scipy_calls(callback)
-        return Run(objective, box, start, options, hear, progress or no_progress).finish()
+        on_gain = callback and _as_scipy_calls(callback)
+        return Run(objective, box, start, options, on_gain, progress or no_progress).finish()
 
 
 def _as_scipy_calls(callback: Callable[..., Any]) -> Callable[[np.ndarray, float], bool]:
+    """Wrap either of SciPy's two forms of callback as `on_gain(model, value) -> stop`."""
     try:
         wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # a built-in
+    except ValueError:  # a built-in function has no signature
         wants_result = False
 
-    def hear(model: np.ndarray, value: float) -> bool:
+    def on_gain(model: np.ndarray, value: float) -> bool:
         try:
             if wants_result:
                 answer = callback(intermediate_result=OptimizeResult(x=model, fun=value))
@@ -106,4 +108,4 @@ def _as_scipy_calls(callback: Callable[..., Any]) -> Callable[[np.ndarray, float
             return True
         return answer is True or answer is np.True_
 
-    return hear
+    return on_gain

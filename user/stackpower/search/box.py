@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from stackpower.errors import InputError
 
-# The simplex, the curvature and the covariance each hold this number squared.
+# The simplex, the Hessian and the covariance are N by N: 200 MB each at this size.
 _MOST_UNKNOWNS = 5000
+_FLOAT32_ROUNDING = 2e-7  # relative
 
 
 def check_size(count: int) -> None:
+    """Refuse more unknowns than the search's matrices can hold."""
     if count > _MOST_UNKNOWNS:
         raise InputError(
             f"{count} unknowns are more than the {_MOST_UNKNOWNS} that this search can hold; "
@@ -40,7 +42,7 @@ class Box:
 
     @classmethod
     def from_bounds(cls, bounds: Any, count: int | None) -> Box:
-        """Take SciPy's `Bounds` or (lower, upper) pairs; one pair serves `count` unknowns."""
+        """Take SciPy's `Bounds` or (lower, upper) pairs; a single pair is used `count` times."""
         if hasattr(bounds, "lb"):
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
         try:
@@ -69,7 +71,7 @@ class Box:
                 "give one value for each unknown"
             )
         # A model that was stored in single precision may have been rounded past its bound.
-        slack = 2e-7 * np.maximum(abs(self.lower), abs(self.upper))
+        slack = _FLOAT32_ROUNDING * np.maximum(abs(self.lower), abs(self.upper))
         inside = (model >= self.lower - slack) & (model <= self.upper + slack)
         if not inside.all():
             index = int(inside.argmin())

@@ -1,4 +1,4 @@
-"""Liu, Hartzell and Stephenson's (1995) annealed simplex, and its two halves."""
+"""Liu, Hartzell and Stephenson's (1995) annealed simplex, and annealing or the simplex alone."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from stackpower.search import kernels
 from stackpower.search.options import SearchOptions
+
+_COLDEST = 1e-300  # a temperature that underflowed to zero would switch the Cauchy steps off
 
 
 def schedule(options: SearchOptions) -> np.ndarray:
@@ -16,11 +18,14 @@ def schedule(options: SearchOptions) -> np.ndarray:
     if options.cooling == "cosine":
         share = 0.5 + 0.5 * np.cos(np.pi * iteration / options.niter)
         return options.tfinal + (options.tinitial - options.tfinal) * share
-    return np.maximum(options.tinitial * options.beta**iteration, 1e-300)
+    return np.maximum(options.tinitial * options.beta**iteration, _COLDEST)
 
 
 class Chain:
-    """One run from a first `simplex`, whose rows are points. `Tally.follow` drives it."""
+    """One run of the annealed simplex. The rows of `simplex` are its first vertices.
+
+    `trial` is the next point to evaluate, and `advance` takes that point's value.
+    """
 
     def __init__(
         self,
@@ -55,13 +60,13 @@ class Chain:
         return cls(simplex, schedule(options), moves, rng, options.alpha, options.tol)
 
     def advance(self, value: float) -> None:
-        """Take the value of `trial`, and put the next one there."""
+        """Take the value at `trial`, and overwrite `trial` with the next point to evaluate."""
         if kernels.advance(*self.arrays, value):
             self.rng.random(out=self._draws)
 
     @property
     def ended(self) -> bool:
-        return bool(self._phase[0] >= kernels.COLD)
+        return bool(self._phase[0] >= kernels.SCHEDULE_ENDED)
 
     @property
     def converged(self) -> bool:

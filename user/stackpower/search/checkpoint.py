@@ -15,12 +15,12 @@ _VERSION = 1
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """All that a replay needs, as a NumPy archive that holds no pickle."""
+    """What is needed to replay a search. It is stored as a NumPy archive without pickles."""
 
-    settings: str  # whatever decides the order of the trials
+    settings: str  # the parameters, bounds and start, which together decide the trials
     start: np.ndarray  # the model that the run began from; empty if it had none
-    best: np.ndarray
-    values: np.ndarray
+    best: np.ndarray  # the best model so far
+    values: np.ndarray  # of every evaluation, in order
 
     def write(self, path: Path) -> None:
         from xarray_rsf.atomic import whole_file

@@ -1,8 +1,9 @@
 """Quasi-Newton descent inside the unit cube, from objective values alone.
 
-A gradient costs N evaluations and a point on a line costs one, so unlike SciPy's optimisers
-this one searches each line closely and takes a gradient only at its end. It measures the
-objective's noise first, so that single precision or a few printed digits do not blind it.
+The method is BFGS on finite differences. A gradient costs N evaluations and a point on a line
+costs one, so unlike SciPy's optimisers it searches each line closely and takes a gradient only at
+its end. It measures the objective's noise first, and widens the differences to suit values that
+have single precision or a few printed digits.
 """
 
 from __future__ import annotations
@@ -10,92 +11,110 @@ from __future__ import annotations
 import numpy as np
 
 from stackpower.search.algebra import one_thread, parabola
-from stackpower.search.tally import Tally
+from stackpower.search.evaluator import Evaluator
 
-_FIRST_STEP = 0.05
+# Lengths are fractions of an unknown's range.
+_FIRST_STEP = 0.05  # before the curvature is known; short enough to stay in the start's valley
 _WIDEST_DIFFERENCE = 0.01
-_CLOSEST = 1e-8  # the spacing at which noise is first looked for
+_CENTRAL_WIDENING = 8  # central differences have less truncation error, so they can be wider
+_NOISE_SPACING = 1e-8  # of the points that measure noise: too close for the function to bend
+_WIDER_SPACINGS = (1e-6, 1e-4, 1e-2)  # tried in turn if the values there are all alike
+_KINK_SPACING = _NOISE_SPACING / 1000  # a second, closer measurement tells a kink from noise
+_ROUNDING = 1e-16  # relative, of a double
+_SLOW_GAIN = 1e-10  # relative gain of a step under which forward differences are suspect
+_NO_GAIN = 1e-13  # relative gain of a step under which the descent has converged
+_CLEAR_OF_NOISE = 30  # a second difference of so many times the noise is real curvature
+_LINE_TRIALS = 16  # the most in one line search
+_LINE_TOLERANCE = 0.15  # of the step; a closer search saves fewer gradients than it costs
+_LINE_SHRINK, _LINE_GROWTH = 0.1, 4.0  # limits on the ratio of one trial step to the last
 
 
-def descend(tally: Tally, point: np.ndarray, value: float | None = None) -> float:
-    """Go down to a local minimum, or until the best so far is out of reach; return the value."""
-    value = tally.at(point) if value is None else value
+def descend(evaluator: Evaluator, point: np.ndarray, value: float | None = None) -> float:
+    """Descend to a local minimum, and return the value there.
+
+    The descent gives up once it gains too slowly to beat the best value that was known before it.
+    """
+    value = evaluator.at(point) if value is None else value
     if not np.isfinite(value):
         return value
-    rival = tally.best  # later ones are of this descent, whose probes may lie below its path
-    central, closest, path = False, _CLOSEST, [value]
+    to_beat = evaluator.best_value
+    central, closest, path = False, _NOISE_SPACING, [value]
     inverse: np.ndarray | None = None
     previous: np.ndarray | None
-    noise, step = _calibrate(tally, point, value, closest)
-    gradient = _gradient(tally, point, value, step, central)
-    for left in range(200 + 20 * len(point), 0, -1):
+    noise, step = _measure_noise(evaluator, point, value, closest)
+    gradient = _gradient(evaluator, point, value, step, central)
+    for steps_left in range(200 + 20 * len(point), 0, -1):
         direction = _direction(point, gradient, inverse)
-        reached, lower = _line_search(tally, point, value, direction, float(gradient @ direction))
+        reached, lower = _line_search(
+            evaluator, point, value, direction, float(gradient @ direction)
+        )
         moved, gain = reached - point, value - lower
         point, value = reached, lower
         path.append(value)
-        if len(path) > 3 and (path[-4] - value) / 3 * left < value - rival:
+        if len(path) > 3 and (path[-4] - value) / 3 * steps_left < value - to_beat:
             break
-        if gain > 1e-10 * abs(value) and abs(moved).max() > step:
-            previous, gradient = gradient, _gradient(tally, point, value, step, central)
-            inverse = _update(inverse, moved, gradient - previous)
+        if gain > _SLOW_GAIN * abs(value) and abs(moved).max() > step:
+            previous, gradient = gradient, _gradient(evaluator, point, value, step, central)
+            inverse = _bfgs_update(inverse, moved, gradient - previous)
             continue
-        # The differences may have become too coarse; if finer ones have not helped, this is it.
-        if gain * left < value - rival and gain > 0:
+        # The step gained little. Try central differences, and stop if those gain nothing either.
+        if gain * steps_left < value - to_beat and gain > 0:
             break
         previous = gradient if central else None
-        if central and gain <= max(10 * noise, 1e-13 * abs(value)):
-            if closest < _CLOSEST or value - rival > 100 * noise:
+        if central and gain <= max(10 * noise, _NO_GAIN * abs(value)):
+            if closest < _NOISE_SPACING or value - to_beat > 100 * noise:
                 break
-            # The tip of a cone passes for noise, but unlike noise it fades on a closer look.
-            closest, apparent = _CLOSEST / 1000, noise
-            noise, step = _calibrate(tally, point, value, closest)
+            # A kink at the minimum looks like noise, but shrinks when measured at closer spacing.
+            closest, apparent = _KINK_SPACING, noise
+            noise, step = _measure_noise(evaluator, point, value, closest)
             if noise > apparent / 100:
                 break
             inverse = previous = None
         elif not central or abs(moved).max() <= step:
-            noise, step = _calibrate(tally, point, value, closest)
-        central, gradient = True, _gradient(tally, point, value, step, True)
+            noise, step = _measure_noise(evaluator, point, value, closest)
+        central, gradient = True, _gradient(evaluator, point, value, step, True)
         if previous is not None:
-            inverse = _update(inverse, moved, gradient - previous)
+            inverse = _bfgs_update(inverse, moved, gradient - previous)
     return value
 
 
-def _calibrate(
-    tally: Tally, point: np.ndarray, value: float, closest: float
+def _measure_noise(
+    evaluator: Evaluator, point: np.ndarray, value: float, closest: float
 ) -> tuple[float, float]:
-    """The noise in the values, and the forward difference that balances it against curvature.
+    """The noise in the values, and the step of a forward difference that has the least error.
 
     After More and Wild (2011): high differences of closely spaced values hold only noise.
     """
+    # A direction away from the nearer bounds, with uneven parts so that it follows no symmetry.
     inward = np.where(point > 0.5, -1, 1) * (0.5 + np.arange(len(point)) * 0.618 % 0.5)
     inward /= np.sqrt(inward @ inward)
-    for spacing in (closest, 1e-6, 1e-4, 1e-2):
-        values = np.r_[value, tally(point + np.outer(spacing * np.arange(1, 6), inward))]
-        if len(set(values)) > 3:  # else the objective is in steps wider than this
+    for spacing in (closest, *_WIDER_SPACINGS):
+        values = np.r_[value, evaluator(point + np.outer(spacing * np.arange(1, 6), inward))]
+        if len(set(values)) > 3:  # otherwise the values are rounded too coarsely for this spacing
             break
-    wide = np.r_[value, tally(point + np.outer([0.01, 0.02], inward))]
+    wide = np.r_[value, evaluator(point + np.outer([0.01, 0.02], inward))]
     if not np.isfinite(np.r_[values, wide]).all():
-        return 0.0, 1e-8
-    noise = max(np.sqrt(np.mean(np.diff(values, 3) ** 2) / 20), 1e-16 * abs(value))
+        return 0.0, _NOISE_SPACING
+    # The third difference of independent noise has 20 times its variance.
+    noise = max(np.sqrt(np.mean(np.diff(values, 3) ** 2) / 20), _ROUNDING * abs(value))
     curvature = max(abs(np.diff(wide, 2)[0]) / 0.01**2, abs(wide[2] - value) / 0.02, 1e-300)
-    if (bend := abs(np.diff(values, 2).mean())) > 30 * noise:  # sharper close up, as near a kink
-        curvature = max(curvature, bend / spacing**2)
+    if (second := abs(np.diff(values, 2).mean())) > _CLEAR_OF_NOISE * noise:  # as near a kink
+        curvature = max(curvature, second / spacing**2)
     finest = spacing if spacing > closest else closest / 10_000
     return noise, min(max(2 * np.sqrt(noise) / np.sqrt(curvature), finest), _WIDEST_DIFFERENCE)
 
 
 def _gradient(
-    tally: Tally, point: np.ndarray, value: float, step: float, central: bool
+    evaluator: Evaluator, point: np.ndarray, value: float, step: float, central: bool
 ) -> np.ndarray:
     """Finite differences that keep inside the cube and away from forbidden models."""
 
     def probe(axes: np.ndarray, places: np.ndarray) -> np.ndarray:
         points = np.tile(point, (len(axes), 1))
         points[np.arange(len(axes)), axes] = places[axes]
-        return tally(points)
+        return evaluator(points)
 
-    step = min(8 * step, 5 * _WIDEST_DIFFERENCE) if central else step
+    step = min(_CENTRAL_WIDENING * step, 5 * _WIDEST_DIFFERENCE) if central else step
     side = np.where(point + step <= 1, step, -step)
     ahead, behind = point + side, np.clip(point - side, 0, 1)
     high, low = probe(np.arange(len(point)), ahead), np.full(len(point), np.inf)
@@ -116,49 +135,51 @@ def _direction(point: np.ndarray, gradient: np.ndarray, inverse: np.ndarray | No
     with one_thread():
         direction = -inverse @ gradient
         if len(held):
-            pull = np.linalg.lstsq(inverse[np.ix_(held, held)], direction[held], rcond=None)[0]
-            direction -= inverse[:, held] @ pull
+            forces = np.linalg.lstsq(inverse[np.ix_(held, held)], direction[held], rcond=None)[0]
+            direction -= inverse[:, held] @ forces
     direction[held] = 0
     direction[((point <= 0) & (direction < 0)) | ((point >= 1) & (direction > 0))] = 0
     return direction
 
 
-def _update(inverse: np.ndarray | None, moved: np.ndarray, change: np.ndarray) -> np.ndarray | None:
+def _bfgs_update(
+    inverse: np.ndarray | None, moved: np.ndarray, change: np.ndarray
+) -> np.ndarray | None:
     """The BFGS update of the inverse Hessian, with Oren's (1974) scaling where that enlarges it."""
     size = abs(change).max()
-    bend = float(moved @ change)
-    if not bend > 1e-12 * size * abs(moved).max():
+    curvature = float(moved @ change)
+    if not curvature > 1e-12 * size * abs(moved).max():
         return inverse
     if inverse is None:
-        inverse = np.eye(len(moved)) * (bend / size / size / np.sum((change / size) ** 2))
+        inverse = np.eye(len(moved)) * (curvature / size / size / np.sum((change / size) ** 2))
     with one_thread():
         expected = inverse @ change
-    ratio = float(change @ expected) / bend
-    if not ratio > 0:  # rounding has spoilt it
+    ratio = float(change @ expected) / curvature
+    if not ratio > 0:  # rounding has made the inverse indefinite, so start it again
         return None
     if ratio < 1:
         inverse, expected, ratio = inverse / ratio, expected / ratio, 1.0
-    half = np.outer(moved, (0.5 * (1 + ratio) * moved - expected) / bend)
+    half = np.outer(moved, (0.5 * (1 + ratio) * moved - expected) / curvature)
     return inverse + half + half.T
 
 
 def _line_search(
-    tally: Tally, point: np.ndarray, value: float, direction: np.ndarray, slope: float
+    evaluator: Evaluator, point: np.ndarray, value: float, direction: np.ndarray, slope: float
 ) -> tuple[np.ndarray, float]:
     """The lowest point, by parabolas, on a line that slides along any bound that it meets."""
     if not slope < 0:
         return point, value
-    reach = abs(direction).max()
-    tried, length = {0.0: value}, min(1.0, 1 / reach)
-    while length not in tried and len(tried) < 16 and length * reach > 1e-16:
-        tried[length] = tally.at(np.clip(point + length * direction, 0, 1))
+    longest = abs(direction).max()
+    tried, length = {0.0: value}, min(1.0, 1 / longest)
+    while length not in tried and len(tried) < _LINE_TRIALS and length * longest > _ROUNDING:
+        tried[length] = evaluator.at(np.clip(point + length * direction, 0, 1))
         lengths = sorted(tried)
         values = [tried[each] for each in lengths]
         lowest = values.index(min(values))
         if lowest == 0 or len(lengths) == 2:
             excess = (values[1] - value) / lengths[1] - slope
-            share = -slope / (2 * excess) if excess > 0 else 4.0
-            length = lengths[1] * min(max(share, 0.1), 4.0)
+            share = -slope / (2 * excess) if excess > 0 else _LINE_GROWTH
+            length = lengths[1] * min(max(share, _LINE_SHRINK), _LINE_GROWTH)
         else:
             middle = min(lowest, len(lengths) - 2)
             three = slice(middle - 1, middle + 2)
@@ -166,8 +187,8 @@ def _line_search(
             if not length > 0:
                 beyond = lengths[lowest + 1] if lowest == middle else 7 * lengths[lowest]
                 length = (lengths[lowest] + beyond) / 2
-            length = min(length, 4 * lengths[-1])
-        if lowest and abs(length - lengths[lowest]) < 0.15 * lengths[lowest]:
+            length = min(length, _LINE_GROWTH * lengths[-1])
+        if lowest and abs(length - lengths[lowest]) < _LINE_TOLERANCE * lengths[lowest]:
             break
     length = min(tried, key=tried.__getitem__)
     return np.clip(point + length * direction, 0, 1), tried[length]

@@ -1,4 +1,4 @@
-"""The compiled parts: Liu et al.'s annealed simplex, and the loops over a compiled objective.
+"""Numba kernels: the annealed simplex of Liu et al. (1995), and loops over a Numba objective.
 
 The simplex is a state machine. `advance` takes the value of one trial point and leaves the
 next trial in its place, so the same code serves an objective in Python, a compiled one, and
@@ -13,27 +13,33 @@ import numpy as np
 
 from stackpower.compiled import kernel
 
-# What the trial point is, or why there is none.
-FILL, REFLECT, EXPAND, CONTRACT, SHRINK, CAUCHY, COLD, CONVERGED = range(8)
+# The phase: which kind of move made the trial point (FILL: a first vertex), or why the run ended.
+FILL, REFLECT, EXPAND, CONTRACT, SHRINK, CAUCHY, SCHEDULE_ENDED, CONVERGED = range(8)
 
 STATE = np.dtype(
     [
         ("phase", np.int64),
         ("vertex", np.int64),  # the one that the trial may replace
         ("moves", np.int64),  # simplex moves for each Cauchy step: 0 is annealing alone
-        ("moved", np.int64),
+        ("moved", np.int64),  # simplex moves since the last Cauchy step
         ("iteration", np.int64),  # the paper's k
         ("tried", np.int64),  # Cauchy steps at this temperature
-        ("accepted", np.int64),
-        ("change_sum", np.float64),
+        ("accepted", np.int64),  # those of them that were accepted
+        ("change_sum", np.float64),  # of the accepted steps' absolute changes in value
         ("mean_change", np.float64),  # the paper's delta E_a
         ("alpha", np.float64),
         ("tolerance", np.float64),  # negative until it is derived from the first values
-        ("chance", np.float64),  # the draw that decides on the pending Cauchy step
+        ("chance", np.float64),  # the random number that decides whether the step is accepted
     ]
 )
-# Rows of the work array. DRAWS holds uniform numbers, with two more than there are unknowns.
+# Rows of the work array: the trial point, the sum of the vertices, and uniform random numbers
+# (one for each unknown, then one for the step's length and one for its acceptance).
 TRIAL, TOTAL, DRAWS = range(3)
+
+_ACCEPTED_AN_UNKNOWN = 10  # steps at each temperature, as in the paper
+_TRIED_AN_UNKNOWN = 200  # the paper has no such limit, and can wait for ever at one temperature
+_DEFAULT_TOLERANCE = 1e-14  # of the first values' spread: little more than their rounding
+_ROUNDING = 1e-15  # relative, of a value
 
 
 @kernel
@@ -51,8 +57,8 @@ def _extremes(values: np.ndarray) -> tuple[int, int, float]:
 
 
 @kernel
-def _stretch(simplex: np.ndarray, work: np.ndarray, vertex: int, factor: float) -> None:
-    """Put the trial on the line from a vertex (-1) through the centre of the opposite face (0)."""
+def _set_trial(simplex: np.ndarray, work: np.ndarray, vertex: int, factor: float) -> None:
+    """Set the trial to centre + factor * (centre - vertex), with the other vertices' centre."""
     size = simplex.shape[1]
     for i in range(size):
         centre = (work[TOTAL, i] - simplex[vertex, i]) / size
@@ -71,7 +77,7 @@ def _replace(
 
 @kernel
 def _measure_spread(state: Any, values: np.ndarray) -> None:
-    """Start eq. 6 and the error limit from a typical difference between the first values."""
+    """Set the first delta E_a of eq. 6, and the tolerance, from the first values' spread."""
     best, _, _ = _extremes(values)
     logarithms, count = 0.0, 0
     for value in values:
@@ -80,11 +86,11 @@ def _measure_spread(state: Any, values: np.ndarray) -> None:
             count += 1
     state.mean_change = np.exp(logarithms / count) if count else 0.0
     if state.tolerance < 0:
-        state.tolerance = 1e-14 * state.mean_change
+        state.tolerance = _DEFAULT_TOLERANCE * state.mean_change
 
 
 @kernel
-def _judge(state: Any, change: float, size: int) -> bool:
+def _accept_step(state: Any, change: float, size: int) -> bool:
     """Apply Lane's rule (eq. 6) to a Cauchy step, and cool after 10 N accepted ones."""
     if not np.isfinite(change):  # to or from a forbidden model
         accept, change = not change > 0, 0.0
@@ -94,8 +100,7 @@ def _judge(state: Any, change: float, size: int) -> bool:
     if accept:
         state.accepted += 1
         state.change_sum += abs(change)
-    # The paper waits for ever; a chain that accepts under one step in twenty is cooled anyway.
-    if state.accepted >= 10 * size or state.tried >= 200 * size:
+    if state.accepted >= _ACCEPTED_AN_UNKNOWN * size or state.tried >= _TRIED_AN_UNKNOWN * size:
         if state.accepted:
             state.mean_change = state.change_sum / state.accepted
         state.iteration += 1
@@ -104,25 +109,25 @@ def _judge(state: Any, change: float, size: int) -> bool:
 
 
 @kernel
-def _absorb(
+def _use_value(
     state: Any, simplex: np.ndarray, values: np.ndarray, work: np.ndarray, value: float
 ) -> bool:
-    """Use the value of a trial. Return whether its move goes on, with a new trial in place."""
+    """Update the simplex with the trial's value. Return whether the same move has set another."""
     size, vertex, phase = simplex.shape[1], state.vertex, state.phase
     best, worst, second = _extremes(values)
     if phase == CAUCHY:
-        if _judge(state, value - values[vertex], size):
+        if _accept_step(state, value - values[vertex], size):
             _replace(simplex, values, work, worst if state.moves else vertex, value)
         return False
     if phase == REFLECT:
-        record, inside = value < values[best], value >= values[vertex]
+        new_best, inside = value < values[best], value >= values[vertex]
         if not inside:
             _replace(simplex, values, work, vertex, value)
-        if not record and value < second:
+        if not new_best and value < second:
             return False
         # Once the reflection has replaced the vertex, both moves start from its new place.
-        state.phase = EXPAND if record else CONTRACT
-        _stretch(simplex, work, vertex, -2.0 if record else -0.5)
+        state.phase = EXPAND if new_best else CONTRACT
+        _set_trial(simplex, work, vertex, -2.0 if new_best else -0.5)
         return True
     if phase in (FILL, SHRINK) or value < values[vertex]:
         _replace(simplex, values, work, vertex, value)
@@ -130,13 +135,13 @@ def _absorb(
             return False
     elif phase == EXPAND:
         return False
-    else:  # nothing on the line was better, so all but the best vertex close in on it
+    else:  # the contraction failed, so shrink the simplex toward its best vertex, kept in row 0
         values[0], values[best] = values[best], values[0]
         for i in range(size):
             simplex[0, i], simplex[best, i] = simplex[best, i], simplex[0, i]
         state.phase, vertex = SHRINK, 0
     if vertex == size:
-        work[TOTAL] = 0.0  # summed afresh, which also sheds the rounding of its updates
+        work[TOTAL] = 0.0  # every vertex is new, so sum them again
         for row in range(size + 1):
             for i in range(size):
                 work[TOTAL, i] += simplex[row, i]
@@ -145,9 +150,11 @@ def _absorb(
             state.vertex = _extremes(values)[0]
         return False
     state.vertex = vertex + 1
-    pull = 0.0 if phase == FILL else 0.5
+    shrinkage = 0.0 if phase == FILL else 0.5
     for i in range(size):
-        work[TRIAL, i] = simplex[vertex + 1, i] + pull * (simplex[0, i] - simplex[vertex + 1, i])
+        work[TRIAL, i] = simplex[vertex + 1, i] + shrinkage * (
+            simplex[0, i] - simplex[vertex + 1, i]
+        )
     return True
 
 
@@ -160,32 +167,32 @@ def advance(
     temperatures: np.ndarray,
     value: float,
 ) -> bool:
-    """Take the trial's value and set the next trial. Return whether that used the draws.
+    """Take the trial's value and set the next trial. Return whether DRAWS must be renewed.
 
     At temperature zero, this is the simplex method alone.
     """
     state, size = states[0], simplex.shape[1]
-    if _absorb(state, simplex, values, work, value):
+    if _use_value(state, simplex, values, work, value):
         return False
     best, worst, _ = _extremes(values)
     spread = values[worst] - values[best] if state.moves else state.mean_change
     if state.iteration >= len(temperatures):
-        state.phase = COLD
+        state.phase = SCHEDULE_ENDED
     elif state.moved < state.moves:
         state.phase, state.vertex = REFLECT, worst
         state.moved += 1
-        _stretch(simplex, work, worst, 1.0)
-    elif not spread > max(state.tolerance, 1e-15 * abs(values[best])):
+        _set_trial(simplex, work, worst, 1.0)
+    elif not spread > max(state.tolerance, _ROUNDING * abs(values[best])):
         state.phase = CONVERGED
     elif temperatures[state.iteration] == 0:
-        _judge(state, 0.0, size)  # a step of no length, so that iterations are still counted
+        _accept_step(state, 0.0, size)  # a step of no length, so that iterations are still counted
         state.phase, state.vertex, state.moved = REFLECT, worst, 1
-        _stretch(simplex, work, worst, 1.0)
+        _set_trial(simplex, work, worst, 1.0)
     else:
         state.phase, state.moved, state.chance = CAUCHY, 0, work[DRAWS, size + 1]
         if state.moves:
             state.vertex = best
-        # Eq. 4 with its variate redrawn until it is inside (-1, 1), done in one draw.
+        # Eq. 4, cut off at -1 and 1. Narrowing the angle equals drawing again until it is inside.
         temperature = temperatures[state.iteration]
         length = temperature * np.tan(np.arctan(1 / temperature) * (2 * work[DRAWS, size] - 1))
         for i in range(size):  # eq. 3
@@ -233,6 +240,6 @@ def walk(
         if advance(states, simplex, values, work, temperatures, out[row]):
             for i in range(work.shape[1]):
                 work[DRAWS, i] = rng.random()
-        if states[0].phase >= COLD:
+        if states[0].phase >= SCHEDULE_ENDED:
             return row + 1
     return len(out)

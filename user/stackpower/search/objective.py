@@ -15,6 +15,12 @@ from stackpower.search.box import Box
 if TYPE_CHECKING:
     from stackpower.search.chain import Chain
 
+# Compiled loops return to Python this often, so that Ctrl-C and maxtime= are noticed.
+_BATCH_SECONDS = 0.05
+_BATCH_GROWTH = 4  # limits the harm if the first calls were untypically quick
+_BATCH_NUMBERS = 1_000_000  # the size of a batch's arrays
+_LONGEST_FAULT = 400  # characters of the objective's own error message
+
 
 class Objective:
     """`function(model, *args)`. A failure gives NaN, and leaves its cause in `fault`."""
@@ -28,7 +34,7 @@ class Objective:
         try:
             result = self.function(model, *self.args)
         except (Exception, SystemExit) as error:
-            self._blame(error)
+            self._note_failure(error)
             return np.nan
         if isinstance(result, float):
             return result
@@ -40,7 +46,7 @@ class Objective:
             return np.nan
 
     def values(self, models: np.ndarray, target: float) -> Iterator[np.ndarray]:
-        """The values in order, in runs. Only the last of a run may be NaN or meet the target."""
+        """Yield the models' values in order, in batches. A NaN or the target ends its batch."""
         for model in models:
             yield np.array([self.value(model)])
 
@@ -55,13 +61,14 @@ class Objective:
         return points, np.array([value])
 
     def close(self) -> None:
-        """Release what the calls needed."""
+        """Release any worker processes."""
 
-    def _blame(self, error: BaseException) -> None:
+    def _note_failure(self, error: BaseException) -> None:
+        """Describe an exception of the objective in `fault`, unless it is a Ctrl-C."""
         for earlier in _causes(error):  # Numba wraps a Ctrl-C that falls inside one of its calls
             if isinstance(earlier, KeyboardInterrupt):
                 raise earlier from None
-        text = " ".join(str(error).split())[:400]
+        text = " ".join(str(error).split())[:_LONGEST_FAULT]
         named = f"raised {type(error).__name__}" + (f" ({text})" if text else "")
         self.fault, self.cause = f"failed ({text})" if type(error) is InputError else named, error
 
@@ -74,7 +81,7 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 
 class CompiledObjective(Objective):
-    """A Numba function, which cached kernels call by its address."""
+    """A Numba function. The loops in `kernels` call it by address, so they are compiled once."""
 
     def __init__(self, function: Any, args: tuple[Any, ...]) -> None:
         import numba
@@ -85,42 +92,47 @@ class CompiledObjective(Objective):
         if not isinstance(signature.return_type, numba.types.Float | numba.types.Integer):
             raise TypeError("the function does not return one real number")
         self._type = numba.types.FunctionType(signature)
-        self._entries: dict[str, Callable[..., int]] = {}
-        self._run_length = 1
+        self._loops: dict[str, Callable[..., int]] = {}
+        self._batch_size = 1
 
     def values(self, models: np.ndarray, target: float) -> Iterator[np.ndarray]:
         while len(models):
-            run = models[: self._run_length]
-            models = models[len(run) :]
-            yield self._run("evaluate_rows", len(run), run, target)
+            batch = models[: self._batch_size]
+            models = models[len(batch) :]
+            yield self._run("evaluate_rows", len(batch), batch, target)
 
     def walk(
         self, chain: Chain, box: Box, most: int, target: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        points = np.empty((min(most, self._run_length, 1_000_000 // box.size), box.size))
+        points = np.empty((min(most, self._batch_size, _BATCH_NUMBERS // box.size), box.size))
         bounds = (box.lower, box.width, box.upper, box.free)
         values = self._run("walk", len(points), chain.arrays, chain.rng, bounds, target, points)
         return points[: len(values)], values
 
     def _run(self, name: str, count: int, *arguments: Any) -> np.ndarray:
-        """Call a loop, in runs short enough for Ctrl-C and the time limit to be heard."""
+        """Call the kernel `name` for up to `count` values, and size the next batch by its speed."""
         out = np.full(count, np.nan)
         arguments = (self.args, *arguments, out)
-        if name not in self._entries:
+        if name not in self._loops:
             import numba
 
             from stackpower.search import kernels
 
             types = (self._type, *map(numba.typeof, arguments))
-            self._entries[name] = getattr(kernels, name).compile(types)
+            self._loops[name] = getattr(kernels, name).compile(types)
         began = time.monotonic()
         try:
-            done = self._entries[name](self.function, *arguments)
+            done = self._loops[name](self.function, *arguments)
         except Exception as error:
-            self._blame(error)
+            self._note_failure(error)
             done = int(np.isnan(out).argmax()) + 1
-        each = max(time.monotonic() - began, 1e-7) / done
-        self._run_length = max(1, min(int(0.05 / each), 4 * self._run_length, 1_000_000))
+        seconds_each = max(time.monotonic() - began, 1e-7) / done
+        self._batch_size = max(
+            1,
+            min(
+                int(_BATCH_SECONDS / seconds_each), _BATCH_GROWTH * self._batch_size, _BATCH_NUMBERS
+            ),
+        )
         return out[:done]
 
 
@@ -129,6 +141,6 @@ def as_objective(function: Any, args: tuple[Any, ...]) -> Objective:
     if "numba" in sys.modules and sys.modules["numba"].extending.is_jitted(function):
         try:
             return CompiledObjective(function, args)
-        except Exception:  # a plain call either works or reports the fault with its model
+        except Exception:  # fall back on calls from Python, which report any fault properly
             pass
     return Objective(function, args)

@@ -13,20 +13,20 @@ class SearchOptions(Parameters):
     method: str = parameter(
         "auto",
         "optimiser: auto needs no tuning, liu is the published hybrid, "
-        "and anneal and simplex are its two halves",
+        "and anneal and simplex are each of its parts alone",
         choices=("auto", "liu", "anneal", "simplex"),
     )
     target: float | None = parameter(None, "objective value at or below which the search ends")
     maxeval: int | None = parameter(
         None,
-        "most evaluations; without this or maxtime=, the search ends when it stops gaining",
+        "most evaluations; without this or maxtime=, the search ends when it stops improving",
         minimum=1,
     )
     maxtime: float | None = parameter(None, "longest run", unit="s", above=0)
     seed: int = parameter(0, "seed of the random numbers", minimum=0)
     workers: int = parameter(1, "number of models evaluated at once by method=auto", minimum=1)
     checkpoint: Path | None = parameter(
-        None, "file that keeps the run as it goes; if it exists, the run resumes", file="out"
+        None, "file in which the run is saved; if it exists, the run resumes", file="out"
     )
     cooling: str = parameter(
         "exponential", "cooling schedule of liu and anneal", choices=("exponential", "cosine")

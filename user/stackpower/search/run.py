@@ -13,12 +13,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from stackpower.errors import DataWarning, InputError, Progress
+from stackpower.search.auto import AutoSearch
 from stackpower.search.box import Box
 from stackpower.search.checkpoint import Checkpoint
-from stackpower.search.hybrid import Hybrid
+from stackpower.search.evaluator import Evaluator, Finished, ReplayDiverged, Status
 from stackpower.search.objective import Objective
 from stackpower.search.options import SearchOptions
-from stackpower.search.tally import Finished, Status, Strayed, Tally
 
 _MESSAGES = {
     Status.TARGET: "reached the target",
@@ -30,13 +30,16 @@ _MESSAGES = {
     Status.INTERRUPTED: "was interrupted",
     Status.FAILED: "was stopped by a failure of the objective",
 }
-# These may change between a run and its resumption, for they leave the order of trials alone.
+# Parameters that may change when a run resumes, because they do not affect which models are tried.
 _LIMITS = ("target", "maxeval", "maxtime", "workers", "checkpoint")
+_REPORT_SECONDS = 0.1
 _SAVE_SECONDS = 10
+_RUN_TO_SAVE_TIME = 20  # a large checkpoint is saved less often, so that saving costs under 5%
+_SAME_VALUE = 1e-9  # relative change of the saved best value that shows a changed objective
 
 
 class Run:
-    """`start` is a model. `callback(model, value)` hears of each gain, and is true to stop."""
+    """A search from the model `start`. `callback(model, value)` returns true to stop it."""
 
     def __init__(
         self,
@@ -56,10 +59,10 @@ class Run:
         self._settings += hashlib.sha256(np.concatenate(given).tobytes()).hexdigest()
         self._began = self._next_report = self._next_save = time.monotonic()
         self._method: Any = None
-        self.tally = Tally(objective, box, options)
+        self.evaluator = Evaluator(objective, box, options)
 
     def finish(self) -> OptimizeResult:
-        """Search. What an interruption or a failure raises has the best so far as `result`."""
+        """Run the search. An exception from it carries the best result so far as `result`."""
         error: Any = None
         try:
             status = self._resume(self.path) if self.path and self.path.exists() else self._search()
@@ -67,9 +70,9 @@ class Run:
             status = end.status
             if end.model is not None:
                 error = InputError(
-                    f"the objective {self.objective.fault} at evaluation {self.tally.count + 1}; "
-                    "mend it, narrow the bounds or return inf for a model that is forbidden; "
-                    f"the model was {','.join(map(repr, end.model.tolist()))}"
+                    f"the objective {self.objective.fault} at evaluation "
+                    f"{self.evaluator.count + 1}; mend it, narrow the bounds or return inf for a "
+                    f"forbidden model; the model was {','.join(map(repr, end.model.tolist()))}"
                 )
                 error.model = end.model
         except KeyboardInterrupt as interrupt:
@@ -82,25 +85,26 @@ class Run:
         return result
 
     def _search(self) -> Status:
-        tally, options = self.tally, self.options
-        tally.watch = self._watch
+        evaluator, options = self.evaluator, self.options
+        evaluator.on_values = self._on_values
         point = None if self.start is None else self.box.point(self.start)
         rng = np.random.default_rng(options.seed)
         if not self.box.size:
-            tally.at(np.empty(0))
+            evaluator.at(np.empty(0))
         elif options.method == "auto":
-            self._method = Hybrid(tally, options, rng)
+            self._method = AutoSearch(evaluator, options, rng)
             self._method.run(point)
         else:
             from stackpower.search.chain import Chain
 
             self._method = Chain.published(options, self.box.size, point, rng)
-            tally.follow(self._method)
+            evaluator.run_chain(self._method)
             if not self._method.converged:
                 return Status.NITER
         return Status.SETTLED
 
     def _resume(self, path: Path) -> Status:
+        """Replay a checkpoint and go on; if it cannot be replayed, start from its best model."""
         saved = Checkpoint.read(path)
         if saved.best.shape != self.box.lower.shape:
             raise InputError(
@@ -109,62 +113,71 @@ class Run:
             )
         if saved.settings != self._settings:
             cause = "was made with other bounds or parameters"
-        elif not np.isclose(self.objective.value(saved.best.copy()), saved.values.min(), 1e-9, 0):
+        elif not np.isclose(
+            self.objective.value(saved.best.copy()), saved.values.min(), _SAME_VALUE, 0
+        ):
             cause = "holds a value that the objective no longer gives"
         else:
             self.start = saved.start if saved.start.size else None
-            self.tally.replay(saved.values, saved.best)
+            self.evaluator.replay(saved.values, saved.best)
             try:
                 status = self._search()
-                if not self.tally.replaying:
+                if not self.evaluator.replaying:
                     return status
-            except Strayed:
+            except ReplayDiverged:
                 pass
             cause = "was made by another version or machine"
         self._warn(f"{path} {cause}, so a new search starts from its best model")
         self.start = np.clip(saved.best, self.box.lower, self.box.upper)
-        self.tally = Tally(self.objective, self.box, self.options)
+        self.evaluator = Evaluator(self.objective, self.box, self.options)
         return self._search()
 
-    def _watch(self, improved: bool) -> None:
-        if improved and self.callback and self.callback(self._best_model(), self.tally.best):
+    def _on_values(self, improved: bool) -> None:
+        """After each batch of evaluations: call back, show progress and save the checkpoint."""
+        if (
+            improved
+            and self.callback
+            and self.callback(self._best_model(), self.evaluator.best_value)
+        ):
             raise Finished(Status.CALLBACK)
         if (now := time.monotonic()) >= self._next_report:
-            self._next_report = now + 0.1
-            self.progress("search", self.tally.count, self.options.maxeval or 0)
+            self._next_report = now + _REPORT_SECONDS
+            self.progress("search", self.evaluator.count, self.options.maxeval or 0)
             if now >= self._next_save:
                 self._save()
-                self._next_save = now + max(_SAVE_SECONDS, 20 * (time.monotonic() - now))
+                self._next_save = now + max(
+                    _SAVE_SECONDS, _RUN_TO_SAVE_TIME * (time.monotonic() - now)
+                )
 
     def _save(self) -> None:
-        if self.path and self.tally.count and not self.tally.replaying:
+        if self.path and self.evaluator.count and not self.evaluator.replaying:
             start = np.empty(0) if self.start is None else self.start
-            values = np.array(self.tally.values)
+            values = np.array(self.evaluator.values)
             Checkpoint(self._settings, start, self._best_model(), values).write(self.path)
 
     def _best_model(self) -> np.ndarray:
-        return self.box.models(self.tally.point)
+        return self.box.models(self.evaluator.best_point)
 
     def _warn(self, text: str) -> None:
         self.warnings.append(text)
         warnings.warn(text, DataWarning, stacklevel=2)
 
     def _result(self, status: Status) -> OptimizeResult:
-        tally, method = self.tally, self._method
-        lowest = np.minimum.accumulate(np.r_[np.inf, tally.values])
+        evaluator, method = self.evaluator, self._method
+        lowest = np.minimum.accumulate(np.r_[np.inf, evaluator.values])
         gains = np.flatnonzero(lowest[1:] < lowest[:-1]) + 1
-        missed = self.options.target is not None and tally.best > tally.target
+        missed = self.options.target is not None and evaluator.best_value > evaluator.target
         message = f"the search {_MESSAGES[status]}" + ", short of the target" * missed
-        if tally.count and tally.best == np.inf:
+        if evaluator.count and evaluator.best_value == np.inf:
             message += "; the objective was infinite at every model tried"
-        stages = method.stages if isinstance(method, Hybrid) else []
+        stages = method.stages if isinstance(method, AutoSearch) else []
         return OptimizeResult(
             x=self._best_model(),
-            fun=tally.best,
-            success=status < Status.CALLBACK and not missed and tally.best < np.inf,
+            fun=evaluator.best_value,
+            success=status < Status.CALLBACK and not missed and evaluator.best_value < np.inf,
             status=int(status),
             message=message,
-            nfev=tally.count,
+            nfev=evaluator.count,
             nit=method.iteration if method else 0,
             history=np.column_stack([gains, lowest[gains]]),
             stages={s.name: {"evaluations": s.evaluations, "gains": s.gains} for s in stages},

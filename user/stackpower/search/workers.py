@@ -14,7 +14,7 @@ import numpy as np
 
 from stackpower.search.objective import Objective
 
-_GRACE_SECONDS = 2
+_GRACE_SECONDS = 2  # for a worker to tidy up before it is killed
 
 
 class ParallelObjective(Objective):
@@ -28,10 +28,10 @@ class ParallelObjective(Objective):
         context = multiprocessing.get_context("fork")
         self._workers: dict[Any, Any] = {}
         for _ in range(workers):
-            near, far = context.Pipe()
-            self._workers[near] = context.Process(target=self._serve, args=(far,))
-            self._workers[near].start()
-            far.close()
+            parent_end, worker_end = context.Pipe()
+            self._workers[parent_end] = context.Process(target=self._serve, args=(worker_end,))
+            self._workers[parent_end].start()
+            worker_end.close()
 
     def value(self, model: np.ndarray) -> float:
         return float(next(self.values(model[np.newaxis], -np.inf))[0])
@@ -44,11 +44,11 @@ class ParallelObjective(Objective):
             while row not in answers:
                 while idle and waiting:
                     busy[worker := idle.pop()] = waiting.pop()
-                    with suppress(ConnectionError):  # reading from it will tell
+                    with suppress(ConnectionError):  # a dead worker is reported by _receive
                         worker.send(models[busy[worker]])
                 for ready in wait(list(busy)):
                     answers[busy.pop(ready)] = answer = _receive(ready)
-                    if not answer[0] > target:  # the search ends there, at the latest
+                    if not answer[0] > target:  # a failure or the target ends the search
                         waiting.clear()
                     idle.append(ready)
             value, self.fault = answers.pop(row)
@@ -64,9 +64,10 @@ class ParallelObjective(Objective):
             process.join()
 
     def _serve(self, pipe: Connection) -> None:
-        for near in self._workers:  # or no worker would notice the death of its parent
-            near.close()
-        # The parent alone hears Ctrl-C. It then ends each worker, whose objective can tidy up.
+        # Close the inherited copies of the parent's pipe ends, so that its death gives EOFError.
+        for parent_end in self._workers:
+            parent_end.close()
+        # Only the parent acts on Ctrl-C. Its SIGTERM then interrupts each worker's objective.
         signal.signal(signal.SIGINT, lambda number, frame: None)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(EOFError, ConnectionError, KeyboardInterrupt):

@@ -1,4 +1,4 @@
-"""The one door to the objective: it counts, keeps the best, and ends the search."""
+"""Every call of the objective: counting them, keeping the best model, and stopping at a limit."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from stackpower.search.options import SearchOptions
 if TYPE_CHECKING:
     from stackpower.search.chain import Chain
 
+_UNLIMITED = 2**62  # evaluations
+
 
 class Status(IntEnum):
     """Why a search ended: the result's `status`."""
@@ -32,17 +34,17 @@ class Status(IntEnum):
 
 
 class Finished(Exception):
-    """Unwinds whichever stage is running. After a failure, `model` is the one that did it."""
+    """Raised to end the search from inside a stage. `model` is where the objective failed."""
 
     def __init__(self, status: Status, model: np.ndarray | None = None) -> None:
         self.status, self.model = status, model
 
 
-class Strayed(Exception):
-    """A replay did not come to the model that the first run found."""
+class ReplayDiverged(Exception):
+    """The replay of a checkpoint did not arrive at the best model that was saved in it."""
 
 
-class Tally:
+class Evaluator:
     """Evaluates points for the optimisers, and raises `Finished` when they are to stop.
 
     A search is a function of its seed and the values that it was given, so it resumes by
@@ -53,14 +55,15 @@ class Tally:
         self.objective, self.box = objective, box
         self.target = -np.inf if options.target is None else float(options.target)
         self.values = array("d")  # of every evaluation
-        self.best, self.point = np.inf, np.full(box.size, 0.5)
-        self.watch: Callable[[bool], None] = lambda improved: None
-        self._most = options.maxeval or 2**62
+        self.best_value, self.best_point = np.inf, np.full(box.size, 0.5)
+        self.on_values: Callable[[bool], None] = lambda improved: None
+        self._maxeval = options.maxeval or _UNLIMITED
         self._deadline = time.monotonic() + (options.maxtime or np.inf)
-        self._tape, self._tape_model = np.empty(0), np.empty(0)
+        self._saved_values, self._saved_best = np.empty(0), np.empty(0)
 
     def replay(self, values: np.ndarray, best_model: np.ndarray) -> None:
-        self._tape, self._tape_model = values, best_model
+        """Answer the first evaluations with `values`, which must lead to `best_model`."""
+        self._saved_values, self._saved_best = values, best_model
 
     @property
     def count(self) -> int:
@@ -68,7 +71,7 @@ class Tally:
 
     @property
     def replaying(self) -> bool:
-        return self.count < len(self._tape)
+        return self.count < len(self._saved_values)
 
     def at(self, point: np.ndarray) -> float:
         """The value at one point of the unit cube."""
@@ -78,51 +81,53 @@ class Tally:
         """The values at rows of points, which may be evaluated at the same time."""
         first = self.count
         if self.replaying and len(points):
-            self._recall(points[: len(self._tape) - first])
-        models = self.box.models(points[self.count - first : self._most - first])
+            self._replay_points(points[: len(self._saved_values) - first])
+        models = self.box.models(points[self.count - first : self._maxeval - first])
         for values in self.objective.values(models, self.target):
             self._record(points[self.count - first :], values)
         return np.array(self.values[first:])
 
-    def follow(self, chain: Chain, most: int = 2**62) -> None:
+    def run_chain(self, chain: Chain, most: int = _UNLIMITED) -> None:
         """Advance a chain until it ends, or by `most` evaluations."""
         last = self.count + most
         while self.count < last and not chain.ended:
             if self.replaying:
-                self._recall(chain.trial[np.newaxis])
+                self._replay_points(chain.trial[np.newaxis])
                 chain.advance(self.values[-1])
             else:
-                left = min(last, self._most) - self.count
+                left = min(last, self._maxeval) - self.count
                 self._record(*self.objective.walk(chain, self.box, left, self.target))
 
     def _keep(self, points: np.ndarray, values: np.ndarray) -> bool:
+        """Store evaluations, and return whether one of them is the best so far."""
         lowest = int(values.argmin())
-        if improved := bool(values[lowest] < self.best):
-            self.best, self.point = float(values[lowest]), points[lowest].copy()
+        if improved := bool(values[lowest] < self.best_value):
+            self.best_value, self.best_point = float(values[lowest]), points[lowest].copy()
         self.values.frombytes(values.tobytes())
         return improved
 
-    def _recall(self, points: np.ndarray) -> None:
-        self._keep(points, self._tape[self.count : self.count + len(points)])
+    def _replay_points(self, points: np.ndarray) -> None:
+        self._keep(points, self._saved_values[self.count : self.count + len(points)])
         if not self.replaying:
-            if not np.array_equal(self.box.models(self.point), self._tape_model):
-                raise Strayed
+            if not np.array_equal(self.box.models(self.best_point), self._saved_best):
+                raise ReplayDiverged
             self._check_limits()
 
     def _record(self, points: np.ndarray, values: np.ndarray) -> None:
+        """Store new evaluations. Only the last of them can be a failure."""
         if not values[-1] > -np.inf:
             if values[-1] < 0:
                 self.objective.fault = "returned minus infinity"
             if len(values) > 1:
                 self._keep(points, values[:-1])
             raise Finished(Status.FAILED, self.box.models(points[len(values) - 1]))
-        self.watch(self._keep(points, values))
+        self.on_values(self._keep(points, values))
         self._check_limits()
 
     def _check_limits(self) -> None:
-        if self.best <= self.target:
+        if self.best_value <= self.target:
             raise Finished(Status.TARGET)
-        if self.count >= self._most:
+        if self.count >= self._maxeval:
             raise Finished(Status.MAXEVAL)
         if time.monotonic() >= self._deadline:
             raise Finished(Status.MAXTIME)
