@@ -14,7 +14,7 @@ import xarray_rsf
 from stackpower.errors import InputError
 from stackpower.files.statics_table import as_statics
 from stackpower.files.text import read_text
-from stackpower.survey.apply import match_stations
+from stackpower.survey.matching import match_stations
 from stackpower.survey.survey import Survey
 from stackpower.synthetic.scoring import Score, score_errors, station_errors
 

@@ -32,7 +32,7 @@ def stored_delays(survey: Survey, options: StaticsOptions) -> Array:
 
 def _from_table(survey: Survey, key: str, table: Any, wanted: slice) -> Array:
     from stackpower.files.statics_table import read_statics
-    from stackpower.survey.apply import match_stations
+    from stackpower.survey.matching import match_stations
 
     name = "the table"
     if not isinstance(table, xr.Dataset):
