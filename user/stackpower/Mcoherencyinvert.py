@@ -43,9 +43,8 @@ def run(files: Files, options: InvertOptions, progress: Progress) -> None:
 
         figure_format(files.qc)
     to_stdout = wants_stdout(files)
-    keywords = options.keywords() | {
-        "nscan": (options.nscan or _SCAN_POINTS) if files.scan else None
-    }
+    keywords = options.keywords()
+    keywords["nscan"] = (options.nscan or _SCAN_POINTS) if files.scan else None
     answer = stackpower.coherency_invert(read_traces(files), progress=progress, **keywords)
     report = answer.attrs["report"]
     for layer in report["layers"]:

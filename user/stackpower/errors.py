@@ -1,4 +1,4 @@
-"""What the package raises, warns and calls to tell a user something."""
+"""The three ways to tell a user something: an error, a warning and a progress callback."""
 
 from collections.abc import Callable
 
@@ -15,4 +15,4 @@ class DataWarning(UserWarning):
 
 
 def no_progress(stage: str, done: int, total: int) -> None:
-    """The progress callback of a caller who gave none."""
+    """The default progress callback, which does nothing."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import math
 import numbers
 import os
@@ -14,12 +15,13 @@ from typing import Any, Literal, Self, TypeVar, dataclass_transform
 from stackpower.errors import InputError
 
 REQUIRED: Any = dataclasses.MISSING
+KEYWORDS_HEADING = "Other Parameters\n----------------"
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclasses.dataclass(frozen=True)
 class Declaration:
-    """All that is known about one parameter."""
+    """One parameter: its default, its meaning and the values that it may take."""
 
     default: Any
     help: str
@@ -27,15 +29,26 @@ class Declaration:
     choices: tuple[str, ...] = ()
     minimum: float | None = None
     maximum: float | None = None
-    above: float | None = None
-    file: Literal["in", "out"] | None = None
-    name: str = ""
+    above: float | None = None  # a lower limit that the value may not equal
+    file: Literal["in", "out"] | None = None  # whether it names a file that is read, or written
+    name: str = ""  # this and the annotation are taken from the field of the `Parameters` class
     annotation: str = ""
 
     @property
     def kind(self) -> str:
         """The type on the command line: the first member of the annotation."""
         return self.annotation.split(" | ")[0]
+
+    @property
+    def python_type(self) -> str:
+        """The annotation that a caller sees: the choices by name, and a file by any path."""
+        wider = {"Path": ["str", "PathLike[str]"], "tuple[float, ...]": ["Sequence[float]"]}
+        if self.choices:
+            wider["str"] = [f"Literal[{', '.join(map(repr, self.choices))}]"]
+        elif self.file:
+            wider["str"] = wider["Path"]
+        members = self.annotation.split(" | ")
+        return " | ".join(name for member in members for name in wider.get(member, [member]))
 
     @property
     def description(self) -> str:
@@ -92,7 +105,8 @@ def check_names(given: Collection[str], known: Collection[str]) -> None:
 class Parameters:
     """A frozen, checked group of parameters. Subclasses become dataclasses and can be mixed.
 
-    Their modules use `from __future__ import annotations` and import nothing heavy.
+    Their modules use `from __future__ import annotations`, because annotations are read as text.
+    They import no NumPy or xarray outside `TYPE_CHECKING`, so that `--help` is quick.
     """
 
     def __init_subclass__(cls) -> None:
@@ -143,16 +157,46 @@ def _plain(value: Any) -> Any:
 
 
 def documents(group: type[Parameters]) -> Callable[[Function], Function]:
-    """List a group's parameters in the docstring of the function that takes them as keywords."""
+    """Declare that a public function's `**keywords` are the parameters of `group`.
 
-    def decorate(function: Function) -> Function:
-        lines = ["", "", "Other Parameters", "----------------"]
-        for entry in group.declarations():
-            default = "" if entry.default is REQUIRED else f", default {entry.default!r}"
-            lines.append(f"{entry.name} : {entry.annotation}{default}")
-            lines.append(textwrap.indent(textwrap.fill(entry.description, 84), "    "))
-        summary, _, body = (function.__doc__ or "").partition("\n")
-        function.__doc__ = f"{summary}\n{textwrap.dedent(body)}".rstrip() + "\n".join(lines)
+    They then stand by name in its docstring and its signature, and `cli/stub.py` copies that
+    signature for editors and type checkers. The function still checks them itself, with
+    `group.from_keywords`.
+    """
+
+    def decorate(function: Any) -> Any:
+        function.__doc__ = _docstring_with(group, function.__doc__ or "")
+        function.__signature__ = _signature_with(group, inspect.signature(function))
+        function.keyword_group = group
         return function
 
     return decorate
+
+
+def _docstring_with(group: type[Parameters], docstring: str) -> str:
+    summary, _, body = docstring.partition("\n")
+    lines = [f"{summary}\n{textwrap.dedent(body)}".rstrip(), "", KEYWORDS_HEADING]
+    for entry in group.declarations():
+        default = "" if entry.default is REQUIRED else f", default {entry.default!r}"
+        lines.append(f"{entry.name} : {entry.python_type}{default}")
+        lines.append(textwrap.indent(textwrap.fill(entry.description, 84), "    "))
+    return "\n".join(lines)
+
+
+def _signature_with(group: type[Parameters], signature: inspect.Signature) -> inspect.Signature:
+    named = {
+        name: argument
+        for name, argument in signature.parameters.items()
+        if argument.kind is not argument.VAR_KEYWORD
+    }
+    keywords = [
+        inspect.Parameter(
+            entry.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=inspect.Parameter.empty if entry.default is REQUIRED else entry.default,
+            annotation=entry.python_type,
+        )
+        for entry in group.declarations()
+        if entry.name not in named
+    ]
+    return signature.replace(parameters=[*named.values(), *keywords])

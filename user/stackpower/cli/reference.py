@@ -22,7 +22,8 @@ from stackpower.statics.options import StaticsOptions
 from stackpower.survey.design_options import DesignOptions
 from stackpower.survey.options import GeometryOptions, StationOptions
 
-# Each group is listed once, less the parameters of the groups above it.
+# Groups of parameters that several programs take. The page lists each parameter once, under the
+# first group here that has it.
 _SHARED: dict[str, type[Parameters]] = {
     "Every program": ProgramFiles,
     "Traces in": TraceFiles,

@@ -26,6 +26,7 @@ def default_word(declaration: Declaration) -> str:
 
 
 def self_documentation(name: str, description: str, declarations: list[Declaration]) -> str:
+    """The text that a program prints for --help."""
     lines = ["NAME", f"    {name}", "DESCRIPTION"]
     lines += [textwrap.indent(inspect.cleandoc(description), "    "), "PARAMETERS"]
     for entry in declarations:

@@ -21,7 +21,7 @@ def registration(program: Program, source: str) -> Iterator[str]:
     yield f"program = rsf.doc.rsfprog({program.name!r}, {source!r}, {summary!r})"
     for entry in entries:
         kind, text = type_word(entry), entry.description
-        if kind == "file":  # Madagascar tells the direction from these words
+        if kind == "file":  # sfdoc looks for "input" or "output" in the help text
             text = f"{'output' if entry.file == 'out' else 'input'}: {text}"
         text += " (required)" if entry.default is REQUIRED else ""
         arguments = (kind, default_word(entry), "", text)
