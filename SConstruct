@@ -1,12 +1,12 @@
 """
 ./run             solve the statics of a synthetic line, and draw the quality-control sheet
-./run test        ruff, mypy, a reduced book and pytest
+./run test        ruff, mypy, a reduced book compared with its locks, and pytest
 ./run book        every paper's figures and PDF; full=y adds the slowest rows
-./run book-lock   store each paper's key numbers
+./run book-lock   store each paper's key numbers; reduced=y stores those that ./run test compares
 ./run book-test   compare each paper's numbers with the stored ones
 ./run bench       every script in book/benchmarks; only=NAME runs one
 ./run picture     docs/before-after.png
-./run reference   docs/reference.md, from the parameter declarations
+./run reference   docs/reference.md and the package's type stub, from the parameter declarations
 ./run -c [book]   remove what the main job, or the book, has made
 ./run -C book/rothman [lock|test|-c]   one project alone
 """
@@ -21,7 +21,7 @@ from pathlib import Path
 from stackpower.threads import thread_count
 
 BOOK, DEMO, REDUCED = Path("book"), Path("book/demo"), Path("build/reduced-book")
-SOURCES = ("SConstruct", "*.py", "*.typ", "inputs/*")
+SOURCES = ("SConstruct", "*.py", "*.typ", "inputs/*", "locked.json")
 
 Help(__doc__)
 SetOption("num_jobs", thread_count())
@@ -70,7 +70,7 @@ def test():
         python("-m", "ruff", "check"),
         python("-m", "ruff", "format", "--check"),
         python("-m", "mypy"),
-        *(scons(project, "-j1", "reduced=y") for project in projects(REDUCED)),
+        *(scons(project, "-j1", "reduced=y", ".", "test") for project in projects(REDUCED)),
     ]
     with ThreadPoolExecutor(GetOption("num_jobs")) as pool:
         yield from chain.from_iterable(pool.map(list, jobs))
@@ -98,7 +98,10 @@ def finish(job):
 JOBS = {
     "demo": scons(DEMO),
     "picture": scons(DEMO, "picture"),
-    "reference": python("-m", "stackpower.cli.reference", "docs/reference.md"),
+    "reference": chain(
+        python("-m", "stackpower.cli.reference", "docs/reference.md"),
+        python("-m", "stackpower.cli.stub", "user/stackpower/__init__.pyi"),
+    ),
     "book": book(),
     "book-lock": book("lock"),
     "book-test": book("test"),

@@ -17,12 +17,16 @@ FUNCTIONS = ["anneal_statics", "power_statics", "spt_statics", "linear_statics"]
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 @pytest.mark.parametrize("keywords", [{}, BARE | dict(start="zero", mix=1)])
-def test_limits_are_in_order_for_every_program(name, keywords):
+def test_noise_keeps_the_three_limits_apart_for_every_program(name, keywords):
     survey = small_line(shots=16, maxshift=0.03, dead=0.05, wild=0.01)
     result = quietly(getattr(stackpower, name), survey, maxshift=0.03, limits=True, **keywords)
     report = result.attrs["report"]
-    assert (result["energy"] <= result["decoupled"]).all()
-    assert (result["decoupled"] <= result["bound"]).all()
+    # The program lifts a limit that falls under the one before, so only a gap proves an order.
+    bins = rank(survey["cdp"].values)
+    full = np.bincount(bins, survey["data"].values.any(axis=1)) >= 6
+    assert full.sum() > 20
+    assert (result["energy"][full] < 0.9999 * result["decoupled"][full]).all()
+    assert (result["decoupled"][full] < 0.99 * result["bound"][full]).all()
     assert report["limits"]["energy"] == pytest.approx(report["power_after"], 1e-4)
     assert 0 < report["limits"]["coherence"] < report["limits"]["convergence"] <= 1
     live = result["bound"].values > 0
@@ -68,6 +72,6 @@ def test_programs_write_the_factors(program, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     bins = read_bins(tmp_path / "bins.rsf")
-    assert (bins["coherence"] <= bins["convergence"]).all()
+    assert 0.5 < bins["coherence"].median() < 0.95
     assert bins["convergence"].median() > 0.95
     assert ("structure" in bins) == (program == "linear")
