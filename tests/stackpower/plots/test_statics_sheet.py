@@ -2,6 +2,7 @@ import logging
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 from stackpower import DataWarning, InputError, statics_qc, synth_survey, write_statics
 from stackpower.plots import stacks
@@ -133,3 +134,24 @@ def test_a_name_that_is_no_picture_is_refused(tmp_path):
     with pytest.raises(InputError, match="end its name"):
         statics_qc(survey, survey, tmp_path / "sheet.sgy")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("layout", [LINE, AREA], ids=["line", "area"])
+def test_no_legend_covers_a_title_and_no_label_is_raw_tex(layout, tmp_path):
+    survey = synth_survey(**layout)
+    statics, count = solution(survey, 100), survey.sizes["station"]
+    notes = ["bust", "at bound", "reversed", "no data", ""]
+    statics["note"] = ("station", np.resize(notes, count))
+    statics["confidence"] = ("station", np.resize([0.1, 1, 1], count))
+    statics["error"] = ("station", np.resize([1.1e-3, 1.2e-3, 1.3e-3, 0.02], count))
+    figure = statics_qc(survey, statics, tmp_path / "sheet.png", truth=survey)
+    figure.draw_without_rendering()
+    texts = [text for text in figure.findobj(Text) if text.get_visible() and text.get_text()]
+    assert [text.get_text() for text in texts if "$" in text.get_text()] == []
+    legends = [(title, axes) for title, axes in panels(figure).items() if axes.get_legend()]
+    assert len(legends) >= 2
+    for title, axes in legends:
+        box = axes.get_legend().get_window_extent()
+        (heading,) = (text for text in texts if text.get_text() == title)
+        assert not box.overlaps(heading.get_window_extent())
+        assert box.x1 <= axes.bbox.x1

@@ -18,6 +18,7 @@ from stackpower.survey.matching import match_stations
 from stackpower.survey.survey import Survey
 from stackpower.synthetic.scoring import Score, score_errors, station_errors
 
+# What the sheet needs of a report, and of a bins= file.
 _REPORTED = {"power_before": float, "power_after": float, "history": list}
 _BOUNDS = ("bin_x", "bin_y", "energy", "bound", "decoupled", "coherence", "convergence")
 
@@ -27,6 +28,7 @@ def survey_stations(survey: Survey, statics: xr.Dataset) -> xr.Dataset:
     geometry = survey.geometry
     names = [name for name in ("kind", "id", "x", "y", "delay") if name in statics]
     table = xr.Dataset({name: ("station", statics[name].values) for name in names})
+    # Match row numbers in place of delays, to learn which row serves each station.
     distinct = np.flatnonzero(~table.to_dataframe().duplicated())
     numbered = table.isel(station=distinct).assign(delay=("station", distinct))
     row = np.concatenate(match_stations(numbered, geometry))
@@ -58,7 +60,11 @@ def survey_stations(survey: Survey, statics: xr.Dataset) -> xr.Dataset:
 def compare_with_truth(
     survey: Survey, stations: xr.Dataset, truth: Any, period: float
 ) -> tuple[np.ndarray, Score]:
-    """The true delays, moved by what no method can find to lie on the estimate; and its score."""
+    """The true delays to draw beside the estimate, and the estimate's score.
+
+    No method can find a constant for each kind of station, or a tilt common to both. The true
+    delays are returned with the estimate's, so that what differs between the two is real error.
+    """
     geometry, truth = survey.geometry, as_statics(truth)
     true = np.concatenate(match_stations(truth, geometry))
     if np.isnan(true).any():

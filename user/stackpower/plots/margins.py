@@ -1,4 +1,4 @@
-"""The words of a statics sheet."""
+"""The heading and the footnotes of a statics sheet."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ from stackpower.plots.style import GREY, RED
 from stackpower.survey.survey import Survey
 
 _MOST_WARNINGS = 5
-_LINE_WIDTH = 240  # characters
+_LINE_WIDTH = 240  # characters of a footnote that fit across the sheet
+_LINE_HEIGHT = 0.0135  # of a footnote, as a share of the sheet's height
+_TITLE_WIDTH = 70  # characters that fit beside the survey's counts
+_SUMMARY_ROOM = 2150  # characters times their size in points that fit across the sheet
 
 
 def describe_power(report: Mapping[str, Any], before: np.ndarray, after: np.ndarray) -> str:
@@ -66,11 +69,11 @@ def write_margins(
         )
     source = survey.traces.encoding.get("source")
     title = options.title or "Residual statics" + (f": {Path(source).name}" if source else "")
-    title = title if len(title) <= 70 else title[:69] + "…"
+    title = title if len(title) <= _TITLE_WIDTH else title[: _TITLE_WIDTH - 1] + "…"
     figure.text(0.012, 0.985, title, size=15, weight="bold", va="top")
     figure.text(0.99, 0.982, ", ".join(facts), size=10, ha="right", va="top")
     figures = "   ".join(f"{text[0].upper()}{text[1:]}." for text in summary)
-    figure.text(0.012, 0.957, figures, size=min(10, 2150 / len(figures)), va="top")
+    figure.text(0.012, 0.957, figures, size=min(10, _SUMMARY_ROOM / len(figures)), va="top")
 
     record = options.record()
     shaping = ("velocity", "horizon", "flo", "fhi", "agc", "maxoffset")
@@ -93,5 +96,5 @@ def write_margins(
     for text, colour in reversed([*((alert, RED) for alert in alerts), (method, GREY)]):
         lines = textwrap.wrap(text, _LINE_WIDTH, max_lines=2)
         figure.text(0.012, height, "\n".join(lines), size=8.5, color=colour, va="bottom")
-        height += 0.0135 * len(lines)
+        height += _LINE_HEIGHT * len(lines)
     figure.set_layout_engine("constrained", rect=(0.006, height, 0.988, 0.935 - height))

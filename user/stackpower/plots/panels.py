@@ -12,13 +12,14 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from stackpower.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 from stackpower.survey import points
 
 LOW_CONFIDENCE = 0.5
 COLOURS = {"shot": PURPLE, "receiver": BLUE}
+# Entries of the report's history that end a stage; any other is one sweep of the search.
 _STAGES = ("input", "start", "search", "repair", "finish")
 _MARKS = {  # note -> legend, marker, colour
     "low": (f"confidence under {LOW_CONFIDENCE:g}", "o", ORANGE),
@@ -28,22 +29,27 @@ _MARKS = {  # note -> legend, marker, colour
     "no data": ("no data", "x", "black"),
 }
 _HALO = [withStroke(linewidth=2, foreground="white")]  # a mark must show on any colour of a map
+_LOG_SPREAD = 10  # errors go on a logarithmic axis once the largest is so many times the median
+_LEGEND_ROW = 11  # points that the title is raised for each row of the legend under it
 _LEGEND: dict[str, Any] = {
-    "loc": "lower right",
-    "bbox_to_anchor": (1, 1),
-    "borderaxespad": 0,
+    "loc": "lower left",
+    "bbox_to_anchor": (0, 1),
+    "borderaxespad": 0.2,
+    "borderpad": 0,
     "columnspacing": 0.8,
     "handlelength": 1.2,
     "handletextpad": 0.3,
-    "ncols": 4,
+    "labelspacing": 0.3,
 }
 
 
 def ground(stations: xr.Dataset) -> np.ndarray:
+    """Each station's position, as x + iy."""
     return stations["x"].values + 1j * stations["y"].values
 
 
 def bin_ground(bins: xr.Dataset) -> np.ndarray:
+    """Each bin's position, as x + iy."""
     return bins["bin_x"].values + 1j * bins["bin_y"].values
 
 
@@ -53,8 +59,8 @@ def of_kind(stations: xr.Dataset, kind: str) -> xr.Dataset:
 
 def marked(stations: xr.Dataset) -> dict[str, np.ndarray]:
     """Which stations a processor should look at, by the reason."""
-    note, confidence = stations["note"].values, stations["confidence"].values
-    found = {name: note == name for name in _MARKS}
+    note, confidence = stations["note"].values.astype(str), stations["confidence"].values
+    found = {name: np.char.find(note, name) >= 0 for name in _MARKS}
     found["low"] = (confidence < LOW_CONFIDENCE) & ~np.isin(note, ("fixed", "no data"))
     return {name: which for name, which in found.items() if which.any()}
 
@@ -75,7 +81,7 @@ def draw_delays(axes: Axes, stations: xr.Dataset, kind: str, position: np.ndarra
         axes.plot(position, true, "_", color="black", ms=2.4 * size, mew=0.6, label="true")
     axes.plot(position, delay, "o", color=colour, ms=size, mew=0)
     _mark(axes, stations, position, delay)
-    limits = axes.get_ylim()  # one hopeless station must not flatten the rest
+    limits = axes.get_ylim()  # set by the delays alone, or one huge error bar would flatten them
     error = 1e3 * stations["error"].values
     axes.vlines(position, delay - error, delay + error, color=colour, lw=0.7)
     axes.set_ylim(limits)
@@ -90,9 +96,14 @@ def draw_errors(axes: Axes, stations: xr.Dataset, at: Callable[..., np.ndarray])
         axes.plot(at(ground(some)), 1e3 * some["error"].values, ".", color=colour, label=f"{kind}s")
     error = 1e3 * stations["error"].values
     error = error[np.isfinite(error) & (error > 0)]
-    if error.size and error.max() > 10 * np.median(error):
+    if error.size and error.max() > _LOG_SPREAD * np.median(error):
         axes.set_yscale("log", nonpositive="mask")
+        # Matplotlib's own labels for this axis are TeX, which the sheet does not interpret.
         axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=(1, 3) if np.ptp(np.log10(error)) < 3 else (1,))
+        )
     else:
         axes.set_ylim(0, None)
     axes.set(title="Standard errors", xlabel="CMP", ylabel="Error (ms)")
@@ -115,7 +126,7 @@ def mark_on_maps(pair: Sequence[Axes], stations: xr.Dataset) -> None:
     for axes, kind in zip(pair, COLOURS, strict=True):
         some = of_kind(stations, kind)
         _mark(axes, some, some["x"].values, some["y"].values)
-        _legend(axes, ncols=2, fontsize=6.5)
+        _legend(axes, columns=2, size=6.5)
 
 
 def draw_factor_maps(pair: Sequence[Axes], bins: xr.Dataset) -> None:
@@ -140,7 +151,7 @@ def draw_factors(axes: Axes, bins: xr.Dataset, position: np.ndarray) -> None:
 def draw_convergence(place: SubplotSpec, figure: Figure, report: Mapping[str, Any]) -> None:
     """The search's own objective sweep by sweep, beside the plain stack power after each stage.
 
-    They stand apart because the search mixes and weighs the traces, so its power is another.
+    They need two panels, because the search mixes and weighs the traces, which changes the power.
     """
     stages = [entry for entry in report["history"] if entry["stage"] in _STAGES]
     sweeps = [entry for entry in report["history"] if entry["stage"] not in _STAGES]
@@ -182,7 +193,7 @@ def _map(
     scale: tuple[str, float, float],
     frame: np.ndarray,
 ) -> PathCollection:
-    """Colour the places, on a map that holds all of `frame`."""
+    """Draw a coloured square at each place, on a map that spans all the positions in `frame`."""
     colours, low, high = scale
     # Squares of about one station interval, in points, on a map two and a half inches across.
     interval = np.abs(points.neighbour_steps(places)).mean() / (points.extent(frame) or 1)
@@ -213,6 +224,9 @@ def _mark(axes: Axes, stations: xr.Dataset, x: np.ndarray, y: np.ndarray) -> Non
         axes.plot(x[which], y[which], marker, color=colour, label=label, **style)
 
 
-def _legend(axes: Axes, **changes: Any) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(**_LEGEND | changes)
+def _legend(axes: Axes, columns: int = 4, size: float | None = None) -> None:
+    """Put any legend between the title and the panel, where it can cover neither."""
+    if entries := len(axes.get_legend_handles_labels()[0]):
+        axes.legend(ncols=columns, fontsize=size, **_LEGEND)
+        rows = -(-entries // columns)
+        axes.set_title(axes.get_title("left"), pad=4 + _LEGEND_ROW * rows)

@@ -77,7 +77,7 @@ def statics_qc(
         stations["true"] = ("station", true)
         summary.append(f"error against the truth: {score}")
     # A statics program that draws its own sheet has already told the stack power.
-    for text in summary["report" in statics.attrs :]:
+    for text in summary[1:] if "report" in statics.attrs else summary:
         logging.getLogger("stackpower").info(text)
 
     # Names of files and titles are plain text, whatever dollar signs they hold.
@@ -136,19 +136,20 @@ def _draw_line_panels(
     bounds: xr.Dataset | None,
     stacks: list[Axes],
 ) -> None:
-    extras = [np.isfinite(stations["error"]).any(), bounds is not None, report.get("history")]
-    heights = [1.3, 1.3] + [1 for extra in extras if extra]
+    has_errors = bool(np.isfinite(stations["error"]).any())
+    has_history = bool(report.get("history"))
+    heights = [1.3, 1.3] + [1] * (has_errors + (bounds is not None) + has_history)
     grid = place.subgridspec(len(heights), 1, height_ratios=heights)
-    column = [figure.add_subplot(grid[row]) for row in range(len(heights) - bool(extras[2]))]
+    column = [figure.add_subplot(grid[row]) for row in range(len(heights) - has_history)]
     free = iter(column)
     for kind in panels.COLOURS:
         some = panels.of_kind(stations, kind)
         panels.draw_delays(next(free), some, kind, line.at(panels.ground(some)))
-    if extras[0]:
+    if has_errors:
         panels.draw_errors(next(free), stations, line.at)
     if bounds is not None:
         panels.draw_factors(next(free), bounds, line.at(panels.bin_ground(bounds)))
-    if extras[2]:
+    if has_history:
         panels.draw_convergence(grid[-1], figure, report)
 
     # One horizontal scale lets the eye follow a place from panel to panel.

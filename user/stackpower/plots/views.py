@@ -12,6 +12,7 @@ from stackpower.survey.headers import header
 from stackpower.survey.survey import Survey
 
 _MOST_TRACES = 3000  # more would not show on a sheet, so a longer stack is thinned
+_CLEAR_HEADING = 0.3  # length of the mean of unit steps, above which they share a direction
 _CORNERS = 24  # straight pieces that follow a crooked line
 
 
@@ -118,10 +119,11 @@ def _view(
 def _central_line(ground: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The stations in line with the central one, and every station's distance along that line."""
     steps = points.neighbour_steps(ground)
-    # Doubling the angles makes opposite steps agree; a square grid needs them doubled twice.
+    # Average the directions of the steps between neighbours. Doubling their angles first makes
+    # opposite steps agree. If they still cancel, the grid is square, and needs four times.
     for power in (2, 4):
         heading = np.mean((steps / np.abs(steps)) ** power)
-        if abs(heading) > 0.3:
+        if abs(heading) > _CLEAR_HEADING:
             break
     direction = np.exp(1j * np.angle(heading) / power)
     centre = ground[np.abs(ground - ground.mean()).argmin()]
@@ -137,6 +139,7 @@ def _numbers(survey: Survey, grid: np.ndarray, words: tuple[str, ...]) -> np.nda
 
 
 def _header_numbers(survey: Survey, grid: np.ndarray, word: str) -> np.ndarray | None:
+    """Each bin's value of a header word, if the word counts the bins along this grid axis."""
     seismic = survey.geometry.bin >= 0
     low, high = groups.limits(header(survey.traces, word)[seismic], survey.geometry.bin[seismic])
     in_step = np.ptp(low) and np.ptp(grid) and abs(np.corrcoef(low, grid)[0, 1]) > 0.999
