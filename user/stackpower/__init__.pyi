@@ -1,0 +1,656 @@
+# `./run reference` writes this file from the functions and their parameter declarations.
+# ruff: noqa: E501, I001, RUF100
+# fmt: off
+
+from collections.abc import Callable
+from collections.abc import Sequence
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+from os import PathLike
+from scipy.optimize import OptimizeResult
+from stackpower.errors import DataWarning as DataWarning
+from stackpower.errors import InputError as InputError
+from stackpower.errors import Progress
+from stackpower.files.statics_table import read_statics as read_statics
+from stackpower.files.statics_table import write_statics as write_statics
+from stackpower.layers.table import read_layers as read_layers
+from stackpower.layers.table import write_layers as write_layers
+from stackpower.plots.layers_sheet import layers_qc as layers_qc
+from typing import Any
+from typing import Literal
+import os
+import xarray as xr
+
+__version__: str
+__all__ = [
+    "DataWarning",
+    "InputError",
+    "anneal_statics",
+    "apply_statics",
+    "coherency_invert",
+    "hybrid_search",
+    "hybrid_statics",
+    "layer_gathers",
+    "layers_qc",
+    "linear_statics",
+    "power_statics",
+    "read_layers",
+    "read_statics",
+    "spt_statics",
+    "statics_qc",
+    "synth_survey",
+    "write_layers",
+    "write_statics",
+]
+
+def anneal_statics(
+    data: Any,
+    *,
+    progress: Progress | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    agc: float | None = None,
+    maxoffset: float | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    cmpkey: str | None = None,
+    vpvs: float | None = None,
+    binsize: float | None = None,
+    horizon: str | PathLike[str] | Any | None = None,
+    velocity: str | PathLike[str] | Any | None = None,
+    stretch: float = 0.35,
+    memsize: float | None = None,
+    workers: int = 0,
+    scheduler: str | Any | None = None,
+    checkpoint: str | PathLike[str] | Any | None = None,
+    maxshift: float | None = None,
+    maxshot: float | None = None,
+    maxrec: float | None = None,
+    shotstatics: str | PathLike[str] | Any | None = None,
+    start: str | PathLike[str] | Any = 'neighbours',
+    cmpmap: Literal['robust', 'leastsquares', 'average'] = 'robust',
+    mix: int | None = None,
+    weight: bool = True,
+    repair: bool = True,
+    finish: bool = True,
+    moveout: bool = True,
+    samples: int = 0,
+    sampletemp: float = 1.0,
+    limits: bool = False,
+    seed: int = 0,
+    rule: Literal['heatbath', 'metropolis'] = 'heatbath',
+    schedule: Literal['logarithmic', 'geometric', 'cosine', 'constant'] = 'geometric',
+    temperature: float | None = None,
+    lasttemp: float | None = None,
+    sweeps: int | None = None,
+) -> xr.Dataset:
+    r"""Find surface-consistent statics by simulated annealing (Rothman 1985; Eaton et al. 1991).
+
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        Traces with their header words as coordinates, or a regular shot or CMP cube.
+        They are corrected for normal moveout, unless `velocity` is given.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        `delay`, `error` and `confidence` for each station, and `shift` for each trace. A delay
+        is in seconds, and positive where the data are late. ``attrs["report"]`` has the rest.
+        With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
+        `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
+    """
+
+def apply_statics(
+    data: Any,
+    statics: Any,
+    *,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    inv: bool = False,
+) -> Any:
+    r"""Remove statics from traces: a trace with a positive delay moves earlier.
+
+    Parameters
+    ----------
+    data : Dataset, DataArray, m8r.File or path
+        Traces with header words as coordinates, or a regular shot or CMP cube.
+    statics : Dataset or path
+        A statics result or table. Its stations are matched to those of `data` by position,
+        so it may come from other traces of the same survey.
+
+    Returns
+    -------
+    DataArray for a DataArray, else Dataset
+        Lazy corrected traces in the input's shape, with each one's delay in seconds as the
+        coordinate `shift`. Where there are header words, the corrections are added to sstat,
+        gstat and tstat, in SEG-Y's sign and unit.
+    """
+
+def coherency_invert(
+    data: Any,
+    *,
+    progress: Progress | None = None,
+    model: str | PathLike[str] | Any | None = None,
+    picks: str | PathLike[str] | Any | None = None,
+    knots: int | None = None,
+    wavelet: str | PathLike[str] | Any | None = None,
+    gather: str | None = None,
+    minoffset: float = 0.0,
+    maxtraces: int = 30000,
+    search: Literal['robust', 'plain'] = 'robust',
+    vrange: float = 1.5,
+    trange: float | None = None,
+    window: float | None = None,
+    aperture: float = 2.5,
+    polarity: Literal['auto', 'normal', 'reversed'] = 'auto',
+    lateral: bool | None = None,
+    hold: int = 0,
+    restarts: int = 2,
+    joint: bool = True,
+    datum: float | None = None,
+    elevations: bool | None = None,
+    nz: int | None = None,
+    dz: float | None = None,
+    oz: float | None = None,
+    nx: int | None = None,
+    dx: float | None = None,
+    ox: float | None = None,
+    nscan: int | None = None,
+    scanrange: float = 0.1,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    agc: float | None = None,
+    maxoffset: float | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    cmpkey: str | None = None,
+    vpvs: float | None = None,
+    binsize: float | None = None,
+) -> xr.Dataset:
+    r"""Find layer velocities and depths from unstacked 2-D data (Landa et al., 1988).
+
+    Parameters
+    ----------
+    data : Dataset, DataArray, m8r.File or path
+        Traces in any order, with statics removed and with no moveout correction.
+
+    Returns
+    -------
+    xarray.Dataset
+        The layer table on `knot`: `layer`, `velocity`, `x`, `z` and the standard errors
+        `velocity_error` and `z_error`. `grid(distance, depth)` is the velocity for migration.
+        `traveltime(reflector, trace)` is in seconds and in input order, NaN where no ray arrives.
+        With `nscan`, `scan(reflector, equation, velocity_change, thickness_change)` holds both
+        objectives around the answer. The variables on `shown` are the gathers that `layers_qc`
+        draws, and `attrs["report"]` holds the coherencies, the start and the warnings.
+    """
+
+def hybrid_search(
+    fun: Callable[..., Any],
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    callback: Callable[..., Any] | None = None,
+    progress: Progress | None = None,
+    method: Literal['auto', 'liu', 'anneal', 'simplex'] = 'auto',
+    target: float | None = None,
+    maxeval: int | None = None,
+    maxtime: float | None = None,
+    seed: int = 0,
+    workers: int = 1,
+    checkpoint: str | PathLike[str] | None = None,
+    cooling: Literal['exponential', 'cosine'] = 'exponential',
+    tinitial: float = 0.13,
+    tfinal: float = 0.001,
+    beta: float = 0.98,
+    niter: int = 1000,
+    alpha: float = 0.75,
+    moves: int | None = None,
+    tol: float | None = None,
+) -> OptimizeResult:
+    r"""Find the global minimum of a function between bounds, from its values alone.
+
+    The default method lets several optimisers take turns; ``method="liu"`` is the annealed
+    simplex of Liu, Hartzell and Stephenson (1995). This function also serves as the `method=` of
+    `scipy.optimize.minimize`, whose `options=` are then the keywords below.
+
+    Parameters
+    ----------
+    fun
+        The objective, called as ``fun(model, *args)`` on a 1-D float64 array. It returns one
+        number, or ``inf`` for a forbidden model. A Numba function is called from compiled loops.
+    x0
+        A start model. None is needed.
+    args
+        Further arguments of `fun`.
+    bounds
+        A finite (lower, upper) pair for each unknown, or `scipy.optimize.Bounds`. Equal bounds
+        fix an unknown.
+    callback
+        Called with the best model as that improves, or with an `OptimizeResult` if its parameter
+        is named ``intermediate_result``. It returns True or raises `StopIteration` to stop.
+    progress
+        Called as ``progress(stage, done, total)``; the total is 0 without `maxeval`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With `x`, `fun`, `nfev`, `nit`, `status`, `message`, and `success`, which is false if a
+        target was missed or the run was cut off. `history` has a row (evaluations, value) for
+        each gain, and `stages` says where the default method spent its evaluations.
+
+    Raises
+    ------
+    InputError
+        If the objective raises or returns NaN, with that model as its `model`. This and a
+        `KeyboardInterrupt` carry the best so far as their `result`.
+    """
+
+def hybrid_statics(
+    data: Any,
+    *,
+    progress: Progress | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    agc: float | None = None,
+    maxoffset: float | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    cmpkey: str | None = None,
+    vpvs: float | None = None,
+    binsize: float | None = None,
+    horizon: str | PathLike[str] | Any | None = None,
+    velocity: str | PathLike[str] | Any | None = None,
+    stretch: float = 0.35,
+    memsize: float | None = None,
+    workers: int = 1,
+    checkpoint: str | PathLike[str] | None = None,
+    maxshift: float | None = None,
+    maxshot: float | None = None,
+    maxrec: float | None = None,
+    shotstatics: str | PathLike[str] | Any | None = None,
+    start: str | PathLike[str] | Any = 'neighbours',
+    cmpmap: Literal['robust', 'leastsquares', 'average'] = 'robust',
+    mix: int | None = None,
+    weight: bool = True,
+    repair: bool = True,
+    finish: bool = True,
+    moveout: bool = True,
+    samples: int = 0,
+    sampletemp: float = 1.0,
+    limits: bool = False,
+    seed: int = 0,
+    method: Literal['auto', 'liu', 'anneal', 'simplex'] = 'auto',
+    target: float | None = None,
+    maxeval: int | None = None,
+    maxtime: float | None = None,
+    cooling: Literal['exponential', 'cosine'] = 'exponential',
+    tinitial: float = 0.13,
+    tfinal: float = 0.001,
+    beta: float = 0.98,
+    niter: int = 1000,
+    alpha: float = 0.75,
+    moves: int | None = None,
+    tol: float | None = None,
+) -> xr.Dataset:
+    r"""Find surface-consistent statics with `hybrid_search`, after Liu et al. (1995).
+
+    The objective is minus the power of the plain stack, over that of the input. The data, the
+    other stages and the result are those of `anneal_statics`, and the report gains "search".
+    From the default start and with no limit, `maxeval` is 150 for each free station.
+    `workers` and `checkpoint` are those of `hybrid_search`, and no Dask cluster is started.
+    A `KeyboardInterrupt` in the search carries the statics so far as its `result`.
+    """
+
+def layer_gathers(
+    model: Any,
+    *,
+    datum: float | None = None,
+    elevations: bool | None = None,
+    like: str | PathLike[str] | Any | None = None,
+    gather: Literal['shot', 'cmp'] = 'shot',
+    nx: int = 25,
+    ox: float | None = None,
+    dx: float | None = None,
+    nh: int = 48,
+    oh: float = 0.0,
+    dh: float | None = None,
+    nt: int | None = None,
+    dt: float = 0.004,
+    frequency: float = 25.0,
+    wavelet: str | PathLike[str] | Any | None = None,
+    arrivals: Literal['all', 'first'] = 'all',
+    noise: float = 0.0,
+    seed: int = 0,
+) -> xr.Dataset:
+    r"""Model the primary reflections of a layer table, each as one wavelet of unit amplitude.
+
+    Returns
+    -------
+    xarray.Dataset
+        `data(trace, time)` with header words as coordinates, and `traveltime(reflector, trace)`,
+        the earliest arrival from each base in seconds, which is NaN in a shadow.
+    """
+
+def linear_statics(
+    data: Any,
+    *,
+    progress: Progress | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    agc: float | None = None,
+    maxoffset: float | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    cmpkey: str | None = None,
+    vpvs: float | None = None,
+    binsize: float | None = None,
+    horizon: str | PathLike[str] | Any | None = None,
+    velocity: str | PathLike[str] | Any | None = None,
+    stretch: float = 0.35,
+    memsize: float | None = None,
+    workers: int = 0,
+    scheduler: str | Any | None = None,
+    checkpoint: str | PathLike[str] | Any | None = None,
+    maxshift: float | None = None,
+    maxshot: float | None = None,
+    maxrec: float | None = None,
+    shotstatics: str | PathLike[str] | Any | None = None,
+    start: str | PathLike[str] | Any = 'neighbours',
+    cmpmap: Literal['robust', 'leastsquares', 'average'] = 'robust',
+    mix: int | None = None,
+    weight: bool = True,
+    repair: bool = True,
+    finish: bool = True,
+    moveout: bool = True,
+    samples: int = 0,
+    sampletemp: float = 1.0,
+    limits: bool = False,
+    seed: int = 0,
+    iterations: int = 8,
+    robust: bool = True,
+) -> xr.Dataset:
+    r"""Find surface-consistent statics from correlation picks (Rothman 1985, equation 19).
+
+    The result also has the other two terms of the split, in seconds: each bin's `structure`,
+    and its residual `moveout` at the largest offset.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        Traces with their header words as coordinates, or a regular shot or CMP cube.
+        They are corrected for normal moveout, unless `velocity` is given.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        `delay`, `error` and `confidence` for each station, and `shift` for each trace. A delay
+        is in seconds, and positive where the data are late. ``attrs["report"]`` has the rest.
+        With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
+        `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
+    """
+
+def power_statics(
+    data: Any,
+    *,
+    progress: Progress | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    agc: float | None = None,
+    maxoffset: float | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    cmpkey: str | None = None,
+    vpvs: float | None = None,
+    binsize: float | None = None,
+    horizon: str | PathLike[str] | Any | None = None,
+    velocity: str | PathLike[str] | Any | None = None,
+    stretch: float = 0.35,
+    memsize: float | None = None,
+    workers: int = 0,
+    scheduler: str | Any | None = None,
+    checkpoint: str | PathLike[str] | Any | None = None,
+    maxshift: float | None = None,
+    maxshot: float | None = None,
+    maxrec: float | None = None,
+    shotstatics: str | PathLike[str] | Any | None = None,
+    start: str | PathLike[str] | Any = 'neighbours',
+    cmpmap: Literal['robust', 'leastsquares', 'average'] = 'robust',
+    mix: int | None = None,
+    weight: bool = True,
+    repair: bool = True,
+    finish: bool = True,
+    moveout: bool = True,
+    samples: int = 0,
+    sampletemp: float = 1.0,
+    limits: bool = False,
+    seed: int = 0,
+    order: Literal['sequential', 'random'] = 'sequential',
+    sweeps: int = 50,
+    restarts: int = 0,
+    maxjump: float | None = None,
+    objective: Literal['cmp', 'receiver'] = 'cmp',
+) -> xr.Dataset:
+    r"""Find surface-consistent statics by iterative improvement of the trace-mixed stack.
+
+    The method is that of Ronen and Claerbout (1985), with the mix of Eaton et al. (1991).
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        Traces with their header words as coordinates, or a regular shot or CMP cube.
+        They are corrected for normal moveout, unless `velocity` is given.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        `delay`, `error` and `confidence` for each station, and `shift` for each trace. A delay
+        is in seconds, and positive where the data are late. ``attrs["report"]`` has the rest.
+        With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
+        `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
+    """
+
+def spt_statics(
+    data: Any,
+    *,
+    progress: Progress | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    agc: float | None = None,
+    maxoffset: float | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    cmpkey: str | None = None,
+    vpvs: float | None = None,
+    binsize: float | None = None,
+    horizon: str | PathLike[str] | Any | None = None,
+    velocity: str | PathLike[str] | Any | None = None,
+    stretch: float = 0.35,
+    memsize: float | None = None,
+    workers: int = 0,
+    scheduler: str | Any | None = None,
+    checkpoint: str | PathLike[str] | Any | None = None,
+    maxshift: float | None = None,
+    maxshot: float | None = None,
+    maxrec: float | None = None,
+    shotstatics: str | PathLike[str] | Any | None = None,
+    start: str | PathLike[str] | Any = 'neighbours',
+    cmpmap: Literal['robust', 'leastsquares', 'average'] = 'robust',
+    mix: int | None = None,
+    weight: bool = True,
+    repair: bool = True,
+    finish: bool = True,
+    moveout: bool = True,
+    samples: int = 0,
+    sampletemp: float = 1.0,
+    limits: bool = False,
+    seed: int = 0,
+    order: Literal['sequential', 'random'] = 'sequential',
+    sweeps: int = 50,
+    restarts: int = 0,
+    lipschitz: Literal['slopes', 'resolution'] = 'slopes',
+    resolution: float | None = None,
+    maximum: float | None = None,
+    points: int = 200,
+) -> xr.Dataset:
+    r"""Find surface-consistent statics by stochastic Pijavskij tunneling (Reister et al. 2001).
+
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        Traces with their header words as coordinates, or a regular shot or CMP cube.
+        They are corrected for normal moveout, unless `velocity` is given.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        `delay`, `error` and `confidence` for each station, and `shift` for each trace. A delay
+        is in seconds, and positive where the data are late. ``attrs["report"]`` has the rest.
+        With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
+        `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
+    """
+
+def statics_qc(
+    data: Any,
+    statics: Any,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    progress: Progress | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    agc: float | None = None,
+    maxoffset: float | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    cmpkey: str | None = None,
+    vpvs: float | None = None,
+    binsize: float | None = None,
+    horizon: str | PathLike[str] | Any | None = None,
+    velocity: str | PathLike[str] | Any | None = None,
+    stretch: float = 0.35,
+    report: str | PathLike[str] | Any | None = None,
+    bins: str | PathLike[str] | Any | None = None,
+    truth: str | PathLike[str] | Any | None = None,
+    inline: int | None = None,
+    crossline: int | None = None,
+    pclip: float = 99.0,
+    title: str | None = None,
+) -> Figure:
+    r"""Draw the stacks before and after statics, the statics and their errors, and convergence.
+
+    Parameters
+    ----------
+    data : Dataset, DataArray, m8r.File or path
+        The traces as they were before the statics were removed.
+    statics : Dataset or path
+        A statics result, which brings its own report and bounds, or a table.
+    path : path, optional
+        Where to save the sheet, in the format that its suffix names, such as .png or .pdf.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+
+def synth_survey(
+    *,
+    nt: int = 250,
+    dt: float = 0.004,
+    band: Sequence[float] = (6.0, 12.0, 45.0, 60.0),
+    dip: float = 0.03,
+    folds: float = 0.025,
+    foldlength: float = 3000.0,
+    faults: int = 1,
+    throw: float = 0.016,
+    variation: float = 0.4,
+    moveout: float = 0.0,
+    v0: float | None = None,
+    gradient: float = 600.0,
+    spread: Literal['split', 'offend', 'orthogonal'] = 'split',
+    shots: int = 80,
+    channels: int = 48,
+    spacing: float = 25.0,
+    step: int = 2,
+    gap: int = 1,
+    crooked: float = 0.0,
+    lines: int = 8,
+    linestep: int = 6,
+    missing: int = 0,
+    fullfold: bool = False,
+    vpvs: float = 1.0,
+    maxshift: float = 0.04,
+    maxshot: float | None = None,
+    maxrec: float | None = None,
+    maxjump: float | None = None,
+    grid: float = 0.0,
+    longwave: float = 0.0,
+    longlength: float = 2500.0,
+    snr: float = 0.5,
+    poor: float = 0.0,
+    poorgain: float = 3.0,
+    dead: float = 0.0,
+    wild: float = 0.0,
+    reversed: float = 0.0,
+    reversedrec: int = 0,
+    seed: int = 0,
+) -> xr.Dataset:
+    r"""Make a 2-D or 3-D survey with known surface-consistent statics.
+
+    Returns
+    -------
+    xarray.Dataset
+        `data(trace, time)` in shot order with header words as coordinates. The traces are
+        NMO-corrected unless `v0` is given, and are computed only when read. `shift(trace)` is
+        the delay in each trace, in seconds. `kind`, `id`, `x`, `y`, `delay`, `fold` and `note`
+        on `station` are the true statics. `attrs["period"]` is the dominant period.
+    """
