@@ -6,8 +6,11 @@ import numpy as np
 from spreads import DT
 
 from stackpower import DataWarning, synth_survey
+from stackpower.errors import no_progress
+from stackpower.runtime.checkpoint import Checkpoint
+from stackpower.statics.model.stage import Context, StageResult
 from stackpower.statics.options import StaticsOptions
-from stackpower.statics.pipeline import solve_statics
+from stackpower.statics.pipeline import Method, solve_statics
 
 BARE = dict(weight=False, repair=False, finish=False)  # a search with nothing around it
 
@@ -25,16 +28,23 @@ def quietly(function, *arguments, **keywords):
 
 
 def probe(data, work, **keywords):
-    """What work(problem, delay) returns, when it is called in place of a search."""
+    """What work(traces, solution) returns, when it is called in place of a search."""
     seen = []
 
-    def search(problem, delay):
-        seen.append(work(problem, delay.copy()))
-        return delay
+    def search(traces, solution, options, context):
+        seen.append(work(traces, solution))
+        return StageResult(solution)
 
     options = StaticsOptions.from_keywords(BARE | dict(start="zero") | keywords)
-    quietly(solve_statics, data, options, search)
+    quietly(solve_statics, data, options, Method("probe", search))
     return seen[0]
+
+
+def run_stage(stage, traces, solution, options):
+    """The solution that one stage gives, with no checkpoint."""
+    random = np.random.default_rng(0)
+    context = Context(random, no_progress, Checkpoint(random))
+    return stage(traces, solution, options, context).solution
 
 
 def shifted_spectra(samples, shift):

@@ -15,7 +15,7 @@ import stackpower
 from stackpower.statics.model import kernels
 from stackpower.statics.model.stack import Stack
 from stackpower.statics.options import AnnealOptions
-from stackpower.statics.pipeline import solve_statics
+from stackpower.statics.pipeline import Method, solve_statics
 from stackpower.statics.search.anneal import anneal
 
 SMALL = dict(shots=55, channels=12, step=1, spread="offend", fullfold=True, nt=125, snr=0.9)
@@ -74,18 +74,18 @@ def whole_processes():
             )
 
 
-def kernel_rate(part, setting, delay):
+def kernel_rate(chunk, solution):
     """Multiply-adds a second in a heat-bath sweep on one thread, and in a matrix product.
 
     Both are the best of 15 tries. For each frequency of each trace, a visit spends 16 on two phase
     ramps, 4 on leaving and joining the stack, 2 on each mixed bin and 9 on the correlation and its
     norms. For each frequency of each station, it spends 2 on each pair of lags.
     """
-    stack = Stack(part, setting, delay)
-    stations = np.concatenate([tile.stations for tile in part.tiles(setting.mix)])
-    uniform = np.random.default_rng(0).random((len(delay), 2))
-    lags = np.sum(setting.reach[stations] // setting.lags.step + 1)
-    visits, frequencies = 2 * len(part.spectra), len(setting.lags.frequency)
+    stack = Stack(chunk, solution)
+    stations = np.concatenate([tile.stations for tile in chunk.tiles(solution.mix)])
+    uniform = np.random.default_rng(0).random((len(solution.delay), 2))
+    lags = np.sum(solution.half_width[stations] // solution.lags.step + 1)
+    visits, frequencies = 2 * len(chunk.spectra), len(solution.lags.frequency)
     count = frequencies * (visits * (29 + 2 * len(stack.gathers.mixing)) + 2 * lags)
     matrix = np.ones((1024, 1024), np.float32)
     with threadpool_limits(1, "blas"):
@@ -102,24 +102,28 @@ def kernel_rate(part, setting, delay):
 def inside_the_search():
     options = AnnealOptions.from_keywords(dict(maxshift=0.04, sweeps=40))
 
-    def search(problem, delay):
-        ours, theirs = problem.parts.call(0, kernel_rate, problem.setting, delay)
+    def search(traces, solution, options, context):
+        ours, theirs = traces.chunks.call(0, kernel_rate, solution)
         print(
             f"\nkernel: {ours / 1e9:.1f} billion multiply-adds a second, {ours / theirs:.0%} of "
             f"float32 matrix multiplication's {theirs / 1e9:.1f}"
         )
         times, answers = {"1": [], "2": []}, []
         for threads in "12" * 3 * REPEATS:
-            os.environ["OMP_NUM_THREADS"], problem.random = threads, np.random.default_rng(0)
-            times[threads].append(seconds(lambda: answers.append(anneal(problem, delay, options))))
-        same = all(np.array_equal(answer, answers[0]) for answer in answers)
+            os.environ["OMP_NUM_THREADS"], context.random = threads, np.random.default_rng(0)
+            times[threads].append(
+                seconds(lambda: answers.append(anneal(traces, solution, options, context)))
+            )
+        same = all(
+            np.array_equal(answer.solution.delay, answers[0].solution.delay) for answer in answers
+        )
         print(
             f"two threads: {np.median(np.divide(*times.values())):.2f} times as fast as one, "
             f"with {'identical' if same else 'DIFFERENT'} results"
         )
         return answers[0]
 
-    solve_statics(stackpower.synth_survey(**LINE), options, search)
+    solve_statics(stackpower.synth_survey(**LINE), options, Method("benchmark", search))
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def test_the_number_of_threads_changes_no_digit(survey, monkeypatch):
 
 @pytest.mark.parametrize("method", ["anneal", "power", "spt", "linear"])
 def test_parts_on_disk_give_the_same_answer(survey, plain, method, monkeypatch, tmp_path):
-    monkeypatch.setattr(budget, "_SMALLEST_PART", 0)
+    monkeypatch.setattr(budget, "_SMALLEST_CHUNK", 0)
     monkeypatch.setenv("TMPDATAPATH", str(tmp_path))
     with pytest.warns(DataWarning, match="over the 1 MB allowed"):
         result = getattr(stackpower, f"{method}_statics")(survey, maxshift=0.04, memsize=1)
@@ -62,10 +62,10 @@ def test_parts_on_disk_give_the_same_answer(survey, plain, method, monkeypatch, 
 
 
 def test_a_result_does_not_keep_a_part_from_disk_in_memory(survey, monkeypatch):
-    monkeypatch.setattr(budget, "_SMALLEST_PART", 0)
+    monkeypatch.setattr(budget, "_SMALLEST_CHUNK", 0)
 
-    def stations(problem, delay):
-        return problem.parts.map(lambda part: part.plan.stations)
+    def stations(traces, solution):
+        return traces.chunks.map(lambda chunk: chunk.plan.stations)
 
     views = probe(survey, stations, maxshift=0.04, memsize=1)
     assert [view.flags.owndata for view in views] == [True] * max(len(views), 2)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
-from probing import probe, quietly, small_line
+from probing import probe, quietly, run_stage, small_line
 
 from stackpower import DataWarning, anneal_statics
+from stackpower.statics.model.objective import polish
+from stackpower.statics.options import StaticsOptions
 from stackpower.statics.repair.blocks import move_blocks
 from stackpower.statics.repair.stage import repair
 from stackpower.synthetic.scoring import score_errors, score_statics, true_stations
@@ -60,7 +62,12 @@ def test_converted_waves_with_shots_held_at_the_p_wave_table():
 
 
 @pytest.mark.parametrize(
-    "mend", [move_blocks, lambda problem, delay: repair(problem, delay, True)], ids=["cut", "all"]
+    "mend",
+    [
+        lambda *state: move_blocks(*state)[0],
+        lambda *state: run_stage(repair, *state, StaticsOptions()),
+    ],
+    ids=["cut", "all"],
 )
 @pytest.mark.parametrize(
     "layout",
@@ -71,15 +78,15 @@ def test_a_bust_that_no_station_can_leave_is_mended(layout, mend):
     survey = small_line(maxshift=0.01, band=(20, 25, 35, 40), dip=0, folds=0, faults=0, **layout)
     truth, x = (true_stations(survey)[name].values for name in ("delay", "x"))
 
-    def skipped(problem, delay):
-        layout = problem.layout
-        error, place = layout.by_trace(delay - truth), layout.bin_place[layout.bin].T
-        return score_errors(error, layout.bin, *place * 1.0, problem.period).skipped
+    def skipped(traces, solution):
+        index = traces.index
+        error, place = index.by_trace(solution.delay - truth), index.bin_place[index.bin].T
+        return score_errors(error, index.bin, *place * 1.0, solution.period).skipped
 
-    def bust_and_mend(problem, _):
-        bust = truth + problem.period * (~problem.layout.is_shot & (x > np.median(x)))
-        stuck = problem.polish(bust)
-        return skipped(problem, stuck), skipped(problem, mend(problem, stuck))
+    def bust_and_mend(traces, solution):
+        bust = truth + solution.period * (~traces.index.is_shot & (x > np.median(x)))
+        stuck = polish(traces, solution.with_delay(bust))
+        return skipped(traces, stuck), skipped(traces, mend(traces, stuck))
 
     before, after = probe(survey, bust_and_mend, maxshift=0.06)
     assert before > 0.03

@@ -11,14 +11,13 @@ from scipy import sparse
 
 from stackpower.arrays import Array
 from stackpower.decompose.banded import BandSolver, Matrix
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.refine.measure import Measurement
+from stackpower.survey.trace_index import TraceIndex
 
 
-def band_order(problem: Problem) -> Array:
+def band_order(index: TraceIndex, free: Array) -> Array:
     """The free stations, in an order that keeps the matrix's band narrow."""
-    stations = np.flatnonzero(problem.free)
-    along = problem.layout.place[stations, problem.layout.axes[0]]
+    stations = np.flatnonzero(free)
+    along = index.place[stations, index.axes[0]]
     return stations[np.argsort(along, kind="stable")]
 
 
@@ -30,34 +29,35 @@ class Normal:
 
     def __init__(
         self,
-        problem: Problem,
-        seen: Measurement,
+        index: TraceIndex,
+        gradient: Array,
+        precision: Array,
+        roughness: tuple[sparse.csr_array, Array, Array],
         stations: Array,
         basis: sparse.csr_array,
         damping: Array,
     ) -> None:
-        layout = problem.layout
-        rank = np.full(layout.stations, len(stations), np.int32)  # held ones read a row of zeros
+        rank = np.full(index.stations, len(stations), np.int32)  # held ones read a row of zeros
         rank[stations] = np.arange(len(stations))
-        difference, bend, weight = seen.roughness(problem)
+        difference, bend, weight = roughness
         matrix = Matrix(
-            shot=rank[layout.shot],
-            receiver=rank[layout.receiver],
-            precision=seen.precision,
-            bin_start=layout.bin_start,
+            shot=rank[index.shot],
+            receiver=rank[index.receiver],
+            precision=precision,
+            bin_start=index.bin_start,
             triple=difference.indices.reshape(-1, 3).astype(np.int32),
             weight=weight,
             damping=damping,
         )
-        self._solver = BandSolver(matrix, layout.position[stations], layout.is_shot[stations])
+        self._solver = BandSolver(matrix, index.position[stations], index.is_shot[stations])
         self.diagonal, self.is_factored = self._solver.diagonal, self._solver.group is None
-        total = layout.by_bin(seen.precision)
+        total = index.by_bin(precision)
         inverse = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
 
         def by_bin_and_station(values: Array) -> list[sparse.csr_array]:
-            shape = (layout.bins, len(stations) + 1)
+            shape = (index.bins, len(stations) + 1)
             ends = (matrix.shot, matrix.receiver)
-            return [sparse.csr_array((values, at, layout.bin_start), shape) for at in ends]
+            return [sparse.csr_array((values, at, index.bin_start), shape) for at in ends]
 
         def to_stations(values: Array, by_bin: Array | sparse.csr_array) -> Array:
             """Sum over each station's traces a value a trace times a row a bin."""
@@ -65,27 +65,29 @@ class Normal:
             both = shots + receivers
             return (both.toarray() if sparse.issparse(both) else both)[:-1]
 
-        rough_pull = inverse * (difference.T @ (weight * bend))
-        self.pull = layout.by_station(seen.pull)[stations] + to_stations(seen.precision, rough_pull)
+        rough_gradient = inverse * (difference.T @ (weight * bend))
+        self.gradient = index.by_station(gradient)[stations] + to_stations(
+            precision, rough_gradient
+        )
 
-        middle = inverse * layout.by_bin(seen.precision * layout.square)
-        square = layout.square - middle.astype(np.float32)[layout.bin]
+        middle = inverse * index.by_bin(precision * index.offset_squared)
+        square = index.offset_squared - middle.astype(np.float32)[index.bin]
         rough = difference @ (sparse.diags_array(middle) @ basis)
         weighted = sparse.diags_array(weight) @ rough
-        self.border = to_stations(seen.precision * square, basis) + to_stations(
-            seen.precision, sparse.diags_array(inverse) @ (difference.T @ weighted)
+        self.border = to_stations(precision * square, basis) + to_stations(
+            precision, sparse.diags_array(inverse) @ (difference.T @ weighted)
         )
-        within = sparse.diags_array(layout.by_bin(seen.precision * square**2))
+        within = sparse.diags_array(index.by_bin(precision * square**2))
         self.corner = (basis.T @ within @ basis + rough.T @ weighted).toarray()
-        self.moveout_pull = basis.T @ layout.by_bin(seen.pull * square) + weighted.T @ bend
+        self.moveout_gradient = basis.T @ index.by_bin(gradient * square) + weighted.T @ bend
 
     def solve(self, right: Array) -> Array:
         """Solve the stations' block."""
         return self._solver.solve(right.reshape(len(right), -1)).reshape(right.shape)
 
-    def give(self, pushed: Array) -> Array:
-        """A column for each of some unknowns: how all answer a unit push on that one."""
-        pushes = np.zeros((len(self.pull), len(pushed)))
+    def inverse_columns(self, pushed: Array) -> Array:
+        """The inverse matrix's columns for some unknowns."""
+        pushes = np.zeros((len(self.gradient), len(pushed)))
         pushes[pushed, np.arange(len(pushed))] = 1
         return self.solve(pushes)
 

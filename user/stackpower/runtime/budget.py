@@ -1,6 +1,6 @@
-"""Decide into how many parts a survey must be cut to stay within its memory.
+"""Decide into how many chunks a survey must be cut to stay within its memory.
 
-The sizes are estimated, never measured, so that the same command always makes the same parts.
+The sizes are estimated, never measured, so that the same command always makes the same chunks.
 """
 
 from __future__ import annotations
@@ -16,40 +16,42 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.errors import InputError
 from stackpower.runtime.chunk import divide
-from stackpower.statics.model.trace_index import Layout
+from stackpower.survey.trace_index import TraceIndex
 
 _MEGABYTE = 2**20
-_LIBRARIES = 210 * _MEGABYTE
+_LIBRARIES = 210 * _MEGABYTE  # Python with NumPy, SciPy, Numba and xarray loaded
 _SURVEY_TRACE = 160  # bytes a trace of the whole survey: its geometry, and the finish's numbers
-_PART_TRACE = 80  # bytes a trace of the open part, besides its spectrum
-_STACKS = 3  # copies of the part's stack that a scan of cuts holds
-_SMALLEST_PART = 24 * _MEGABYTE  # smaller ones would save little, and be mostly halo
+_CHUNK_TRACE = 80  # bytes a trace of the open chunk, besides its spectrum
+_STACKS = 3  # copies of the chunk's stack that a scan of cuts holds
+_SMALLEST_CHUNK = 24 * _MEGABYTE  # smaller ones would save little, and be mostly halo
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass(frozen=True)
 class Budget:
-    groups: list[Array]  # the stations of each part
+    """How a survey is cut, and whether its chunks must wait on disk."""
+
+    groups: list[Array]  # the stations of each chunk
     on_disk: bool
     warning: str = ""
 
     @classmethod
-    def of(cls, layout: Layout, frequencies: int, memsize: float | None, workers: int) -> Budget:
-        """Parts for this process, or for `workers` others."""
+    def of(cls, index: TraceIndex, frequencies: int, memsize: float | None, workers: int) -> Budget:
+        """Chunks for this process, or for `workers` others."""
         cap = memory_cap(memsize)
-        survey = _LIBRARIES + _SURVEY_TRACE * len(layout.trace)
+        survey = _LIBRARIES + _SURVEY_TRACE * len(index.trace)
         room = cap - (_LIBRARIES if workers else survey)
-        bin_bytes = layout.by_bin() * (4 * frequencies + _PART_TRACE) + _STACKS * 8 * frequencies
+        bin_bytes = index.by_bin() * (4 * frequencies + _CHUNK_TRACE) + _STACKS * 8 * frequencies
 
         def largest(groups: list[Array]) -> float:
-            return max(float(bin_bytes[_bins_near(layout, group)].sum()) for group in groups)
+            return max(float(bin_bytes[_bins_near(index, group)].sum()) for group in groups)
 
         each = max(workers, 1)
-        groups = divide(layout, each)
+        groups = divide(index, each)
         whole = size = largest(groups)
-        while size > max(room, _SMALLEST_PART):
-            finer = divide(layout, each * 2 * math.ceil(len(groups) / each))
-            if (smaller := largest(finer)) > 0.9 * size:  # the halo is all that is left
+        while size > max(room, _SMALLEST_CHUNK):
+            finer = divide(index, each * 2 * math.ceil(len(groups) / each))
+            if (smaller := largest(finer)) > 0.9 * size:  # mostly halo, so no gain
                 break
             groups, size = finer, smaller
         needed = max(survey, cap - room + size)
@@ -76,7 +78,7 @@ def memory_cap(memsize: float | None) -> float:
     return min(limits) / 2
 
 
-def _bins_near(layout: Layout, stations: Array) -> Array:
+def _bins_near(index: TraceIndex, stations: Array) -> Array:
     """A mask of the bins within the rectangle that these stations' traces span."""
-    low, high = layout.box[0, stations].min(axis=0), layout.box[1, stations].max(axis=0)
-    return np.all((layout.bin_place >= low) & (layout.bin_place <= high), axis=1)
+    low, high = index.box[0, stations].min(axis=0), index.box[1, stations].max(axis=0)
+    return np.all((index.bin_place >= low) & (index.bin_place <= high), axis=1)

@@ -1,4 +1,7 @@
-"""A part of a survey: some stations, and every trace that their stack power depends on."""
+"""A chunk of a survey: some stations, and every trace that their stack power depends on.
+
+Those are the traces of the stations' own bins, and of a halo of bins that their mixed pilots reach.
+"""
 
 from __future__ import annotations
 
@@ -10,43 +13,45 @@ from typing import NamedTuple
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.statics.model.trace_index import Layout, bins_at, mix_stencil
+from stackpower.survey.trace_index import TraceIndex, bins_at, mix_stencil
 
 
 @dataclass
-class Plan:
-    """What a part holds, before its traces are read. Stations keep their survey numbers."""
+class ChunkPlan:
+    """What a chunk holds, before its traces are read. Stations keep their survey numbers."""
 
-    stations: Array  # those that this part solves for
+    stations: Array  # those that this chunk solves for
     bins: Array  # the survey's numbers of the bins that it holds, its halo among them
-    own_bin: Array  # which of those this part answers for
-    rows: Array  # its traces' rows in the survey's layout
+    own_bin: Array  # a mask of those whose results this chunk returns; each bin has one owner
+    rows: Array  # its traces' rows in the survey's `TraceIndex`, whose other fields follow
     trace: Array
     shot: Array
     receiver: Array
-    bin: Array  # counted within the part
-    square: Array
+    bin: Array  # counted within the chunk
+    offset_squared: Array
     bin_place: Array
-    place: Array  # as in the survey's layout, for all stations
+    place: Array  # for all of the survey's stations, like `box`
     box: Array
     span: Array
     is_3d: bool
-    mix: int  # the widest that its halo allows
+    mix: int  # the widest running mix that its halo allows
 
 
 class Tile(NamedTuple):
+    """Nearby stations that one thread visits in turn."""
+
     stations: Array
     after: list[int]  # the earlier tiles with which it shares a pilot
 
 
 @dataclass
-class Part:
+class Chunk:
     """A plan with its traces, and the indices that the kernels walk."""
 
-    plan: Plan
+    plan: ChunkPlan
     spectra: Array
-    unit: Array
-    level: Array
+    unit: Array  # the factor that scales each trace's spectrum to unit rms
+    trace_rms: Array
     bin_start: Array
     station_start: Array
     station_trace: Array
@@ -54,23 +59,24 @@ class Part:
     _tiles: dict[int, list[Tile]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, plan: Plan, spectra: Array, unit: Array, level: Array) -> Part:
+    def of(cls, plan: ChunkPlan, spectra: Array, unit: Array, trace_rms: Array) -> Chunk:
         station, partner = np.r_[plan.shot, plan.receiver], np.r_[plan.receiver, plan.shot]
-        # Partners in order let two stations find the ones they share in one pass.
+        # Sort each station's traces by the station at their other end, so that two stations can
+        # find the partners that they share in one pass.
         order = np.argsort(station.astype(np.int64) * len(plan.place) + partner, kind="stable")
-        part = cls(
+        chunk = cls(
             plan,
             spectra,
             unit,
-            level,
+            trace_rms,
             bin_start=np.searchsorted(plan.bin, np.arange(len(plan.bins) + 1)),
             station_start=np.searchsorted(station[order], np.arange(len(plan.place) + 1)),
             station_trace=(order % len(plan.trace)).astype(np.int32),
         )
-        for mix in (1, plan.mix):  # now, so that a part kept on disk has them
-            part.mixed_bins(mix)
-            part.tiles(mix)
-        return part
+        for mix in (1, plan.mix):  # now, so that a chunk kept on disk has them
+            chunk.mixed_bins(mix)
+            chunk.tiles(mix)
+        return chunk
 
     @property
     def own_trace(self) -> Array:
@@ -90,7 +96,8 @@ class Part:
         return self._tiles[mix]
 
 
-def _tile(plan: Plan, margin: int) -> list[Tile]:
+def _tile(plan: ChunkPlan, margin: int) -> list[Tile]:
+    """Cut the stations into tiles a spread across, in rounds of tiles that share no pilot."""
     stations = plan.stations[np.lexsort(plan.place[plan.stations].T[::-1])]
     place = plan.place[stations] - plan.place[stations].min(axis=0)
     extent = place.max(axis=0) + 1
@@ -112,8 +119,8 @@ def _tile(plan: Plan, margin: int) -> list[Tile]:
             boxes.append([box])
     corners = np.array(list(chain.from_iterable(boxes)))
     return [
-        Tile(tile, np.flatnonzero(~_are_apart(corners[index], corners[:index])).tolist())
-        for index, tile in enumerate(chain.from_iterable(rounds))
+        Tile(tile, np.flatnonzero(~_are_apart(corners[number], corners[:number])).tolist())
+        for number, tile in enumerate(chain.from_iterable(rounds))
     ]
 
 
@@ -121,53 +128,53 @@ def _are_apart(box: Array, others: Array) -> Array:
     return np.any((box[1] < others[:, 0]) | (others[:, 1] < box[0]), axis=1)
 
 
-def plan_parts(layout: Layout, groups: list[Array], mix: int) -> Iterator[Plan]:
+def plan_chunks(index: TraceIndex, groups: list[Array], mix: int) -> Iterator[ChunkPlan]:
     """A plan for each group of stations, made when it is asked for."""
-    owner = np.full(layout.stations, -1, np.int32)
-    for index, stations in enumerate(groups):
-        owner[stations] = index
-    bin_owner = np.full(layout.bins, -1)
-    bin_owner[layout.bin] = owner[layout.receiver]
+    owner = np.full(index.stations, -1, np.int32)
+    for number, stations in enumerate(groups):
+        owner[stations] = number
+    bin_owner = np.full(index.bins, -1)
+    bin_owner[index.bin] = owner[index.receiver]
     # A mix of 3 at least, since the finish compares each bin with its neighbours.
-    halo = bins_at(layout.bin_place, mix_stencil(max(mix, 3), layout.is_3d)[0])
-    for index, stations in enumerate(groups):
-        touched, held = np.zeros(layout.bins, bool), np.zeros(layout.bins + 1, bool)
-        is_own = owner == index
-        touched[layout.bin[is_own[layout.shot] | is_own[layout.receiver]]] = True
+    halo = bins_at(index.bin_place, mix_stencil(max(mix, 3), index.is_3d)[0])
+    for number, stations in enumerate(groups):
+        touched, held = np.zeros(index.bins, bool), np.zeros(index.bins + 1, bool)
+        is_own = owner == number
+        touched[index.bin[is_own[index.shot] | is_own[index.receiver]]] = True
         held[halo[touched]] = True
-        bins, rows = np.flatnonzero(held[:-1]), np.flatnonzero(held[layout.bin]).astype(np.int32)
-        chosen = rows if len(rows) < len(layout.bin) else slice(None)  # all of them need no copy
-        yield Plan(
+        bins, rows = np.flatnonzero(held[:-1]), np.flatnonzero(held[index.bin]).astype(np.int32)
+        chosen = rows if len(rows) < len(index.bin) else slice(None)  # all of them need no copy
+        yield ChunkPlan(
             stations=stations,
             bins=bins,
-            own_bin=bin_owner[bins] == index,
+            own_bin=bin_owner[bins] == number,
             rows=rows,
-            trace=layout.trace[chosen],
-            shot=layout.shot[chosen],
-            receiver=layout.receiver[chosen],
-            bin=(np.cumsum(held, dtype=np.int32) - 1)[layout.bin[chosen]],
-            square=layout.square[chosen],
-            bin_place=layout.bin_place[bins],
-            place=layout.place,
-            box=layout.box,
-            span=layout.span,
-            is_3d=layout.is_3d,
+            trace=index.trace[chosen],
+            shot=index.shot[chosen],
+            receiver=index.receiver[chosen],
+            bin=(np.cumsum(held, dtype=np.int32) - 1)[index.bin[chosen]],
+            offset_squared=index.offset_squared[chosen],
+            bin_place=index.bin_place[bins],
+            place=index.place,
+            box=index.box,
+            span=index.span,
+            is_3d=index.is_3d,
             mix=mix,
         )
 
 
-def divide(layout: Layout, count: int) -> list[Array]:
+def divide(index: TraceIndex, count: int) -> list[Array]:
     """The stations with traces, in at most `count` compact groups of about equal work."""
-    fold = layout.by_station()
-    return _divide(layout, np.flatnonzero(fold), fold, count)
+    fold = index.by_station()
+    return _divide(index, np.flatnonzero(fold), fold, count)
 
 
-def _divide(layout: Layout, stations: Array, fold: Array, count: int) -> list[Array]:
+def _divide(index: TraceIndex, stations: Array, fold: Array, count: int) -> list[Array]:
     if count < 2 or len(stations) < 2:
         return [np.sort(stations)]
-    axis = np.argmax(np.ptp(layout.place[stations], axis=0) / layout.span)
-    stations = stations[np.argsort(layout.place[stations, axis], kind="stable")]
+    axis = np.argmax(np.ptp(index.place[stations], axis=0) / index.span)
+    stations = stations[np.argsort(index.place[stations, axis], kind="stable")]
     work = np.cumsum(fold[stations])
     cut = np.clip(np.searchsorted(work, work[-1] * (count // 2) / count), 1, len(stations) - 1)
-    near = _divide(layout, stations[:cut], fold, count // 2)
-    return near + _divide(layout, stations[cut:], fold, count - count // 2)
+    near = _divide(index, stations[:cut], fold, count // 2)
+    return near + _divide(index, stations[cut:], fold, count - count // 2)

@@ -75,7 +75,7 @@ def _local_cluster(workers: int) -> Iterator[Any]:
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
-            memory_limit=0,  # the parts are sized to fit already
+            memory_limit=0,  # the chunks are sized to fit already
             silence_logs=logging.CRITICAL,
             env={
                 "OMP_NUM_THREADS": str(max(thread_count() // workers, 1)),

@@ -1,4 +1,4 @@
-"""Where a survey's parts are kept. Solvers reach traces only through `Parts`."""
+"""Run work on the chunks of a survey. Solvers reach traces only through a `ChunkExecutor`."""
 
 from __future__ import annotations
 
@@ -6,42 +6,61 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from stackpower.arrays import Array
 from stackpower.heap import trim_heap
-from stackpower.runtime.chunk import Part, Plan
-from stackpower.runtime.store import Result, Shelf
-from stackpower.statics.model.spectra import Band, Reader
+from stackpower.runtime.chunk import Chunk, ChunkPlan
+from stackpower.runtime.store import ChunkStore, Result
+
+Reader = Callable[[Array], Array]  # trace numbers -> their design windows
+# A reader and trace numbers -> the `spectra`, `unit` and `trace_rms` of a chunk.
+Transform = Callable[[Reader, Array], tuple[Array, ...]]
 
 
-class Parts(ABC):
-    """Work is a module-level function that takes a part first, and leaves it as it was."""
+class ChunkExecutor(ABC):
+    """`work` is always a module-level function that takes a chunk first, and does not change it."""
 
-    stations: list[Array]  # those that each part solves for
+    stations: list[Array]  # those that each chunk solves for
 
     @abstractmethod
-    def call(self, index: int, work: Callable[..., Result], *arguments: Any) -> Result:
-        """Run work(part, *arguments) on one part."""
+    def call(self, number: int, work: Callable[..., Result], *arguments: Any) -> Result:
+        """Run work(chunk, *arguments) on one chunk."""
 
     @abstractmethod
     def map(self, work: Callable[..., Result], *arguments: Any) -> list[Result]:
-        """Run work(part, *arguments) on every part."""
+        """Run work(chunk, *arguments) on every chunk."""
+
+    def gather(self, count: int, work: Callable[..., Any], *arguments: Any) -> list[Array]:
+        """Run work on every chunk, and join the results into arrays of `count` rows.
+
+        `work` returns the numbers of the rows that it owns, and then its piece of each array.
+        """
+        pieces = self.map(work, *arguments)
+        joined = [np.zeros((count, *array.shape[1:]), array.dtype) for array in pieces[0][1:]]
+        for rows, *arrays in pieces:
+            for whole, array in zip(joined, arrays, strict=True):
+                whole[rows] = array
+        return joined
 
 
-class LocalParts(Parts):
-    """Parts that this process works through, one after another."""
+class LocalExecutor(ChunkExecutor):
+    """Chunks that this process works through, one after another."""
 
-    def __init__(self, plans: Iterable[Plan], band: Band, read: Reader, on_disk: bool) -> None:
-        self.stations, self._shelves = [], []
+    def __init__(
+        self, plans: Iterable[ChunkPlan], transform: Transform, read: Reader, on_disk: bool
+    ) -> None:
+        self.stations, self._stores = [], []
         for plan in plans:
             self.stations.append(plan.stations)
-            self._shelves.append(Shelf(Part.of(plan, *band.transform(read, plan.trace)), on_disk))
+            self._stores.append(ChunkStore(Chunk.of(plan, *transform(read, plan.trace)), on_disk))
             trim_heap()
 
-    def call(self, index: int, work: Callable[..., Result], *arguments: Any) -> Result:
-        result = self._shelves[index].run(work, *arguments)
-        if len(self._shelves) > 1:
+    def call(self, number: int, work: Callable[..., Result], *arguments: Any) -> Result:
+        result = self._stores[number].run(work, *arguments)
+        if len(self._stores) > 1:
             trim_heap()
         return result
 
     def map(self, work: Callable[..., Result], *arguments: Any) -> list[Result]:
-        return [self.call(index, work, *arguments) for index in range(len(self.stations))]
+        return [self.call(number, work, *arguments) for number in range(len(self.stations))]

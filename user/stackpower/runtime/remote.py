@@ -1,6 +1,6 @@
-"""Parts that stay on Dask workers, which exchange only statics, curves and measurements.
+"""Chunks that stay on Dask workers, which exchange only statics, curves and measurements.
 
-Each part is the result of a task, so Dask reads it again elsewhere if its worker dies.
+Each chunk is the result of a task, so Dask reads it again elsewhere if its worker dies.
 """
 
 from __future__ import annotations
@@ -21,38 +21,42 @@ from threadpoolctl import threadpool_limits
 from stackpower.arrays import Array
 from stackpower.errors import InputError
 from stackpower.heap import trim_heap
-from stackpower.runtime.chunk import Part, Plan
+from stackpower.runtime.chunk import Chunk, ChunkPlan
 from stackpower.runtime.cluster import worker_addresses
-from stackpower.runtime.executor import Parts
-from stackpower.runtime.store import Result, Shelf
-from stackpower.statics.model.spectra import Band
+from stackpower.runtime.executor import ChunkExecutor, Transform
+from stackpower.runtime.store import ChunkStore, Result
 from stackpower.survey.design import Design, Notices
 
-_Piece = tuple[tuple[Array, Array, Array], list[str]]  # transformed traces, and their warnings
+_Piece = tuple[tuple[Array, ...], list[str]]  # transformed traces, and their warnings
 
 
-class RemoteParts(Parts):
+class DaskExecutor(ChunkExecutor):
     def __init__(
-        self, client: Any, plans: Iterable[Plan], band: Band, design: Design, on_disk: bool
+        self,
+        client: Any,
+        plans: Iterable[ChunkPlan],
+        transform: Transform,
+        design: Design,
+        on_disk: bool,
     ) -> None:
         self.client, self.stations, self._held = client, [], []
-        addresses, pieces_of = worker_addresses(client), _piece_maker(band, design)
+        addresses, pieces_of = worker_addresses(client), _piece_maker(transform, design)
         with warnings.catch_warnings():
-            # The plans travel in the graph on purpose: the scheduler can then rebuild a part.
+            # The plans travel in the graph on purpose: the scheduler can then rebuild a chunk.
             warnings.filterwarnings("ignore", "Sending large graph")
-            shelves = []
+            stores = []
             for plan in plans:
                 self.stations.append(plan.stations)
-                shelves.append(dask.delayed(_shelve)(_Sealed(plan), on_disk, *pieces_of(plan)))
-            for index, shelf in enumerate(shelves):
-                home = {"workers": addresses[index % len(addresses)], "allow_other_workers": True}
-                self._held.append(client.compute(shelf, optimize_graph=False, **home))
-        for texts in self._finish([client.submit(_warnings, held) for held in self._held]):
+                stores.append(dask.delayed(_store)(_Sealed(plan), on_disk, *pieces_of(plan)))
+            for number, store in enumerate(stores):
+                home = {"workers": addresses[number % len(addresses)], "allow_other_workers": True}
+                self._held.append(client.compute(store, optimize_graph=False, **home))
+        for texts in self._await_results([client.submit(_warnings, held) for held in self._held]):
             for text in texts:
                 design.notices.warn(text)
 
-    def call(self, index: int, work: Callable[..., Result], *arguments: Any) -> Result:
-        return self._run([self._held[index]], work, arguments)[0]
+    def call(self, number: int, work: Callable[..., Result], *arguments: Any) -> Result:
+        return self._run([self._held[number]], work, arguments)[0]
 
     def map(self, work: Callable[..., Result], *arguments: Any) -> list[Result]:
         return self._run(self._held, work, arguments)
@@ -61,16 +65,16 @@ class RemoteParts(Parts):
         job, name = _Sealed((work, arguments)), f"stackpower-{uuid.uuid4().hex}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._finish(self.client.map(_work, held, key=name, job=job))
+            return self._await_results(self.client.map(_work, held, key=name, job=job))
 
-    def _finish(self, futures: list[Any]) -> list[Any]:
+    def _await_results(self, futures: list[Any]) -> list[Any]:
         try:
             while True:
                 try:
                     with self.client.as_current():
                         wait(futures, timeout=5)
                 except TimeoutError:
-                    worker_addresses(self.client)  # or we would wait for ever on an empty cluster
+                    worker_addresses(self.client)  # raises if the cluster has lost all workers
                 else:
                     return list(self.client.gather(futures))
         except (KilledWorker, CancelledError, ConnectionError) as error:
@@ -99,47 +103,49 @@ class _Block:
         return np.asarray(self.samples[indices - self.first], np.float32)
 
 
-def _piece_maker(band: Band, design: Design) -> Callable[[Plan], list[Any]]:
+def _piece_maker(transform: Transform, design: Design) -> Callable[[ChunkPlan], list[Any]]:
     """Tasks that transform a plan's traces, in the order of their numbers."""
     variable, design = design.rows.variable, replace(design, notices=Notices())
-    transform = dask.delayed(_transform)
+    task = dask.delayed(_transform)
     if not variable.chunks and not variable._in_memory:  # a file, which each worker can read
-        shared = dask.delayed(_Sealed((band, design)))
-        return lambda plan: [transform(shared, np.sort(plan.trace))]
+        shared = dask.delayed(_Sealed((transform, design)))
+        return lambda plan: [task(shared, np.sort(plan.trace))]
     samples = dask.array.asarray(variable.data).reshape(design.rows.shape).rechunk({1: -1})
     edges, blocks = np.cumsum([0, *samples.chunks[0]]), samples.to_delayed()[:, 0]
     rows: Any = _Block(design.rows.shape)
-    shared = dask.delayed(_Sealed((band, replace(design, rows=rows))))
+    shared = dask.delayed(_Sealed((transform, replace(design, rows=rows))))
 
-    def pieces(plan: Plan) -> list[Any]:
+    def pieces(plan: ChunkPlan) -> list[Any]:
         traces = np.sort(plan.trace)
         runs = np.split(traces, np.searchsorted(traces, edges[1:-1]))
         chunks = zip(runs, edges[:-1], blocks, strict=True)
-        return [transform(shared, run, first, block) for run, first, block in chunks if len(run)]
+        return [task(shared, run, first, block) for run, first, block in chunks if len(run)]
 
     return pieces
 
 
 def _transform(shared: _Sealed, traces: Array, first: int = 0, samples: Any = None) -> _Piece:
-    band, design = shared.value
+    transform, design = shared.value
     if samples is not None:
         design = replace(design, rows=_Block(design.rows.shape, first, samples))
-    return band.transform(design, traces), design.notices.texts
+    return transform(design, traces), design.notices.texts
 
 
-def _shelve(sealed: _Sealed, on_disk: bool, *pieces: _Piece) -> tuple[Shelf, list[str]]:
-    plan: Plan = sealed.value
+def _store(sealed: _Sealed, on_disk: bool, *pieces: _Piece) -> tuple[ChunkStore, list[str]]:
+    plan: ChunkPlan = sealed.value
     rank = np.argsort(np.argsort(plan.trace))
     columns = zip(*(arrays for arrays, _ in pieces), strict=True)
     arrays = [(np.concatenate(some) if len(some) > 1 else some[0])[rank] for some in columns]
-    return Shelf(Part.of(plan, *arrays), on_disk), [text for _, texts in pieces for text in texts]
+    return ChunkStore(Chunk.of(plan, *arrays), on_disk), [
+        text for _, texts in pieces for text in texts
+    ]
 
 
-def _warnings(held: tuple[Shelf, list[str]]) -> list[str]:
+def _warnings(held: tuple[ChunkStore, list[str]]) -> list[str]:
     return held[1]
 
 
-def _work(held: tuple[Shelf, list[str]], job: _Sealed) -> Any:
+def _work(held: tuple[ChunkStore, list[str]], job: _Sealed) -> Any:
     work, arguments = job.value
     with threadpool_limits(1, "blas"):
         result = held[0].run(work, *arguments)

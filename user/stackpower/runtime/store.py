@@ -1,4 +1,4 @@
-"""Keep a part in memory, or in a scratch file that is mapped only while the part is in use."""
+"""Keep a chunk in memory, or in a scratch file that is mapped only while the chunk is in use."""
 
 from __future__ import annotations
 
@@ -10,22 +10,24 @@ import tempfile
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from stackpower.runtime.chunk import Part
+from stackpower.runtime.chunk import Chunk
 from xarray_rsf.source import scratch_folder
 
 Result = TypeVar("Result")
-_ALIGNMENT = 64
+_ALIGNMENT = 64  # bytes in a cache line
 
 
-class Shelf:
-    def __init__(self, part: Part, on_disk: bool) -> None:
-        self._part = None if on_disk else part
+class ChunkStore:
+    """Holds one chunk, and opens it for each piece of work."""
+
+    def __init__(self, chunk: Chunk, on_disk: bool) -> None:
+        self._chunk = None if on_disk else chunk
         if on_disk:
-            self._store(part)
+            self._store(chunk)
 
-    def _store(self, part: Part) -> None:
+    def _store(self, chunk: Chunk) -> None:
         arrays: list[pickle.PickleBuffer] = []
-        self._frame = pickle.dumps(part, protocol=5, buffer_callback=arrays.append)
+        self._frame = pickle.dumps(chunk, protocol=5, buffer_callback=arrays.append)
         self._places: list[slice] = []
         folder = scratch_folder()
         try:
@@ -41,21 +43,21 @@ class Shelf:
             raise
 
     def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
-        """Call work(part, *arguments)."""
+        """Call work(chunk, *arguments)."""
         result = work(self._open(), *arguments)
-        # A view of a part from disk would keep all of it in memory.
-        return copy.deepcopy(result) if self._part is None else result
+        # A view of a chunk from disk would keep all of it in memory.
+        return copy.deepcopy(result) if self._chunk is None else result
 
-    def _open(self) -> Part:
-        if self._part is not None:
-            return self._part
+    def _open(self) -> Chunk:
+        if self._chunk is not None:
+            return self._chunk
         # A private mapping is writable, so kernels need no second, read-only version.
         view = memoryview(mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_COPY))
-        part: Part = pickle.loads(self._frame, buffers=[view[place] for place in self._places])
-        return part
+        chunk: Chunk = pickle.loads(self._frame, buffers=[view[place] for place in self._places])
+        return chunk
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shelf, (self._open(), self._part is None)
+        return ChunkStore, (self._open(), self._chunk is None)
 
     def __del__(self) -> None:
         if hasattr(self, "_descriptor"):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -11,10 +10,10 @@ import xarray as xr
 from stackpower.errors import Progress
 from stackpower.parameters import Function, documents
 from stackpower.statics.options import AnnealOptions, LinearOptions, PowerOptions, SptOptions
-from stackpower.statics.pipeline import solve_statics
+from stackpower.statics.pipeline import Method, solve_statics
 from stackpower.statics.search.anneal import anneal
-from stackpower.statics.search.linear import pick_and_split
-from stackpower.statics.search.power import improve
+from stackpower.statics.search.linear import fit_subsurface, pick_and_split
+from stackpower.statics.search.power import check_jumps, improve
 from stackpower.statics.search.tunneling import tunnel
 
 _CONTRACT = """
@@ -48,8 +47,7 @@ def _statics_function(function: Function) -> Function:
 def anneal_statics(data: Any, *, progress: Progress | None = None, **keywords: Any) -> xr.Dataset:
     """Find surface-consistent statics by simulated annealing (Rothman 1985; Eaton et al. 1991)."""
     options = AnnealOptions.from_keywords(keywords)
-    search = partial(anneal, options=options)
-    return solve_statics(data, options, search, progress, "sfannealstatics")
+    return solve_statics(data, options, Method("sfannealstatics", anneal), progress)
 
 
 @documents(PowerOptions)
@@ -60,8 +58,7 @@ def power_statics(data: Any, *, progress: Progress | None = None, **keywords: An
     The method is that of Ronen and Claerbout (1985), with the mix of Eaton et al. (1991).
     """
     options = PowerOptions.from_keywords(keywords)
-    search = partial(improve, options=options)
-    return solve_statics(data, options, search, progress, "sfpowerstatics")
+    return solve_statics(data, options, Method("sfpowerstatics", improve, check_jumps), progress)
 
 
 @documents(SptOptions)
@@ -69,8 +66,7 @@ def power_statics(data: Any, *, progress: Progress | None = None, **keywords: An
 def spt_statics(data: Any, *, progress: Progress | None = None, **keywords: Any) -> xr.Dataset:
     """Find surface-consistent statics by stochastic Pijavskij tunneling (Reister et al. 2001)."""
     options = SptOptions.from_keywords(keywords)
-    search = partial(tunnel, options=options)
-    return solve_statics(data, options, search, progress, "sfsptstatics")
+    return solve_statics(data, options, Method("sfsptstatics", tunnel), progress)
 
 
 @documents(LinearOptions)
@@ -82,5 +78,6 @@ def linear_statics(data: Any, *, progress: Progress | None = None, **keywords: A
     and its residual `moveout` at the largest offset.
     """
     options = LinearOptions.from_keywords(keywords)
-    search = partial(pick_and_split, options=options)
-    return solve_statics(data, options, search, progress, "sflinearstatics")
+    return solve_statics(
+        data, options, Method("sflinearstatics", pick_and_split, fit_subsurface), progress
+    )

@@ -67,6 +67,18 @@ class StaticsOptions(ResourceOptions, DesignOptions):
         if self.shotstatics is not None and self.maxshot:
             raise InputError("shotstatics= holds the shots, but maxshot= frees them; give only one")
 
+    @property
+    def start_name(self) -> str:
+        """The word that start= gives; empty if it is a table in memory."""
+        return self.start if isinstance(self.start, str) else ""
+
+    @property
+    def given_bounds(self) -> tuple[float | None, float | None]:
+        """The bounds on shots and on receivers; None for one that is to be measured."""
+        shot = self.maxshift if self.maxshot is None else self.maxshot
+        receiver = self.maxshift if self.maxrec is None else self.maxrec
+        return (0.0 if self.shotstatics is not None else shot), receiver
+
 
 class AnnealOptions(StaticsOptions):
     rule: str = parameter(

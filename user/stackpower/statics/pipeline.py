@@ -2,116 +2,126 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from stackpower.arrays import Array
 from stackpower.errors import Progress, no_progress
 from stackpower.runtime.checkpoint import Checkpoint
 from stackpower.runtime.cluster import connect
-from stackpower.statics.annotation import annotate
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.options import StaticsOptions
-from stackpower.statics.quality.appraisal import Appraisal
-from stackpower.statics.quality.result import describe
-from stackpower.statics.refine.finish import Finish
+from stackpower.statics.model.objective import (
+    plain_power,
+    without_statics,
+)
+from stackpower.statics.model.solution import flatten, unflatten
+from stackpower.statics.model.stage import Context, Stage, StageResult, history_row
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.options import (
+    StaticsOptions,
+)
+from stackpower.statics.quality.appraisal import appraise
+from stackpower.statics.quality.gaps import count_separate_parts, fill_unknown
+from stackpower.statics.quality.limits import estimate_limits
+from stackpower.statics.quality.posterior import sample_posterior
+from stackpower.statics.refine.finish import finish, keep_to_bounds
 from stackpower.statics.repair.stage import repair
-from stackpower.statics.setup import choose_mix, make_problem, measure_bounds, weigh
-from stackpower.statics.start.first_guess import first_guess, stored_delays
-from stackpower.statics.start.neighbours import Neighbours
-from stackpower.statics.start.weights import weigh_stations
+from stackpower.statics.result import describe
+from stackpower.statics.setup import read_survey
+from stackpower.statics.start.stage import start
+from stackpower.statics.tables import stored_delays
 from stackpower.survey.survey import Survey
 
-Search = Callable[[Problem, Array], Array]
+# The slow stages. Each gets a row in the history, and a checkpoint when it ends.
+_MILESTONES = ("start", "search", "repair", "finish")
+
+
+@dataclass(frozen=True)
+class Method:
+    """What sets one statics program apart."""
+
+    program: str
+    search: Stage  # must keep each free station within the solution's range
+    last: Stage | None = None  # runs on the final delays, to add diagnostics of the method's own
+    identity: Any = (
+        None  # whatever shapes the search besides the options, to tell checkpoints apart
+    )
+
+
+def stages(options: StaticsOptions, method: Method) -> dict[str, Stage]:
+    """The stages of a run, in order."""
+    chosen: dict[str, Stage | None] = {
+        "start": start,
+        "search": method.search,
+        "repair": repair if options.repair else None,
+        "finish": finish if options.finish else None,
+        "bounds": None if options.finish else keep_to_bounds,
+        "appraise": appraise,
+        "fill": fill_unknown,
+        "parts": count_separate_parts,
+        "posterior": sample_posterior if options.samples else None,
+        "last": method.last,
+        "limits": estimate_limits if options.limits else None,
+    }
+    return {name: stage for name, stage in chosen.items() if stage is not None}
 
 
 def solve_statics(
-    data: Any,
-    options: StaticsOptions,
-    search: Search,
-    progress: Progress | None = None,
-    program: str = "",
-    identity: Any = None,
+    data: Any, options: StaticsOptions, method: Method, progress: Progress | None = None
 ) -> xr.Dataset:
-    """Start, search, repair, finish and appraise.
-
-    `search(problem, delay)` returns better delays for the free stations, each within
-    `problem.setting.reach` of `problem.setting.centre`. `identity` is whatever shapes the
-    search besides `options`, so that a checkpoint of another search is not taken up.
-    """
-    survey = Survey(data, options)
+    """Read the traces, run the stages, and describe the answer."""
+    survey, progress = Survey(data, options), progress or no_progress
     stored = stored_delays(survey, options)
     is_chunked = bool(survey.design.rows.variable.chunks)
     # The matrices are small, and BLAS's own threads would make results depend on their number.
     with connect(options, is_chunked) as client, threadpool_limits(1, "blas"):
-        problem = make_problem(survey, options, progress or no_progress, client)
-        delay = _start(problem, options, stored, (program, identity))
-        delay = problem.checkpoint.stage("search", lambda: search(problem, delay))
-        if options.repair:
-            delay = problem.checkpoint.stage(
-                "repair", lambda: repair(problem, delay, options.weight)
-            )
-        finish = Finish(problem, options.moveout and options.finish)
-        if options.finish:
-            delay, appraisal = _finish(problem, finish, delay, options)
-            problem.record_state("finish", delay)
-        else:
-            delay = _confine(problem, delay)
-            appraisal = Appraisal.of(problem, delay)
-        result = describe(survey, options, problem, delay, finish, appraisal, program)
-        result = annotate(result, problem, options)
-        problem.checkpoint.remove()
-        # The traces go now, not when the collector finds the problem.
-        del problem.parts
+        progress("reading", 0, 1)
+        traces, solution = read_survey(survey, options, stored, client)
+        power = plain_power(traces, without_statics(solution))
+        index, random = traces.index, np.random.default_rng(options.seed)
+        identity: tuple[Any, ...] = (
+            method.program,
+            method.identity,
+            stored,
+            f"{power:.4e}",
+            traces.trace_rms,
+        )
+        identity += (index.shot, index.receiver, index.bin, traces.band.power)
+        context = Context(random, progress, Checkpoint.open(random, options, *identity))
+        begun = StageResult(
+            solution, {"power_before": power, "history": [history_row("input", 1.0)]}
+        )
+        end = _run(stages(options, method), traces, begun, options, context)
+        for text in end.warnings:
+            survey.warn(f"{survey.name}: {text}")
+        result = describe(survey, traces, end.solution, options, method.program, end.diagnostics)
+        context.checkpoint.remove()
     return result
 
 
-def _start(problem: Problem, options: StaticsOptions, stored: Array, identity: Any) -> Array:
-    neighbours = Neighbours.of(problem)
-    weigh(problem, neighbours, options.weight)
-    if options.mix is None:
-        choose_mix(problem, neighbours)
-    measure_bounds(problem, options, neighbours)
-    problem.findings["signal_significance"] = neighbours.significance
-    problem.record("input", 1.0)
-    problem.checkpoint = Checkpoint.open(problem, options, stored, identity)
-    return problem.checkpoint.stage(
-        "start", lambda: first_guess(problem, options, neighbours, stored)
-    )
-
-
-def _finish(
-    problem: Problem, finish: Finish, delay: Array, options: StaticsOptions
-) -> tuple[Array, Appraisal]:
-    if options.weight and not options.repair:
-        delay = weigh_stations(problem, delay)[0]
-    problem.confine()
-    for again in (True, True, False):
-        delay = finish.refine(delay, options.weight)
-        appraisal = Appraisal.of(problem, delay)
-        # With the trend gone, the true bounds can rule out a weak station's false peak.
-        jump = np.abs(appraisal.better - delay) > problem.period / 3
-        jump &= problem.free & (appraisal.strength > 0)
-        if not (again and jump.any()):
-            break
-        delay = np.where(jump, appraisal.better, delay)
-    return delay, appraisal
-
-
-def _confine(problem: Problem, delay: Array) -> Array:
-    """Without a finish, take out the trend that a start or a repair left, and search again."""
-    followed = problem.setting.centre.any()
-    problem.confine()
-    if not followed:
-        return delay
-    # The trend may also be real, above all where one side is held.
-    middle = np.zeros_like(delay)
-    for kind in problem.layout.kinds:
-        if (among := kind & problem.free).any():
-            middle[among] = np.percentile(delay[among], [2, 98]).mean()
-    trials = (problem.clip(delay - smooth) for smooth in (problem.trend(delay), middle))
-    return max((problem.polish(trial, 30) for trial in trials), key=problem.power)
+def _run(
+    stages: dict[str, Stage],
+    traces: Traces,
+    begun: StageResult,
+    options: StaticsOptions,
+    context: Context,
+) -> StageResult:
+    """Run the stages that no checkpoint covers, and join their diagnostics and warnings."""
+    solution, diagnostics, warnings, done = begun.solution, dict(begun.diagnostics), [], 0
+    if saved := context.checkpoint.finished:
+        solution, diagnostics = unflatten(saved, solution), saved["diagnostics"]
+        warnings, done = saved["warnings"], saved["done"]
+    for number, (name, stage) in list(enumerate(stages.items()))[done:]:
+        result = stage(traces, solution, options, context)
+        history = [*diagnostics["history"], *result.diagnostics.get("history", ())]
+        solution, warnings = result.solution, [*warnings, *result.warnings]
+        diagnostics = {**diagnostics, **result.diagnostics, "history": history}
+        if name in _MILESTONES:
+            history.append(
+                history_row(name, plain_power(traces, solution) / diagnostics["power_before"])
+            )
+            state = {"done": number + 1, "diagnostics": diagnostics, "warnings": warnings}
+            context.checkpoint.end_stage(state | flatten(solution))
+    return StageResult(solution, diagnostics, warnings)

@@ -1,4 +1,4 @@
-"""Turn a survey and its options into a problem."""
+"""Read a survey's design window into `Traces`, and make the first `Solution`."""
 
 from __future__ import annotations
 
@@ -6,31 +6,59 @@ from typing import Any
 
 import numpy as np
 
-from stackpower.errors import InputError, Progress
+from stackpower.arrays import Array
+from stackpower.errors import InputError
 from stackpower.runtime.budget import Budget
-from stackpower.runtime.chunk import plan_parts
+from stackpower.runtime.chunk import plan_chunks
 from stackpower.runtime.cluster import worker_addresses
-from stackpower.runtime.executor import LocalParts, Parts
-from stackpower.statics.model.problem import Problem
+from stackpower.runtime.executor import ChunkExecutor, LocalExecutor
+from stackpower.statics.model.objective import (
+    trial_lags,
+)
+from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.spectra import Band
-from stackpower.statics.model.trace_index import Layout
-from stackpower.statics.options import StaticsOptions
-from stackpower.statics.start.neighbours import Neighbours
-from stackpower.statics.start.polarity import reversed_runs
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.options import (
+    StaticsOptions,
+)
+from stackpower.statics.start.stage import possible_mixes
 from stackpower.survey.survey import Survey
+from stackpower.survey.trace_index import TraceIndex
 
 _WIDEST = 0.2  # seconds searched for a bound that the user left out
-_CLEAR = 3.0  # a pilot's ratio of signal to noise, in power
+_SPARSE = 0.6  # stations for each trace, beyond which most stations have only one
 
 
-def make_problem(
-    survey: Survey, options: StaticsOptions, progress: Progress, client: Any = None
-) -> Problem:
-    """Read the design window, here or on the workers of a Dask `client`."""
-    layout = Layout.of(survey.geometry)
-    window = len(survey.design_time) * survey.dt
-    limits = []
-    for name, limit in zip(("maxshot", "maxrec"), given_bounds(options), strict=True):
+def read_survey(
+    survey: Survey, options: StaticsOptions, stored: Array, client: Any = None
+) -> tuple[Traces, Solution]:
+    """Read here, or on the workers of a Dask `client`. The solution has the delays `stored`."""
+    index, limits = TraceIndex.of(survey.geometry), _limits(survey, options)
+    band = Band.of(survey.design, index.trace, survey.dt, 2 * sum(limits))
+    if band is None:
+        raise InputError(f"{survey.name}: the design window is empty; check tmin=, tmax= and mutes")
+    bound = np.where(index.is_shot, *limits).astype(float)
+    traces = Traces.of(index, _read_chunks(survey, options, index, band, client), band, bound == 0)
+    _check_fold(survey, traces)
+    weight, zeros = np.ones(len(band.power)), np.zeros(index.stations)
+    return traces, Solution(
+        delay=stored,
+        moveout=np.zeros(index.bins),
+        lags=trial_lags(band, weight, bound),
+        period=band.period(weight),
+        mix=options.mix or possible_mixes(index)[0],
+        gain=zeros + 1,
+        scale=0.0,
+        bound=bound,
+        centre=zeros,
+        half_width=bound,
+    )
+
+
+def _limits(survey: Survey, options: StaticsOptions) -> list[float]:
+    """The largest delays to search, for shots and for receivers."""
+    window, limits = len(survey.design_time) * survey.dt, []
+    for name, limit in zip(("maxshot", "maxrec"), options.given_bounds, strict=True):
         if limit is not None and limit > window / 2:
             name = name if getattr(options, name) is not None else "maxshift"
             remedy = f"{name}={limit / 1000:g} if you meant milliseconds" if limit >= 1 else None
@@ -41,84 +69,34 @@ def make_problem(
         limits.append(min(_WIDEST, window / 5) if limit is None else limit)
     if not any(limits):
         raise InputError("the shots and the receivers are both held; give maxshot= or maxrec=")
-    progress("reading", 0, 1)
-    band = Band.of(survey.design, layout.trace, survey.dt, 2 * sum(limits))
-    if band is None:
-        raise InputError(f"{survey.name}: the design window is empty; check tmin=, tmax= and mutes")
-    parts = _read_parts(survey, options, layout, band, client)
-    bound = np.where(layout.is_shot, *limits).astype(float)
-    problem = Problem(layout, parts, band, bound, options.mix or 3, options.seed, progress)
-    if layout.by_bin(problem.level > 0).max() < 2:
+    return limits
+
+
+def _read_chunks(
+    survey: Survey, options: StaticsOptions, index: TraceIndex, band: Band, client: Any
+) -> ChunkExecutor:
+    workers = 0 if client is None else options.workers or len(worker_addresses(client))
+    budget = Budget.of(index, len(band.power), options.memsize, workers)
+    if budget.warning:
+        survey.warn(f"{survey.name}: {budget.warning}")
+    plans = plan_chunks(index, budget.groups, options.mix or possible_mixes(index)[-1])
+    if client is None:
+        return LocalExecutor(plans, band.transform, survey.design, budget.on_disk)
+    from stackpower.runtime.remote import DaskExecutor
+
+    return DaskExecutor(client, plans, band.transform, survey.design, budget.on_disk)
+
+
+def _check_fold(survey: Survey, traces: Traces) -> None:
+    index = traces.index
+    if index.by_bin(traces.live).max() < 2:
         raise InputError(
             f"{survey.name}: no bin holds two live traces, so there is nothing to stack; "
             "give unstacked data, or check cdp and cmpkey="
         )
-    for kind, name, key in zip(layout.kinds, ("shot", "receiver"), ("shot", "rec"), strict=True):
-        if (free := kind & problem.free).sum() > 0.6 * len(layout.trace):
+    for kind, name, key in zip(index.kinds, ("shot", "receiver"), ("shot", "rec"), strict=True):
+        if (count := np.sum(kind & traces.free)) > _SPARSE * len(index.trace):
             survey.warn(
-                f"{survey.name}: {free.sum()} {name} positions share {len(layout.trace)} traces, "
+                f"{survey.name}: {count} {name} positions share {len(index.trace)} traces, "
                 f"too few for statics; if positions wander, number the stations with {key}key="
             )
-    return problem
-
-
-def _read_parts(
-    survey: Survey, options: StaticsOptions, layout: Layout, band: Band, client: Any
-) -> Parts:
-    workers = 0 if client is None else options.workers or len(worker_addresses(client))
-    budget = Budget.of(layout, len(band.power), options.memsize, workers)
-    if budget.warning:
-        survey.warn(f"{survey.name}: {budget.warning}")
-    plans = plan_parts(layout, budget.groups, options.mix or _mixes(layout)[-1])
-    if client is None:
-        return LocalParts(plans, band, survey.design, budget.on_disk)
-    from stackpower.runtime.remote import RemoteParts
-
-    return RemoteParts(client, plans, band, survey.design, budget.on_disk)
-
-
-def given_bounds(options: StaticsOptions) -> tuple[float | None, float | None]:
-    """The bounds on shots and on receivers; None where the data are to say."""
-    shot = options.maxshift if options.maxshot is None else options.maxshot
-    receiver = options.maxshift if options.maxrec is None else options.maxrec
-    return (0.0 if options.shotstatics is not None else shot), receiver
-
-
-def measure_bounds(problem: Problem, options: StaticsOptions, neighbours: Neighbours) -> None:
-    """Narrow the bounds that were left out to what neighbouring stations show."""
-    if None not in given_bounds(options):
-        return
-    delay = neighbours.chain(problem)
-    size, bound = np.abs(delay - problem.trend(delay)), problem.bound.copy()
-    for kind, given in zip(problem.layout.kinds, given_bounds(options), strict=True):
-        if given is None and (kind & problem.free).any():
-            # Room for a long tail, and for the long wavelengths that the trend took.
-            wide = 2 * np.percentile(size[kind & problem.free], 90) + problem.period
-            # A lone large delay, such as a bad time break, gets room where it is well recorded.
-            sure = problem.fold[kind] >= np.median(problem.fold[kind & problem.free]) / 2
-            own = np.maximum(wide, sure * (size[kind] + problem.period))
-            bound[kind] = np.minimum(bound[kind], own)
-    problem.bound = bound
-    problem.confine()
-
-
-def _mixes(layout: Layout) -> tuple[int, ...]:
-    """In 3-D a mix of 3 already joins five bins, and a wider one is slow."""
-    return (3,) if layout.is_3d else (3, 5, 7)
-
-
-def choose_mix(problem: Problem, neighbours: Neighbours) -> None:
-    """Take the narrowest mix whose pilots stand clear of the noise."""
-    signal = min(np.average(neighbours.coherence, weights=problem.band.power), 0.99)
-    stacked = problem.mean_fold * signal / (1 - signal)
-    *narrow, widest = _mixes(problem.layout)
-    problem.change(mix=next((mix for mix in narrow if mix * stacked >= _CLEAR), widest))
-
-
-def weigh(problem: Problem, neighbours: Neighbours, weight: bool) -> None:
-    """Weigh frequencies by their signal and traces alike, or leave the data as they are."""
-    if weight:
-        problem.change(lags=problem.trial_lags(neighbours.frequency_weight(problem)))
-        problem.change(gain=reversed_runs(problem, neighbours))
-    else:
-        problem.change(scale=float(np.median(problem.level[problem.level > 0])))

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from probing import BARE, probe, quietly, small_line, stack_power, stage
+from probing import BARE, probe, quietly, run_stage, small_line, stack_power, stage
 
 from stackpower import InputError, anneal_statics, apply_statics, synth_survey
+from stackpower.statics.model import objective
 from stackpower.statics.options import AnnealOptions
 from stackpower.statics.search.anneal import anneal, temperatures
 from stackpower.synthetic.scoring import score_statics
@@ -95,8 +96,9 @@ def test_order_lasts_below_the_critical_temperature_and_melts_above(survey, fact
 def test_a_search_that_ends_hot_returns_its_best_state(survey):
     options = AnnealOptions.from_keywords(dict(temperature=50.0, schedule="constant", sweeps=5))
 
-    def powers(problem, delay):
-        return problem.power(delay), problem.power(anneal(problem, delay, options))
+    def powers(traces, solution):
+        after = run_stage(anneal, traces, solution, options)
+        return objective.stack_power(traces, solution), objective.stack_power(traces, after)
 
     before, after = probe(survey, powers, maxshift=0.04, start="neighbours")
     assert after >= before

@@ -74,8 +74,8 @@ def test_search_reaches_the_global_maximum(function, keywords, seed):
 
 
 def test_ascent_alone_does_not():
-    def local(problem, delay):
-        delay = ascend(problem, delay)[0]
+    def local(traces, solution):
+        delay = ascend(traces, solution)[0].delay
         return delay[SHOT] + delay[3 + RECEIVER]
 
     shares = [restacked(s, probe(puzzle(s), local, **PLAIN)) / exhaustive(s) for s in SEEDS]

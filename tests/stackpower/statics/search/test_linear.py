@@ -4,7 +4,7 @@ from probing import BARE, probe, quietly, small_line
 from spreads import line, pulses, rank, traces
 
 from stackpower import linear_statics
-from stackpower.decompose.split import Split, into_bounds
+from stackpower.statics.model.split import Split, into_bounds
 from stackpower.synthetic.scoring import score_errors, score_statics, station_errors
 
 CONVENTIONAL = BARE | dict(start="zero")
@@ -50,15 +50,15 @@ def test_all_four_terms_come_back(keywords):
 def test_robust_split_ignores_skipped_picks():
     survey = small_line(maxshift=0.008)
 
-    def errors(problem, delay):
-        layout, rng = problem.layout, np.random.default_rng(0)
-        true = layout.by_trace(survey["delay"].values)
+    def errors(traces, solution):
+        index, rng = traces.index, np.random.default_rng(0)
+        true = index.by_trace(survey["delay"].values)
         picks = true + rng.normal(0, 5e-4, len(true)) + 0.03 * (rng.random(len(true)) < 0.1)
         for robust in (False, True):
-            split = Split(problem, delay, problem.free, smooth=True, moveout=False)
+            split = Split(traces, solution, traces.free, smooth=True, moveout=False)
             split.fit(picks, np.ones(len(picks)), robust)
-            error = layout.by_trace(split.delay) - true
-            yield score_errors(error, layout.bin, layout.bin * 1.0, layout.bin * 0.0, 0.03).rms
+            error = index.by_trace(split.delay) - true
+            yield score_errors(error, index.bin, index.bin * 1.0, index.bin * 0.0, 0.03).rms
 
     plain, robust = probe(survey, lambda *state: list(errors(*state)), maxshift=0.012)
     assert robust < 0.5e-3 < 1.5e-3 < plain
@@ -67,13 +67,20 @@ def test_robust_split_ignores_skipped_picks():
 def test_delays_that_fill_their_range_slide_into_it_unharmed():
     survey = small_line(maxshift=0.02)
     true, shot = survey["delay"].values, (survey["kind"] == "shot").values
+
+    def slide(delay):
+        def work(traces, solution):
+            return into_bounds(traces, solution.with_delay(delay)).delay
+
+        return probe(survey, work, maxshift=0.02)
+
     astray = true + np.where(shot, 0.005, -0.003) + 4e-6 * survey["x"].values
-    found = probe(survey, lambda problem, _: into_bounds(problem, astray), maxshift=0.02)
+    found = slide(astray)
     assert np.abs(found).max() <= 0.02 < np.abs(astray).max() - 0.005
     assert np.abs(station_errors(survey.assign(delay=("station", found)), true)).max() < 0.5e-3
 
     skipped = np.where(np.arange(len(true)) == 9, 0.05, true / 2)
-    found = probe(survey, lambda problem, _: into_bounds(problem, skipped), maxshift=0.02)
+    found = slide(skipped)
     np.testing.assert_allclose(found, np.minimum(skipped, 0.02), atol=1e-3)
 
 

@@ -4,6 +4,7 @@ from probing import BARE, probe, quietly, small_line, stack_power, stage
 from spreads import delayed, line, patch, rank
 
 from stackpower import DataWarning, InputError, power_statics
+from stackpower.statics.model import objective
 from stackpower.statics.search.climbing import visiting_order
 from stackpower.statics.search.jumps import adjacent_stations
 from stackpower.statics.search.receiver_stack import ReceiverStack
@@ -29,8 +30,11 @@ def test_supertrace_correlation_equals_restacking(mix):
     delay = np.random.default_rng(mix).uniform(-0.01, 0.01, statics.sizes["station"])
     ends = rank(shot.real), 10 + rank(receiver.real)
 
-    def correlate(problem, _):
-        return 2 * problem.curves(problem.look(delay).cross, lags) / problem.power(delay)
+    def correlate(traces, solution):
+        solution = solution.with_delay(delay)
+        cross = objective.correlate_stations(traces, solution).cross
+        power = objective.stack_power(traces, solution)
+        return 2 * objective.correlation_curves(solution, cross, lags) / power
 
     def restack(delay):
         return stack_power(data["data"].values, bins, delay[ends[0]] + delay[ends[1]], mix)
@@ -54,8 +58,9 @@ def test_no_sweep_lowers_the_power(survey, order, mix):
 
 
 def test_orders_of_the_visits(survey):
-    def orders(problem, _):
-        return [visiting_order(problem, name) for name in ("sequential", "random", "random")]
+    def orders(traces, _):
+        rng = np.random.default_rng(0)
+        return [visiting_order(traces, name, rng) for name in ("sequential", "random", "random")]
 
     along, first, second = probe(survey, orders, maxshift=0.024)
     assert along.tolist() == sorted(first) == list(range(survey.sizes["station"]))
@@ -92,7 +97,7 @@ def test_later_stages_that_pass_the_jump_limit_say_so(survey):
 def test_adjacent_stations_span_gaps_and_lines():
     def links(shot, receiver):
         data, statics = delayed(shot, receiver)
-        table = probe(data, lambda problem, _: adjacent_stations(problem), maxshift=0.02).tocoo()
+        table = probe(data, lambda traces, _: adjacent_stations(traces), maxshift=0.02).tocoo()
         position = statics["x"].values + 1j * statics["y"].values
         assert (statics["kind"].values[table.row] == statics["kind"].values[table.col]).all()
         receivers = statics["kind"].values[table.row] == "receiver"
@@ -122,8 +127,8 @@ def test_receiver_objective_is_the_power_of_the_mixed_receiver_stack():
     true, station = statics["delay"].values, rank(receiver.real)
     held = np.where(statics["kind"] == "shot", true, 0)
 
-    def gain(problem, _):
-        stack = ReceiverStack(problem, held)
+    def gain(traces, solution):
+        stack = ReceiverStack(traces, solution.with_delay(held))
         return stack.power(true) / stack.power(held)
 
     def restack(delay):

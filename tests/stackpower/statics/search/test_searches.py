@@ -70,7 +70,7 @@ def test_checkpoint_of_another_search_is_refused(survey, function, other, tmp_pa
     ],
 )
 def test_parts_on_disk_give_the_answer_of_one_part(survey, function, keywords, monkeypatch):
-    monkeypatch.setattr(budget, "_SMALLEST_PART", 0)
+    monkeypatch.setattr(budget, "_SMALLEST_CHUNK", 0)
     keywords = BARE | keywords | dict(maxshift=0.014, limits=True)
     whole, parted = (quietly(function, survey, memsize=size, **keywords) for size in (None, 1))
     assert parted.attrs["report"]["parts"] > 1

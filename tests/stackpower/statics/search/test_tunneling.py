@@ -3,6 +3,7 @@ import pytest
 from probing import BARE, probe, quietly, small_line, stage
 
 from stackpower import InputError, spt_statics
+from stackpower.statics.model import objective
 from stackpower.statics.search.ascent import ascend, energy_and_slopes
 from stackpower.statics.search.cones import correlation, open_ranges, shoot
 from stackpower.synthetic.scoring import score_statics
@@ -25,24 +26,31 @@ def random_line(seed):
 
 @pytest.mark.parametrize(("mix", "weight"), [(1, False), (3, True)])
 def test_gradient_matches_finite_differences(survey, mix, weight):
-    def both(problem, delay):
+    def both(traces, solution):
         rng, step = np.random.default_rng(1), 2e-4
-        delay = rng.uniform(-0.02, 0.02, len(delay))
-        nudges = step * np.eye(len(delay))
-        numeric = [problem.power(delay + row) - problem.power(delay - row) for row in nudges]
-        return energy_and_slopes(problem, delay)[1], np.array(numeric) / (2 * step)
+        delay = rng.uniform(-0.02, 0.02, len(solution.delay))
+
+        def power(delay):
+            return objective.stack_power(traces, solution.with_delay(delay))
+
+        numeric = [power(delay + row) - power(delay - row) for row in step * np.eye(len(delay))]
+        slopes = energy_and_slopes(traces, solution.with_delay(delay))[1]
+        return slopes, np.array(numeric) / (2 * step)
 
     analytic, numeric = probe(survey, both, maxshift=0.024, mix=mix, weight=weight)
     np.testing.assert_allclose(analytic, numeric, atol=2e-3 * np.abs(numeric).max())
 
 
 def test_ascent_ends_on_a_local_maximum_between_the_samples(survey):
-    def climb(problem, delay):
-        start = survey["delay"].values + np.random.default_rng(2).uniform(-3e-3, 3e-3, len(delay))
-        top, energy = ascend(problem, start)
-        assert energy == pytest.approx(problem.power(top), 1e-5)
-        assert energy > problem.power(survey["delay"].values) > problem.power(start)
-        return [np.linalg.norm(energy_and_slopes(problem, at)[1]) for at in (start, top)]
+    def climb(traces, solution):
+        true = solution.with_delay(survey["delay"].values)
+        nudge = np.random.default_rng(2).uniform(-3e-3, 3e-3, len(true.delay))
+        start = true.with_delay(true.delay + nudge)
+        top, energy = ascend(traces, start)
+        powers = [objective.stack_power(traces, state) for state in (top, true, start)]
+        assert energy == pytest.approx(powers[0], rel=1e-5)
+        assert powers[0] > powers[1] > powers[2]
+        return [np.linalg.norm(energy_and_slopes(traces, at)[1]) for at in (start, top)]
 
     before, after = probe(survey, climb, maxshift=0.04, mix=1)
     assert after < 0.02 * before

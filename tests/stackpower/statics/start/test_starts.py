@@ -14,10 +14,10 @@ def survey():
 def start(survey, **keywords):
     """The first delays, and the score of the traces' delays under them."""
 
-    def judge(problem, delay):
-        layout = problem.layout
-        error = layout.by_trace(delay - survey["delay"].values)
-        return delay, score_errors(error, layout.bin, layout.bin * 1.0, layout.bin * 0.0, 0.03)
+    def judge(traces, solution):
+        index, delay = traces.index, solution.delay
+        error = index.by_trace(delay - survey["delay"].values)
+        return delay, score_errors(error, index.bin, index.bin * 1.0, index.bin * 0.0, 0.03)
 
     return probe(survey, judge, **dict(maxshift=0.024) | keywords)
 

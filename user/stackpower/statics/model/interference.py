@@ -14,11 +14,11 @@ _SPIKE = 3.0  # times the largest amplitude within a period
 def spikes(sample: Array, period: int) -> Array:
     """A mask of the times at which most traces have a spike, such as a time break.
 
-    A reflection has side lobes within its `period`, in samples, even where it has no statics.
+    A spike stands alone, whereas a flat reflection has side lobes within `period` samples.
     """
-    size, reach = np.median(np.abs(sample), axis=0), max(period, 3)
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(size, reach), 2 * reach + 1)
-    others = around[:, np.abs(np.arange(-reach, reach + 1)) > 1].max(axis=1)
+    size, half_width = np.median(np.abs(sample), axis=0), max(period, 3)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(size, half_width), 2 * half_width + 1)
+    others = around[:, np.abs(np.arange(-half_width, half_width + 1)) > 1].max(axis=1)
     return np.convolve((size > _SPIKE * others) & (others > 0), np.ones(3))[1:-1] > 0
 
 

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
 from stackpower.arrays import Array
+from stackpower.runtime.executor import Reader
 from stackpower.statics.model.interference import hum, spikes
 from stackpower.statics.model.simd import LANES
 from stackpower.threads import slices, thread_map
 
-Reader = Callable[[Array], Array]  # trace numbers -> their design windows
-
-_SAMPLE = 512  # traces that show the spectrum
+_SAMPLE = 512  # traces from which the mean spectrum is estimated
 _LEFT_OUT = 1e-3  # share of the energy that may lie on each side of the band
 _CHUNK = 2**18  # samples transformed at a time, to stay in cache
 
@@ -35,7 +33,7 @@ class Band:
     def of(cls, read: Reader, traces: Array, dt: float, room: float) -> Band | None:
         """Fit the band to a sample of traces, with `room` seconds for shifts; None if all dead."""
         for stride in (max(len(traces) // _SAMPLE, 1), max(len(traces) // (16 * _SAMPLE), 1)):
-            # An odd stride does not fall in step with the fold.
+            # An odd stride samples all offsets, where an even one may fall in step with the fold.
             sample = read(np.sort(traces[:: stride | 1])).astype(float)
             sample = sample[np.ptp(sample, axis=1) > 0]
             if len(sample):
@@ -47,7 +45,7 @@ class Band:
         sample /= sample.std(axis=1, keepdims=True)
         length = fft.next_fast_len(count + int(min(room / dt, count / 2)) + 1, real=True)
         frequency = fft.rfftfreq(length, dt)
-        # The band is read through a full window, whose leakage is slight.
+        # Find the band's edges through a Hann window, which leaks little energy past them.
         power = np.mean(np.abs(fft.rfft(sample * np.hanning(count + 2)[1:-1], length)) ** 2, axis=0)
         share = np.cumsum(power) / power.sum()
         first, last = np.searchsorted(share, [_LEFT_OUT, 1 - _LEFT_OUT])
@@ -68,23 +66,28 @@ class Band:
         index = self.first + np.arange(len(self.power))
         return (index / (self.length * self.dt)).astype(np.float32)
 
+    def period(self, weight: Array) -> float:
+        """The dominant period, once the power at each frequency is weighted."""
+        power = weight * self.power
+        return float(power.sum() / (power @ self.frequency))
+
     @property
     def redundancy(self) -> float:
         """How many frequencies there are to each independent one, owing to the padding."""
         return self.length / float(np.sum(self.taper**2))
 
     def transform(self, read: Reader, traces: Array) -> tuple[Array, Array, Array]:
-        """Spectra as 16-bit integers, and for each trace a unit and a level.
+        """Spectra as 16-bit integers, and for each trace a unit and an rms.
 
-        The unit scales the integers to a trace of unit rms outside its mute, and the level
-        is that rms in the data. Both are zero for a dead trace.
+        The unit scales the integers to a trace of unit rms outside its mute, and the rms
+        is the trace's own, in the data's scale. Both are zero for a dead trace.
         """
         spectra = np.zeros((len(traces), 2, len(self.power)), np.int16)
-        unit, level = np.zeros((2, len(traces)), np.float32)
+        unit, trace_rms = np.zeros((2, len(traces)), np.float32)
         order = np.argsort(traces)
 
-        def fill(part: slice) -> None:
-            rows = order[part]
+        def fill(block: slice) -> None:
+            rows = order[block]
             window = read(traces[rows])
             padded = np.zeros((len(rows), self.length), np.float32)
             held = window != 0  # a mute stays zero when a bias is taken out
@@ -100,7 +103,7 @@ class Band:
             energy = np.einsum("ijk,ijk->i", pairs, pairs)[live] * 2 / self.length
             rms = np.sqrt(energy / filled[live])
             unit[rows[live]] = 1 / (rms * self.length)
-            level[rows[live]] = rms * peak[live] / 32767
+            trace_rms[rows[live]] = rms * peak[live] / 32767
 
         thread_map(fill, slices(len(traces), max(_CHUNK // self.length, 1)))
-        return spectra, unit, level
+        return spectra, unit, trace_rms

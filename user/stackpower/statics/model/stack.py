@@ -1,46 +1,33 @@
-"""One part's stack under given statics, kept up to date as stations move."""
+"""One chunk's stack under given statics, kept up to date as stations move."""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.runtime.chunk import Part
+from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model import kernels
-from stackpower.statics.model.kernels import Gathers, Lags
+from stackpower.statics.model.kernels import Gathers
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.spectral import zero_spectra
 from stackpower.threads import slices, thread_map
 
 _THREADED = 2**19  # spectral values below which handing work to threads costs more than it saves
 
 
-@dataclass(frozen=True)
-class Setting:
-    """All that defines the objective and its range, apart from the statics."""
+class StationCorrelations(NamedTuple):
+    """Each station's correlation with the pilots that leave it out, from `kernels.visit`."""
 
-    lags: Lags
-    mix: int
-    gain: Array  # each station's weight and polarity
-    centre: Array  # a station's trial delays lie within `reach` of this
-    reach: Array
-    moveout: Array | None = None  # each bin's residual moveout at the largest offset
-    scale: float = 0.0  # the rms of a trace of unit weight; 0 weighs all traces alike
-    rejected: Array | None = None  # rows of the layout that are left out, in order
-
-
-class Found(NamedTuple):
-    """What visits saw of each station; see `kernels.visit`."""
-
-    cross: Array
-    best: Array
-    height: Array
-    rival: Array
-    variance: Array
-    norm: Array
+    cross: Array  # (station, 2, frequency): the cross-spectrum, at the delay that the station had
+    best: Array  # the delay of the highest peak within its range
+    height: Array  # of that peak
+    rival: Array  # the height of the second peak
+    variance: Array  # of the correlation, if the traces were unrelated to the pilots
+    norm: Array  # the correlation over this is a coefficient
 
     @property
     def now(self) -> Array:
@@ -54,66 +41,67 @@ class Found(NamedTuple):
 
 
 class Stack:
-    """Stacks a part on construction, less the stations `absent`. `delay` is its own copy."""
+    """A scratch stack of one chunk, which leaves out the stations that the mask `absent` marks.
 
-    def __init__(
-        self, part: Part, setting: Setting, delay: Array, absent: Array | None = None
-    ) -> None:
-        plan, size = part.plan, len(setting.lags.frequency)
-        self.part, self.lags, self.mix = part, setting.lags, setting.mix
-        self.delay, self.gain = delay.astype(float), setting.gain.astype(float)
+    `delay`, `gain`, `centre` and `half_width` are copies of the solution's, and may be changed.
+    """
+
+    def __init__(self, chunk: Chunk, solution: Solution, absent: Array | None = None) -> None:
+        plan, size = chunk.plan, len(solution.lags.frequency)
+        self.chunk, self.lags, self.mix = chunk, solution.lags, solution.mix
+        self.delay, self.gain = solution.delay.astype(float), solution.gain.astype(float)
         if absent is not None:
             self.gain[absent] = 0
-        self.centre, self.reach = setting.centre.copy(), setting.reach.copy()
+        self.centre, self.half_width = solution.centre.copy(), solution.half_width.copy()
         moveout = np.zeros(len(plan.bin), np.float32)
-        if setting.moveout is not None:
-            moveout[:] = setting.moveout[plan.bins][plan.bin] * plan.square
-        amplitude = part.unit * (part.level / setting.scale if setting.scale else 1)
-        if setting.rejected is not None:
-            at = np.minimum(np.searchsorted(plan.rows, setting.rejected), len(plan.rows) - 1)
-            amplitude[at[plan.rows[at] == setting.rejected]] = 0
-        neighbours, mixing = part.mixed_bins(setting.mix)
+        if solution.moveout.any():
+            moveout[:] = solution.moveout[plan.bins][plan.bin] * plan.offset_squared
+        amplitude = chunk.unit * (chunk.trace_rms / solution.scale if solution.scale else 1)
+        if len(solution.rejected):
+            at = np.minimum(np.searchsorted(plan.rows, solution.rejected), len(plan.rows) - 1)
+            amplitude[at[plan.rows[at] == solution.rejected]] = 0
+        neighbours, mixing = chunk.mixed_bins(solution.mix)
         self.gathers = Gathers(
-            spectra=part.spectra,
+            spectra=chunk.spectra,
             amplitude=amplitude.astype(np.float32, copy=False),
             moveout=moveout,
             shot=plan.shot,
             receiver=plan.receiver,
             bin=plan.bin,
-            bin_start=part.bin_start,
-            station_start=part.station_start,
-            station_trace=part.station_trace,
+            bin_start=chunk.bin_start,
+            station_start=chunk.station_start,
+            station_trace=chunk.station_trace,
             neighbours=neighbours,
             mixing=mixing,
-            stack=kernels.aligned(len(plan.bins) + 1, size),
+            stack=zero_spectra(len(plan.bins) + 1, size),
             delay=self.delay,
             gain=self.gain,
-            full_gain=setting.gain.astype(float),
+            full_gain=solution.gain.astype(float),
         )
-        self._cross = np.zeros((len(delay), 2, size), np.float32)
-        self._found = np.zeros((len(delay), 5))
-        self._uniform = np.zeros((len(delay), 2))
+        self._cross = np.zeros((len(self.delay), 2, size), np.float32)
+        self._found = np.zeros((len(self.delay), 5))
+        self._uniform = np.zeros((len(self.delay), 2))
         if self.gain.any():
             self.over_bins(kernels.restack, self.lags.frequency)
 
     @property
     def threaded(self) -> bool:
-        return self.part.spectra.size > _THREADED
+        return self.chunk.spectra.size > _THREADED
 
     def over_bins(self, work: Callable[..., None], spectral: Any, *rest: Any) -> None:
         """Call work(gathers, spectral, first, last, *rest) on runs of bins, threaded if it pays."""
-        count = len(self.part.plan.bins)
+        count = len(self.chunk.plan.bins)
         runs = slices(count, -(-count // 8) if self.threaded else count)
         thread_map(lambda run: work(self.gathers, spectral, run.start, run.stop, *rest), runs)
 
     def bin_power(self) -> Array:
-        """The mixed stack's power in each bin that the part answers for."""
-        power = np.empty(len(self.part.plan.bins))
+        """The mixed stack's power in each bin that the chunk owns."""
+        power = np.empty(len(self.chunk.plan.bins))
         if self.gathers.stack.size > 4 * _THREADED:
             self.over_bins(kernels.bin_power, self.lags.weight, power)
         else:
             kernels.bin_power(self.gathers, self.lags.weight, 0, len(power), power)
-        return power[self.part.plan.own_bin]
+        return power[self.chunk.plan.own_bin]
 
     def visit(
         self, stations: Array, rule: int, temperature: float = 0.0, uniform: Array | None = None
@@ -126,7 +114,7 @@ class Stack:
             rule,
             float(temperature),
             self.centre,
-            self.reach,
+            self.half_width,
             self._uniform if uniform is None else uniform,
             self._cross,
             self._found,
@@ -135,28 +123,35 @@ class Stack:
     def sweep(
         self, chosen: Array, rule: int, temperature: float = 0.0, uniform: Array | None = None
     ) -> None:
-        """Visit the part's stations that the mask `chosen` marks, tiles side by side."""
-        tiles = self.part.tiles(self.mix)
+        """Visit the stations of the mask `chosen`. Tiles that share no pilot run in parallel."""
+        tiles = self.chunk.tiles(self.mix)
         work = [tile.stations[chosen[tile.stations]] for tile in tiles]
         if not self.threaded:
             self.visit(np.concatenate(work), rule, temperature, uniform)
             return
         done = [threading.Event() for _ in tiles]
 
-        def visit_tile(index: int) -> None:
+        def visit_tile(number: int) -> None:
             try:
-                for earlier in tiles[index].after:
+                for earlier in tiles[number].after:
                     done[earlier].wait()
-                if len(work[index]):
-                    self.visit(work[index], rule, temperature, uniform)
+                if len(work[number]):
+                    self.visit(work[number], rule, temperature, uniform)
             finally:
-                done[index].set()
+                done[number].set()
 
         thread_map(visit_tile, range(len(tiles)))
 
-    def found(self, stations: Array) -> Found:
-        """What the last visit to each of these stations saw."""
-        return Found(self._cross[stations], *self._found[stations].T)
+    def correlations(self, stations: Array) -> StationCorrelations:
+        """The correlations from the last visit to each of these stations."""
+        return StationCorrelations(self._cross[stations], *self._found[stations].T)
+
+    def trace_ranges(self) -> tuple[Array, Array]:
+        """The centre and half width of each trace's range, which is the sum of its stations'."""
+        shot, receiver = self.chunk.plan.shot, self.chunk.plan.receiver
+        return self.centre[shot] + self.centre[receiver], self.half_width[shot] + self.half_width[
+            receiver
+        ]
 
     def place(self, stations: Array, delay: Array) -> None:
         """Move stations to new delays; absent ones join the stack."""

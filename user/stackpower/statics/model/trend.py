@@ -7,7 +7,7 @@ import numpy as np
 from stackpower.arrays import Array
 
 _RIDGE = 0.01  # keeps the slight bends of a 2-D line from passing for a second dimension
-_KIN = (2, 4, 8, 16)  # numbers of neighbours over which delays may be alike
+_NEIGHBOUR_COUNTS = (2, 4, 8, 16)  # over which the delays are tested for correlation
 
 
 def plane_weights(position: Array, nearest: Array) -> Array:
@@ -27,16 +27,16 @@ def plane_weights(position: Array, nearest: Array) -> Array:
     return mean * (1 + np.einsum("ijk,ik->ij", away, lever))
 
 
-def kinship(rest: Array, nearest: Array, among: Array) -> float:
+def correlation_factor(rest: Array, nearest: Array, among: Array) -> float:
     """How many stations `among` count as one, because neighbours have alike delays.
 
     This is the factor by which long wavelengths are stronger than in independent delays of the
     same size. `rest` is the delays less their trend. Only what chance cannot explain is counted.
     """
-    near, rest = nearest[among, 1 : _KIN[-1] + 1], np.r_[rest, 0]
+    near, rest = nearest[among, 1 : _NEIGHBOUR_COUNTS[-1] + 1], np.r_[rest, 0]
     own = rest[:-1][among]
     sums = np.cumsum(own @ rest[near]) / max(float(own @ own), 1e-30)
-    sizes = np.array(_KIN)
+    sizes = np.array(_NEIGHBOUR_COUNTS)
     alike = 1 + max(float(np.max(sums[sizes - 1] - 2 * np.sqrt(2 * sizes / len(own)))), 0)
     # Delays that are alike over a few stations stay so over many, where the trend hides it.
     return min(alike**2, len(own))

@@ -11,14 +11,15 @@ import numpy as np
 from scipy.special import expit
 
 from stackpower.arrays import Array
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.quality.appraisal import Appraisal
+from stackpower.statics.model.peaks import Peaks
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.traces import Traces
 from stackpower.statics.repair.blocks import Cuts, scan_cuts
 
 _SUSPECT = 0.02  # probability from which a bust is listed
 _SMALL_SUSPECT = 0.4  # the same for a few stations at an end, which are often in doubt
 _BLOCK = 3  # full stations' worth of traces, under which a side is only a few stations
-_ROUNDING = 1e-4  # of the running sums over cuts
+_ROUNDING = 1e-4  # the relative rounding error of the running sums over cuts
 
 
 @dataclass
@@ -27,38 +28,38 @@ class Bust:
     station: int  # beside the cut
     doubted: Array  # the stations whose confidence it lowers
     moved: Array  # its smaller side, which is a period off if it is real
-    listed: bool = True
+    listed: bool = True  # whether the report names it
 
 
-def suspected_busts(problem: Problem, delay: Array, appraisal: Appraisal) -> list[Bust]:
+def suspected_busts(traces: Traces, solution: Solution, peaks: Peaks) -> list[Bust]:
     """The likeliest first, and only one within half a spread."""
-    scans, layout = scan_cuts(problem, delay), problem.layout
-    suspects = [bust for cuts in scans for bust in _suspects(problem, cuts, appraisal)]
+    scans, index = scan_cuts(traces, solution), traces.index
+    suspects = [bust for cuts in scans for bust in _suspects(traces, cuts, peaks)]
     busts: list[Bust] = []
     for bust in sorted(suspects, key=lambda suspect: (not suspect.listed, -suspect.probability)):
-        away = np.abs(layout.place[[other.station for other in busts]] - layout.place[bust.station])
-        if ((away / layout.span).max(axis=1) > 0.5).all():
+        away = np.abs(index.place[[other.station for other in busts]] - index.place[bust.station])
+        if ((away / index.span).max(axis=1) > 0.5).all():
             busts.append(bust)
     return busts
 
 
-def _suspects(problem: Problem, cuts: Cuts, appraisal: Appraisal) -> list[Bust]:
+def _suspects(traces: Traces, cuts: Cuts, peaks: Peaks) -> list[Bust]:
     stations, count = cuts.stations, len(cuts.stations)
-    fold, sure = problem.fold[stations], appraisal.confidence[stations] > 0.9
-    traces, rates = (np.r_[0, np.cumsum(values)] for values in (fold, appraisal.rate[stations]))
+    fold, sure = traces.fold[stations], peaks.confidence[stations] > 0.9
+    counts, rates = (np.r_[0, np.cumsum(values)] for values in (fold, peaks.rate[stations]))
     cut = np.arange(1, count)  # the first station after each
     low, high = np.maximum(cut - 8, 0), np.minimum(cut + 8, count)
     probability = expit((rates[high] - rates[low]) / (high - low) * (cuts.rival - cuts.now) / 2)
-    # A survey also ends at a cut whose sides share no pilot.
+    # A cut whose two sides share no pilot is a gap in the survey, and counts as an end.
     apart = np.maximum(cuts.now, cuts.rival) <= _ROUNDING * np.abs(cuts.now).max()
     ends, typical, busts = np.r_[0, cut[apart], count], np.median(fold), []
     for at in cut[(probability >= _SUSPECT) & ~apart]:
         end, chance = np.searchsorted(ends, at), float(probability[at - 1])
         sides = (ends[end - 1], at), (at, ends[end])
-        first, last = min(sides, key=lambda side: traces[side[1]] - traces[side[0]])
+        first, last = min(sides, key=lambda side: counts[side[1]] - counts[side[0]])
         station, side = int(stations[at - 1]), stations[first:last]
-        if traces[last] - traces[first] >= _BLOCK * typical:
-            near = problem.nearest[station, :6]
+        if counts[last] - counts[first] >= _BLOCK * typical:
+            near = traces.nearest[station, :6]
             busts.append(Bust(chance, station, near[near >= 0], side))
         elif sure[first:last].sum() > 1:
             # A few stations at an end can vouch for each other and all be wrong.

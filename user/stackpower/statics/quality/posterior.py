@@ -2,47 +2,51 @@
 
 Moves of one station cross between its peaks, but would take thousands of sweeps to move a long
 wavelength. So before each sweep, all stations take new places on their present peaks, drawn
-from the finish's Gaussian.
+from the finish's Gaussian errors.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
-from stackpower.arrays import Array
 from stackpower.statics.model import kernels
-from stackpower.statics.refine.finish import Finish
+from stackpower.statics.model.objective import (
+    random_sweep,
+    trial_lags,
+)
+from stackpower.statics.model.solution import Quality, Solution
+from stackpower.statics.model.stage import Context, StageResult
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.options import (
+    StaticsOptions,
+)
 
-_FINER = 8  # posteriors are often narrower than the search's step
+_FINER = 8  # trial delays to each of the search's, since posteriors are often narrower than those
 
 
 def sample_posterior(
-    finish: Finish, delay: Array, temperature: float, factor: float, samples: int
-) -> tuple[Array, Array]:
-    """Trial delays, and for each station the share of the draws that fell on each.
-
-    The draws are at `factor` times `temperature`, which is the one that the noise implies.
-    """
-    problem, setting = finish.problem, finish.problem.setting
-    problem.change(lags=problem.trial_lags(setting.lags.weight, _FINER))
-    step, errors = problem.setting.lags.step, _errors(finish)
-    half = int(max(problem.bound.max(), np.abs(delay).max()) / step) + 1
+    traces: Traces, solution: Solution, options: StaticsOptions, context: Context
+) -> StageResult:
+    """For each station, the share of the draws that fell on each trial delay."""
+    delay, errors, samples = solution.delay, solution.quality.draws, options.samples
+    temperature = options.sampletemp * min(solution.quality.temperature, 1e30)
+    lags = trial_lags(traces.band, solution.lags.weight, solution.bound, _FINER)
+    fine = replace(solution, lags=lags, quality=Quality())
+    half = int(max(solution.bound.max(), np.abs(delay).max()) / lags.step) + 1
     counts, jumps = np.zeros((len(delay), 2 * half + 1)), np.zeros(len(delay))
-    for draw in range(-(samples // 10), samples):  # the first tenth only leaves the maximum
-        problem.progress("sampling", max(draw, 0), samples)
-        near = delay + np.sqrt(factor) * next(errors)
-        state = problem.sweep(near + jumps, kernels.GIBBS, factor * temperature)[1]
-        jumps = (state - near) * (np.abs(state - near) > problem.period / 4)
+    for draw in range(-(samples // 10), samples):  # the first tenth is burn-in
+        context.progress("sampling", max(draw, 0), samples)
+        blend = context.random.standard_normal(errors.shape[1]) / np.sqrt(errors.shape[1])
+        near = delay + np.sqrt(options.sampletemp) * errors @ blend
+        state = fine.with_delay(near + jumps)
+        drawn = random_sweep(traces, state, kernels.GIBBS, temperature, context.random)[1].delay
+        jumps = (drawn - near) * (np.abs(drawn - near) > solution.period / 4)
         if draw >= 0:
-            index = np.clip(np.rint(state / step).astype(int), -half, half)
-            counts[np.arange(len(delay)), half + index] += 1
-    problem.setting = setting
-    return np.arange(-half, half + 1) * step, counts / samples
-
-
-def _errors(finish: Finish) -> Iterator[Array]:
-    while True:
-        for column in finish.chance_errors(finish.problem.random)[0].T:
-            yield np.bincount(finish.stations, column, finish.problem.layout.stations)
+            trial = np.clip(np.rint(drawn / lags.step).astype(int), -half, half)
+            counts[np.arange(len(delay)), half + trial] += 1
+    lag = ("lag", np.arange(-half, half + 1) * lags.step, {"units": "s"})
+    shares = xr.DataArray(counts / samples, {"lag": lag}, ("station", "lag"))
+    return StageResult(solution, {"posterior": shares})

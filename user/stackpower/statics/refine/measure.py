@@ -8,11 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from stackpower.arrays import Array
-from stackpower.runtime.chunk import Part
+from stackpower.decompose.terms import bin_triples, second_differences
+from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model import kernels
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.model.stack import Setting, Stack
-from stackpower.statics.model.trace_index import NEXT_BINS, bins_at
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.stack import Stack
+from stackpower.statics.model.traces import Traces
+from stackpower.survey.trace_index import NEXT_BINS, TraceIndex, bins_at
 from stackpower.threads import slices
 
 
@@ -20,29 +22,29 @@ from stackpower.threads import slices
 class Measurement:
     """The log-likelihood near the present statics, to second order."""
 
-    pull: Array  # its slope in each trace's delay
+    gradient: Array  # its slope in each trace's delay
     precision: Array  # one over the variance of each trace's timing
     stiffness: Array  # the part of that which the trace's own bin can test
     rejected: Array  # the rows of traces that are plainly wild or reversed
     step: Array  # (bin, axis): seconds by which the next bin's stack is later; NaN if unlike
     temperature: float  # the stack power that one unit of log-likelihood is worth
-    scatter: float  # the noise, as the variance of a pull for each unit of stiffness
+    scatter: float  # the noise, as the variance of a gradient for each unit of stiffness
 
     @classmethod
-    def of(cls, problem: Problem, delay: Array, most_scatter: float = np.inf) -> Measurement:
-        layout, setting = problem.layout, replace(problem.setting, mix=1)
-        pieces = problem.parts.map(_measure, setting, delay)
-        fit, step = np.zeros((len(layout.bin), 5), np.float32), np.full((layout.bins, 2), np.nan)
+    def of(cls, traces: Traces, solution: Solution, most_scatter: float = np.inf) -> Measurement:
+        index, solution = traces.index, replace(solution, mix=1)
+        pieces = traces.chunks.map(_measure, solution)
+        fit, step = np.zeros((len(index.bin), 5), np.float32), np.full((index.bins, 2), np.nan)
         while pieces:
             rows, own_fit, bins, own_step = pieces.pop()
             fit[rows], step[bins] = own_fit, own_step
         value, slope, bend, variance, norm = fit.T
-        rejected = np.zeros(0, int) if setting.rejected is None else setting.rejected
-        gain = np.abs(setting.gain).astype(np.float32)
-        gain = gain[layout.shot] * gain[layout.receiver]
-        gain *= problem.level / setting.scale if setting.scale else problem.level > 0
+        rejected = solution.rejected
+        gain = np.abs(solution.gain).astype(np.float32)
+        gain = gain[index.shot] * gain[index.receiver]
+        gain *= traces.trace_rms / solution.scale if solution.scale else traces.trace_rms > 0
         gain[rejected] = 0
-        total = layout.by_bin(gain**2).astype(np.float32)[layout.bin]
+        total = index.by_bin(gain**2).astype(np.float32)[index.bin]
         # A trace is compared with the others of its bin, which are only part of the stack.
         others = np.where(total > 0, 1 - gain**2 / np.maximum(total, 1e-30), 0)
         tested = (others > 1e-5) & (norm > 0)
@@ -55,38 +57,36 @@ class Measurement:
         typical = float(np.clip(np.median(match[tested]), 0.05, 0.99))
         # Past a stack's signal-to-noise ratio of one, more fold sharpens a pilot no further.
         fold_weight = 1 / (1 + total * typical**2 / (1 - typical**2))
-        pull, precision = slope * tested * fold_weight, curvature * fold_weight
+        gradient, precision = slope * tested * fold_weight, curvature * fold_weight
         stiffness = precision * others
         freedom = others[tested].sum()
-        scatter = np.sum(pull**2) / stiffness.sum() / max(1 - problem.free.sum() / freedom, 0.3)
+        scatter = np.sum(gradient**2) / stiffness.sum() / max(1 - traces.free.sum() / freedom, 0.3)
         scatter = min(scatter, most_scatter)
-        scatter = max(scatter, np.median(precision[tested]) * (problem.period / 2000) ** 2)
-        chance = np.sqrt(variance * float(problem.band.redundancy)) / np.where(tested, norm, 1)
+        scatter = max(scatter, np.median(precision[tested]) * (solution.period / 2000) ** 2)
+        chance = np.sqrt(variance * float(traces.band.redundancy)) / np.where(tested, norm, 1)
         wild = tested & (match < 0.3 * typical) & (typical * gain - match > 3.5 * chance)
         temperature = 2 * scatter / float(np.median(fold_weight[tested]))
         rejected = np.union1d(rejected, np.flatnonzero(wild))
-        for array in (pull, precision, stiffness):
+        for array in (gradient, precision, stiffness):
             array /= scatter
-        return cls(pull, precision, stiffness, rejected, step, temperature, scatter)
+        return cls(gradient, precision, stiffness, rejected, step, temperature, scatter)
 
-    def roughness(self, problem: Problem) -> tuple[sparse.csr_array, Array, Array]:
+    def roughness(self, index: TraceIndex) -> tuple[sparse.csr_array, Array, Array]:
         """Second differences across bins, the stack's values of them, and their weights.
 
         The weights follow the stack's own roughness, and fall away at faults.
         """
-        layout = problem.layout
-        precision = np.r_[layout.by_bin(self.precision), 0]
+        precision = np.r_[index.by_bin(self.precision), 0]
         step = np.vstack([self.step, [np.nan, np.nan]])
         triples, bends = [], []
-        for axis, way in enumerate(NEXT_BINS):
-            bins = bins_at(layout.bin_place, np.outer([-1, 0, 1], way))
+        for axis in (0, 1):
+            bins = bin_triples(index.bin_place, axis)
             bend = step[bins[:, 1], axis] - step[bins[:, 0], axis]
             known = np.isfinite(bend) & (precision[bins] > 0).all(axis=1)
             triples.append(bins[known])
             bends.append(bend[known])
         triple, bend = np.vstack(triples), np.concatenate(bends)
-        entries = (np.tile([1.0, -2, 1], len(bend)), triple.ravel(), 3 * np.arange(len(bend) + 1))
-        difference = sparse.csr_array(entries, (len(bend), layout.bins))
+        difference = second_differences(triple, index.bins)
         if not len(bend):
             return difference, bend, bend
         noise = (1 / precision[triple]) @ [1, 4, 1]
@@ -96,8 +96,8 @@ class Measurement:
         return difference, bend, 1 / variance / (1 + bend**2 / (4 * variance)) ** 2
 
 
-def _measure(part: Part, setting: Setting, delay: Array) -> tuple[Array, Array, Array, Array]:
-    plan, lags, stack = part.plan, setting.lags, Stack(part, setting, delay)
+def _measure(chunk: Chunk, solution: Solution) -> tuple[Array, Array, Array, Array]:
+    plan, lags, stack = chunk.plan, solution.lags, Stack(chunk, solution)
     fit = np.empty((len(plan.bin), 5), np.float32)
     stack.over_bins(kernels.trace_fit, lags, fit)
     following, spectra = bins_at(plan.bin_place, NEXT_BINS), stack.gathers.stack
@@ -112,5 +112,5 @@ def _measure(part: Part, setting: Setting, delay: Array) -> tuple[Array, Array, 
             phase = real.sum(axis=1) - 1j * (imaginary @ omega) / middle
             alike = np.abs(phase) > 0.1 * power.sum(axis=1)
             step[run, axis] = np.where(alike, np.angle(phase) / middle, np.nan)
-    own = part.own_trace
+    own = chunk.own_trace
     return plan.rows[own], fit[own], plan.bins[plan.own_bin], step[plan.own_bin]

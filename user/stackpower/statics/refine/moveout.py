@@ -11,34 +11,13 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.special import softmax
 
 from stackpower.arrays import Array
-from stackpower.statics.model.trace_index import Layout
 
-_KNOT_SPREADS = 1.5  # in spans of one station's bins
-_MOST_KNOTS = 256
 _DOUBT = 3.5  # log-odds against each size of each term
 _LEVER = 4.0  # seconds of statics that a second of moveout mimics, at three or four spreads
 _TOO_LARGE = 1.3
-
-
-def moveout_basis(layout: Layout) -> sparse.csr_array:
-    """(bin, knot): linear interpolation between knots about a spread apart."""
-    place = layout.bin_place - layout.bin_place.min(axis=0)
-    extent = place.max(axis=0)
-    room = extent / (_KNOT_SPREADS * layout.span)
-    cells = np.minimum(np.rint(room), _MOST_KNOTS) * (room >= 2)
-    cells = np.minimum(cells, np.floor(_MOST_KNOTS**0.5)) if cells.all() else cells
-    at = place / np.maximum(extent, 1) * cells
-    low = np.minimum(np.floor(at), np.maximum(cells - 1, 0))
-    corners = np.array(list(itertools.product((0, 1), repeat=2)))
-    weight = np.prod(np.where(corners, (at - low)[:, None], 1 - (at - low)[:, None]), axis=2)
-    knot = ((low[:, None] + corners) @ [cells[1] + 1, 1]).astype(int)
-    bins, corner = np.nonzero(weight)
-    shape = (layout.bins, int(np.prod(cells + 1)))
-    return sparse.csr_array((weight[bins, corner], (bins, knot[bins, corner])), shape)
 
 
 class Moveout(NamedTuple):
@@ -48,19 +27,26 @@ class Moveout(NamedTuple):
 
 
 def fit_moveout(
-    precision: Array, pull: Array, coupling: Array, period: float, kinship: float, size: float
+    precision: Array,
+    gradient: Array,
+    coupling: Array,
+    period: float,
+    correlation_factor: float,
+    size: float,
 ) -> Moveout:
     """Fit the knots to their likelihood with the statics summed out.
 
     No data can tell moveout that varies along the survey from smooth statics. It is taken for
     moveout where a little of it saves a lot of statics, or where those would far outgrow the rms
-    `size` of the rest. `coupling` has the statics that mimic each knot, and `kinship` is the
-    factor by which their damping was eased.
+    `size` of the rest. `coupling` has the statics that mimic each knot, and
+    `correlation_factor` is the factor by which their damping was eased.
     """
     values, vectors = np.linalg.eigh(precision)
     values = np.maximum(values, 0)
-    level, level_covariance, _ = _average(values, vectors, pull, period, False)
-    varied, covariance, varies = _average(kinship * values, vectors, kinship * pull, period, True)
+    level, level_covariance, _ = _average(values, vectors, gradient, period, False)
+    varied, covariance, varies = _average(
+        correlation_factor * values, vectors, correlation_factor * gradient, period, True
+    )
     if varies < 0.5:
         return Moveout(level, level_covariance, 0 * level)
     change = varied - level
@@ -72,7 +58,7 @@ def fit_moveout(
 
 
 def _average(
-    values: Array, vectors: Array, pull: Array, period: float, may_vary: bool
+    values: Array, vectors: Array, gradient: Array, period: float, may_vary: bool
 ) -> tuple[Array, Array, float]:
     """The knots' mean and covariance, and the probability that they differ from each other.
 
@@ -81,9 +67,9 @@ def _average(
     """
     sizes = np.r_[0, period * np.geomspace(0.01, 1, 5)]
     # Velocities that leave moveout change slowly, so it varies less than it may be large.
-    varying = sizes / 3 if may_vary and len(pull) > 1 else sizes[:1]
+    varying = sizes / 3 if may_vary and len(gradient) > 1 else sizes[:1]
     cases = np.array(list(itertools.product(sizes, varying)))
-    fits = [_posterior(values, vectors, pull, *case) for case in cases]
+    fits = [_posterior(values, vectors, gradient, *case) for case in cases]
     means, covariances, evidence = (np.array(column) for column in zip(*fits, strict=True))
     share = softmax(evidence - _DOUBT * (cases > 0).sum(axis=1))
     if share[0] > 0.5:
@@ -94,7 +80,7 @@ def _average(
 
 
 def _posterior(
-    values: Array, vectors: Array, pull: Array, common: float, local: float
+    values: Array, vectors: Array, gradient: Array, common: float, local: float
 ) -> tuple[Array, Array, float]:
     """The knots' mean, covariance and log-evidence under one prior."""
     damped, ones = 1 + local**2 * values, vectors.sum(axis=0)
@@ -102,6 +88,6 @@ def _posterior(
     # The constant is one more unknown, and `way` is what the varying term leaves of it.
     way, stiffness = vectors @ (ones / damped), ones**2 @ (values / damped)
     covariance += common**2 / (1 + common**2 * stiffness) * np.outer(way, way)
-    mean = covariance @ pull
+    mean = covariance @ gradient
     volume = np.log(damped).sum() + np.log1p(common**2 * stiffness)
-    return mean, covariance, float(pull @ mean - volume) / 2
+    return mean, covariance, float(gradient @ mean - volume) / 2

@@ -7,11 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.runtime.chunk import Part
-from stackpower.statics.model import kernels
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.model.stack import Setting, Stack
+from stackpower.compiled import kernel
+from stackpower.runtime.chunk import Chunk
+from stackpower.statics.model.kernels import Gathers, Lags, aligned_traces, station_workspace
+from stackpower.statics.model.objective import (
+    correlation_curves,
+    lag_grid,
+    polish,
+    stack_power,
+)
+from stackpower.statics.model.simd import LANES, broadcast, load, store
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.spectral import add_row, mixed_stack
+from stackpower.statics.model.stack import Stack
+from stackpower.statics.model.traces import Traces
 from stackpower.threads import thread_map
+
+_ROUNDS = 20  # most rounds of block moves; each mends many busts
 
 
 @dataclass
@@ -25,53 +37,55 @@ class Cuts:
     lag: Array  # that lag, for the stations up to the cut
 
 
-def scan_cuts(problem: Problem, delay: Array) -> list[Cuts]:
+def scan_cuts(traces: Traces, solution: Solution) -> list[Cuts]:
     """The gain of all cuts, from one pass over the traces for each axis and kind."""
-    layout, step = problem.layout, problem.setting.lags.step
-    lines = []
-    for axis in layout.axes:
-        for kind in layout.kinds:
-            stations = np.flatnonzero(kind & problem.free)
-            along = layout.place[stations, axis] / layout.span[axis]
+    index, lines = traces.index, []
+    for axis in index.axes:
+        for kind in index.kinds:
+            stations = np.flatnonzero(kind & traces.free)
+            along = index.place[stations, axis] / index.span[axis]
             order = np.argsort(along, kind="stable")
             if len(stations) > 1:
                 lines.append((stations[order], along[order]))
     orders = [stations for stations, _ in lines]
-    steps = problem.gather(layout.stations, _steps, problem.setting, delay, orders)
+    steps = traces.chunks.gather(index.stations, _steps, solution, orders)
     scans = []
     for (stations, along), change in zip(lines, steps, strict=True):
-        half = int((2 * problem.bound[stations].max() + problem.period) / step)
-        lags = np.arange(-half, half + 1) * step
-        curves = problem.curves(np.cumsum(change[stations[:-1]], axis=0, dtype=float), lags)
-        far = np.where(np.abs(lags) > problem.period / 2, curves, -np.inf)
-        scans.append(Cuts(stations, along, curves[:, half], far.max(axis=1), lags[far.argmax(1)]))
+        lags = lag_grid(solution, 2 * solution.bound[stations].max() + solution.period)
+        curves = correlation_curves(
+            solution, np.cumsum(change[stations[:-1]], axis=0, dtype=float), lags
+        )
+        far = np.where(np.abs(lags) > solution.period / 2, curves, -np.inf)
+        scans.append(
+            Cuts(stations, along, curves[:, len(lags) // 2], far.max(axis=1), lags[far.argmax(1)])
+        )
     return scans
 
 
-def move_blocks(problem: Problem, delay: Array, rounds: int = 20) -> Array:
-    """Make block moves, with a polish after each round, while they raise the objective."""
-    power = None
-    for _ in range(rounds):
-        scans = scan_cuts(problem, delay)
+def move_blocks(traces: Traces, solution: Solution) -> tuple[Solution, int]:
+    """Make block moves, with a polish after each round, while they raise the objective.
+
+    Returns the solution and the number of moves.
+    """
+    power, count = None, 0
+    for _ in range(_ROUNDS):
+        scans = scan_cuts(traces, solution)
         cuts = max(scans, key=lambda scan: (scan.rival - scan.now).max(), default=None)
         if cuts is None or not (moves := _best_moves(cuts)):
             break
-        trial, setting = delay.copy(), problem.setting
+        delay = solution.delay.copy()
         for cut in moves:
-            trial[cuts.stations[: cut + 1]] += cuts.lag[cut]
-        problem.follow(trial)
-        trial = problem.polish(trial)
-        power = problem.power(delay) if power is None else power
-        if (gained := problem.power(trial)) <= power:
-            problem.setting = setting
+            delay[cuts.stations[: cut + 1]] += cuts.lag[cut]
+        trial = polish(traces, traces.range_around_trend(solution.with_delay(delay)))
+        power = stack_power(traces, solution) if power is None else power
+        if (gained := stack_power(traces, trial)) <= power:
             break
-        delay, power = trial, gained
-        problem.findings["block_moves"] = problem.findings.get("block_moves", 0) + len(moves)
-    return delay
+        solution, power, count = trial, gained, count + len(moves)
+    return solution, count
 
 
 def _best_moves(cuts: Cuts) -> list[int]:
-    """Cuts that gain, far enough apart that their gains add."""
+    """The cuts that raise the power most, a spread apart so that their gains are independent."""
     gain = cuts.rival - cuts.now
     moves: list[int] = []
     while gain.max() > 1e-3 * np.median(np.abs(cuts.now)):  # more than rounding
@@ -80,15 +94,43 @@ def _best_moves(cuts: Cuts) -> list[int]:
     return moves
 
 
-def _steps(part: Part, setting: Setting, delay: Array, orders: list[Array]) -> tuple[Array, ...]:
-    gathers = Stack(part, setting, delay).gathers
+def _steps(chunk: Chunk, solution: Solution, orders: list[Array]) -> tuple[Array, ...]:
+    gathers = Stack(chunk, solution).gathers
 
     def scan(stations: Array) -> Array:
-        steps = np.zeros((len(delay), *gathers.stack.shape[1:]), np.float32)
+        steps = np.zeros((len(solution.delay), *gathers.stack.shape[1:]), np.float32)
         spent = gathers._replace(stack=gathers.stack.copy())
-        kernels.cut_steps(spent, setting.lags, stations, steps)
-        return steps[part.plan.stations]
+        _cut_steps(spent, solution.lags, stations, steps)
+        return steps[chunk.plan.stations]
 
-    # Each scan holds two more stacks, which a survey that had to be cut has no room for.
-    is_whole = part.plan.own_bin.all()
-    return part.plan.stations, *(thread_map if is_whole else map)(scan, orders)
+    # Each scan holds two more stacks, so a survey that is short of memory does one at a time.
+    is_whole = chunk.plan.own_bin.all()
+    return chunk.plan.stations, *(thread_map if is_whole else map)(scan, orders)
+
+
+@kernel
+def _cut_steps(gathers: Gathers, lags: Lags, stations: Array, steps: Array) -> None:
+    """Move stations of one kind, in order, from one side of a cut to the other.
+
+    steps[station] is the change that this makes to the cross-spectrum of the traces before
+    the cut with the stack after it, so running sums give every cut. The stack is used up.
+    """
+    g = gathers
+    own, bins = station_workspace(g, stations)
+    before = np.zeros_like(g.stack)
+    for station in stations:
+        count = aligned_traces(g, lags.frequency, station, g.gain[station], own, bins)
+        for slot in range(count):
+            add_row(g.stack, bins[slot], -1.0, own, slot)
+        for f in range(0, len(lags.weight), LANES):
+            real, imaginary = broadcast(0.0), broadcast(0.0)
+            for slot in range(count):
+                a, b = load(own, (slot, 0, f)), load(own, (slot, 1, f))
+                c, d = mixed_stack(g.stack, g.neighbours, g.mixing, bins[slot], f)
+                u, v = mixed_stack(before, g.neighbours, g.mixing, bins[slot], f)
+                real += a * (c - u) + b * (d - v)
+                imaginary += b * (c + u) - a * (d + v)
+            store(steps, (station, 0, f), real * load(lags.weight, (f,)))
+            store(steps, (station, 1, f), imaginary * load(lags.weight, (f,)))
+        for slot in range(count):
+            add_row(before, bins[slot], 1.0, own, slot)

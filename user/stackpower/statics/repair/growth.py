@@ -12,62 +12,58 @@ from dataclasses import dataclass
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.runtime.chunk import Part
+from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model import kernels
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.model.stack import Setting, Stack
-from stackpower.statics.model.trace_index import local_mean
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.stack import Stack
+from stackpower.statics.model.traces import Traces
+from stackpower.survey.trace_index import local_mean
 
 _SEED = 6  # stations of each kind that keep their delays
 _CERTAIN = 30.0  # log-odds past which a station need not wait for a surer one
+_BATCH = 0.7  # stations whose log-odds are this share of the best one's are placed together
 
 
 @dataclass
 class _Growth:
-    setting: Setting
-    delay: Array
-    waiting: Array
+    """What a chunk needs to continue the growth."""
+
+    solution: Solution
+    waiting: Array  # a mask of the stations that are not yet placed
     merit: Array  # of each station as a seed
     nearest: Array
-    bound: Array
     is_shot: Array
 
 
-def grow(problem: Problem, delay: Array, merit: Array) -> Array:
+def grow(traces: Traces, solution: Solution, merit: Array) -> Solution:
     """Place every free station anew, starting around the one of highest `merit`."""
-    layout = problem.layout
+    index, chunks, delay = traces.index, traces.chunks, solution.delay.copy()
     growth = _Growth(
-        problem.setting,
-        delay.copy(),
-        problem.free.copy(),
-        merit,
-        problem.nearest,
-        problem.bound,
-        layout.is_shot,
+        solution.with_delay(delay), traces.free.copy(), merit, traces.nearest, index.is_shot
     )
-    seed = layout.place[np.argmax(np.where(problem.free, merit, -np.inf))]
-    distance = np.linalg.norm((layout.place - seed) / layout.span, axis=1)
-    for index in np.argsort([distance[stations].min() for stations in problem.parts.stations]):
-        stations = problem.parts.stations[index]
-        growth.delay[stations] = problem.parts.call(int(index), _grow_part, growth)
+    seed = index.place[np.argmax(np.where(traces.free, merit, -np.inf))]
+    distance = np.linalg.norm((index.place - seed) / index.span, axis=1)
+    for number in np.argsort([distance[stations].min() for stations in chunks.stations]):
+        stations = chunks.stations[number]
+        delay[stations] = chunks.call(int(number), _grow_chunk, growth)
         growth.waiting[stations] = False
-    return growth.delay
+    return growth.solution
 
 
-def _grow_part(part: Part, growth: _Growth) -> Array:
-    plan, setting = part.plan, growth.setting
-    stack = Stack(part, setting, growth.delay, absent=growth.waiting)
+def _grow_chunk(chunk: Chunk, growth: _Growth) -> Array:
+    plan, solution = chunk.plan, growth.solution
+    stack = Stack(chunk, solution, absent=growth.waiting)
     waiting = plan.stations[growth.waiting[plan.stations]]
     odds, best = np.full(len(stack.delay), -1.0), stack.delay.copy()
     stale, fresh = waiting, waiting[:0]
     while len(waiting):
-        odds[stale], best[stale] = _appraise(stack, growth, stale)
+        odds[stale], best[stale] = _odds_and_delays(stack, growth, stale)
         top = odds[waiting].max()
         if top < 0:
-            chosen = _seed(part, growth, waiting)
-            best[chosen] = growth.delay[chosen]
+            chosen = _seed(chunk, growth, waiting)
+            best[chosen] = solution.delay[chosen]
         else:
-            chosen = waiting[odds[waiting] >= min(0.7 * top, _CERTAIN)]
+            chosen = waiting[odds[waiting] >= min(_BATCH * top, _CERTAIN)]
         stack.place(chosen, best[chosen])
         # The last stations placed now have support from beyond them, so they choose again.
         stack.visit(fresh, kernels.GREEDY)
@@ -78,25 +74,25 @@ def _grow_part(part: Part, growth: _Growth) -> Array:
     return stack.delay[plan.stations]
 
 
-def _appraise(stack: Stack, growth: _Growth, stations: Array) -> tuple[Array, Array]:
+def _odds_and_delays(stack: Stack, growth: _Growth, stations: Array) -> tuple[Array, Array]:
     """Each station's log-odds of its best delay over the rival (-1 if no pilot), and the delay."""
     nearest = growth.nearest[stations]
     nearest = np.where(stack.gain[nearest] != 0, nearest, -1)
-    count, setting = (nearest >= 0).sum(axis=1), growth.setting
-    # The old trend gives the dip, and the placed neighbours the level.
-    level = local_mean(stack.delay - setting.centre, nearest)
-    stack.centre[stations] = setting.centre[stations] + level
-    doubt = growth.bound[stations] / np.sqrt(np.maximum(count, 1))
-    stack.reach[stations] = setting.reach[stations] + doubt
-    stack.visit(stations, kernels.LOOK)
-    found = stack.found(stations)
+    count, solution = (nearest >= 0).sum(axis=1), growth.solution
+    # Centre the range on the old trend, shifted by as much as the placed neighbours have moved.
+    level = local_mean(stack.delay - solution.centre, nearest)
+    stack.centre[stations] = solution.centre[stations] + level
+    level_error = solution.bound[stations] / np.sqrt(np.maximum(count, 1))
+    stack.half_width[stations] = solution.half_width[stations] + level_error
+    stack.visit(stations, kernels.CORRELATE)
+    found = stack.correlations(stations)
     odds = np.maximum(found.height, 0) * np.maximum(found.height - found.rival, 0) / found.noise**2
     return np.where(found.variance > 0, odds, -1), found.best
 
 
-def _seed(part: Part, growth: _Growth, waiting: Array) -> Array:
+def _seed(chunk: Chunk, growth: _Growth, waiting: Array) -> Array:
     """The best station and a few of each kind that share its bins."""
-    place = part.plan.place[waiting] / part.plan.span
+    place = chunk.plan.place[waiting] / chunk.plan.span
     distance = np.linalg.norm(place - place[np.argmax(growth.merit[waiting])], axis=1)
     order = waiting[np.argsort(distance, kind="stable")][np.sort(distance) <= 1]
     return np.r_[order[growth.is_shot[order]][:_SEED], order[~growth.is_shot[order]][:_SEED]]

@@ -5,57 +5,68 @@ from __future__ import annotations
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.model.trace_index import bins_at, local_mean
+from stackpower.statics.model.objective import (
+    bin_power,
+    correlate_stations,
+    polish,
+)
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.stage import Context, StageResult
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.options import (
+    StaticsOptions,
+)
 from stackpower.statics.repair.blocks import move_blocks
 from stackpower.statics.repair.growth import grow
-from stackpower.statics.start.weights import weigh_stations
+from stackpower.statics.start.station_weights import weigh_stations
+from stackpower.survey.trace_index import bins_at, local_mean
 
-_ATTEMPTS = 8
+_ATTEMPTS = 8  # most regrowths
 _SETTLED = 0.005  # share of the traces on which two solutions may differ and still agree
 
 
-def repair(problem: Problem, delay: Array, weigh: bool) -> Array:
+def repair(
+    traces: Traces, solution: Solution, options: StaticsOptions, context: Context
+) -> StageResult:
     """Move blocks, then regrow the survey from seed after seed until a regrowth agrees.
 
     A block move mends a sharp bust. Regrowth also mends one that is spread over many stations,
     or has no straight edge.
     """
-    layout = problem.layout
-    problem.follow(delay)
-    delay = move_blocks(problem, problem.polish(delay))
-    used = np.zeros(layout.stations)
+    index = traces.index
+    solution, moves = move_blocks(traces, polish(traces, traces.range_around_trend(solution)))
+    seeded = np.zeros(index.stations)  # how near each station is to the earlier seeds
     for attempt in range(_ATTEMPTS):
-        problem.progress("repair", attempt, _ATTEMPTS)
-        delay, found = weigh_stations(problem, delay) if weigh else (delay, problem.look(delay))
-        merit = local_mean((found.height - found.rival) / found.noise, problem.nearest[:, :6])
-        merit = np.where(problem.free, merit / (1 + used), -np.inf)
-        distance = np.linalg.norm(
-            (layout.place - layout.place[merit.argmax()]) / layout.span, axis=1
-        )
-        used += np.exp(-((2 * distance) ** 2))
-        grown = grow(problem, delay, merit)
-        problem.follow(grown)
-        grown = problem.polish(grown)
-        share = _disputed(problem, grown - delay).mean()
-        if share > _SETTLED:
-            grown = move_blocks(problem, grown)
-        # Elsewhere the two differ only in how they flatten the geology, which is no merit.
-        bins = layout.by_bin(_disputed(problem, grown - delay)) > 0
-        if bins.any() and (problem.bin_power(grown) - problem.bin_power(delay))[bins].sum() > 0:
-            delay = grown
-        problem.follow(delay)
-        problem.findings["regrowths"] = attempt + 1
-        if share <= _SETTLED:
+        context.progress("repair", attempt, _ATTEMPTS)
+        if options.weight:
+            solution, found = weigh_stations(traces, solution)
+        else:
+            found = correlate_stations(traces, solution)
+        merit = local_mean((found.height - found.rival) / found.noise, traces.nearest[:, :6])
+        merit = np.where(traces.free, merit / (1 + seeded), -np.inf)
+        distance = np.linalg.norm((index.place - index.place[merit.argmax()]) / index.span, axis=1)
+        seeded += np.exp(-((2 * distance) ** 2))
+        grown = polish(traces, traces.range_around_trend(grow(traces, solution, merit)))
+        agrees = _disputed(traces, grown, solution).mean() <= _SETTLED
+        if not agrees:
+            grown, more = move_blocks(traces, grown)
+            moves += more
+        # Compare power only in disputed bins; elsewhere a gain comes from flattening real dip.
+        bins = index.by_bin(_disputed(traces, grown, solution)) > 0
+        if bins.any() and (bin_power(traces, grown) - bin_power(traces, solution))[bins].sum() > 0:
+            solution = grown
+        solution = traces.range_around_trend(solution)
+        if agrees:
             break
-    return delay
+    diagnostics = {"block_moves": moves} if moves else {}
+    return StageResult(solution, diagnostics | {"regrowths": attempt + 1})
 
 
-def _disputed(problem: Problem, change: Array) -> Array:
-    """The traces that `change` moves against their own gather, or against the next ones."""
-    layout = problem.layout
-    shift, fold = layout.by_trace(change), np.r_[layout.by_bin(), 0]
-    sums = np.r_[layout.by_bin(shift), 0]
-    near = bins_at(layout.bin_place, np.array([(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)]))
+def _disputed(traces: Traces, one: Solution, other: Solution) -> Array:
+    """A mask of the traces that two solutions align differently with their own and nearby bins."""
+    index = traces.index
+    shift, fold = index.by_trace(one.delay - other.delay), np.r_[index.by_bin(), 0]
+    sums = np.r_[index.by_bin(shift), 0]
+    near = bins_at(index.bin_place, np.array([(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)]))
     around = sums[near].sum(axis=1) / np.maximum(fold[near].sum(axis=1), 1)
-    return (np.abs(shift - around[layout.bin]) > problem.period / 4) & (problem.level > 0)
+    return (np.abs(shift - around[index.bin]) > one.period / 4) & traces.live

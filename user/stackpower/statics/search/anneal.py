@@ -2,16 +2,48 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.statics.model import kernels
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.options import AnnealOptions
+from stackpower.statics.model.objective import (
+    polish,
+    random_sweep,
+    stack_power,
+    without_statics,
+)
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.stage import Context, StageResult, history_row
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.options import (
+    AnnealOptions,
+)
 from stackpower.statics.search.temperature import critical_temperature
 
 _QUIET_SWEEPS = 10  # Rothman stops when so many pass with few or no moves
-_FEW = 0.002  # share of the visits
+_FEW = 0.002  # share of the stations that may move in a quiet sweep
+
+
+class _Effort(NamedTuple):
+    """How hard to anneal. A sweep costs one unit for each frequency of each trace."""
+
+    heat: float  # the first temperature, as a share of the critical one
+    work: float  # the units to spend
+    fewest: int  # sweeps
+    most: int
+
+
+# From disorder, order must nucleate: spend a few seconds, from the critical temperature down.
+_FROM_DISORDER = _Effort(heat=1.0, work=3e8, fewest=100, most=2000)
+# A good start must not melt, and needs only its odd stations shaken: spend a fifth of a second.
+_FROM_ORDER = _Effort(heat=0.6, work=2e7, fewest=6, most=100)
+_CONSTANT_HEAT = 0.8  # of the critical temperature, since a constant schedule never cools
+_COOLING = 0.5  # the last temperature over the first; little changes below that
+_METROPOLIS_SWEEPS = 5  # times as many, since it tries one delay where the heat bath weighs all
 
 
 def temperatures(schedule: str, first: float, last: float, sweeps: int) -> Array:
@@ -27,51 +59,69 @@ def temperatures(schedule: str, first: float, last: float, sweeps: int) -> Array
     return np.full(sweeps, first)
 
 
-def anneal(problem: Problem, delay: Array, options: AnnealOptions) -> Array:
-    """Cool from `delay`, and return the best state seen, taken to its local maximum."""
-    metropolis = options.rule == "metropolis"
-    rule = kernels.METROPOLIS if metropolis else kernels.HEAT_BATH
-    reference = problem.power(np.zeros_like(delay))
+def anneal(
+    traces: Traces, solution: Solution, options: AnnealOptions, context: Context
+) -> StageResult:
+    """Cool from the solution's delays, and return the best state seen, at its local maximum."""
+    rule = kernels.METROPOLIS if options.rule == "metropolis" else kernels.HEAT_BATH
+    input_power = stack_power(traces, without_statics(solution))
     # A Metropolis temperature is a power, which users give as a share of the input's.
-    unit = reference if metropolis else 1.0
-    cold = isinstance(options.start, str) and options.start in ("zero", "random")
-    if saved := problem.checkpoint.resumed():
-        state, best, best_power = saved["state"], saved["best"], saved["best_power"]
-        moves = list(saved["moves"])
+    unit = input_power if rule == kernels.METROPOLIS else 1.0
+    if saved := context.checkpoint.resumed():
+        run = _Run(**saved)
     else:
-        best = problem.polish(delay)
-        state, best_power, moves = delay if cold else best, problem.power(best), []
-        problem.findings["critical_temperature"] = critical_temperature(problem, best, rule) / unit
-    critical = problem.findings["critical_temperature"]
-    if not critical and options.temperature is None:
-        return best
-    schedule = _schedule(problem, options, critical, cold)
-    while len(moves) < len(schedule) and not _is_quiet(moves):
-        problem.progress("annealing", len(moves), len(schedule))
-        temperature = float(schedule[len(moves)])
-        power, after = problem.sweep(state, rule, temperature * unit)
-        problem.record("anneal", power / reference, temperature)
-        if power > best_power:
-            best, best_power = state, power
-        moves.append(np.mean((np.abs(after - state) > problem.setting.lags.step / 2)[problem.free]))
-        state = after
-        problem.checkpoint.keep(state=state, best=best, best_power=best_power, moves=moves)
-    problem.findings["sweeps"] = len(moves)
-    return max(problem.polish(state), problem.polish(best), key=problem.power)
+        best = polish(traces, solution)
+        first = solution if _is_disordered(options) else best
+        critical = critical_temperature(traces, best, rule, context.random) / unit
+        run = _Run(first.delay, best.delay, stack_power(traces, best), critical)
+    diagnostics: dict[str, Any] = {"critical_temperature": run.critical}
+    if not run.critical and options.temperature is None:
+        return StageResult(solution.with_delay(run.best), diagnostics)
+    schedule = _schedule(traces, options, run.critical)
+    while len(run.moved) < len(schedule) and not _is_quiet(run.moved):
+        context.progress("annealing", len(run.moved), len(schedule))
+        temperature, state = float(schedule[len(run.moved)]), solution.with_delay(run.delay)
+        power, state = random_sweep(traces, state, rule, temperature * unit, context.random)
+        run.history.append(history_row("anneal", power / input_power, temperature))
+        if power > run.best_power:
+            run.best, run.best_power = run.delay, power
+        has_moved = np.abs(state.delay - run.delay) > solution.lags.step / 2
+        run.moved.append(float(np.mean(has_moved[traces.free])))
+        run.delay = state.delay
+        context.checkpoint.keep(**vars(run))
+    ends = (polish(traces, solution.with_delay(delay)) for delay in (run.delay, run.best))
+    diagnostics |= {"sweeps": len(run.moved), "history": run.history}
+    return StageResult(max(ends, key=partial(stack_power, traces)), diagnostics)
 
 
-def _is_quiet(moves: list[float]) -> bool:
-    return len(moves) >= _QUIET_SWEEPS and bool(np.mean(moves[-_QUIET_SWEEPS:]) <= _FEW)
+@dataclass
+class _Run:
+    """How far the annealing has come; all that a checkpoint needs."""
+
+    delay: Array
+    best: Array
+    best_power: float
+    critical: float
+    moved: list[float] = field(default_factory=list)  # the share of the stations, in each sweep
+    history: list[dict[str, Any]] = field(default_factory=list)
 
 
-def _schedule(problem: Problem, options: AnnealOptions, critical: float, cold: bool) -> Array:
-    """From disorder, linger near the critical temperature; keep a good start well below it."""
-    first = options.temperature or critical * (1.0 if cold else 0.6)
-    if options.schedule == "constant" and not options.temperature and cold:
-        first *= 0.8
-    last = options.lasttemp or first * 0.5
-    work = len(problem.level) * len(problem.band.power)
-    sweeps = np.clip(3e8 / work, 100, 2000) if cold else np.clip(2e7 / work, 6, 100)
+def _is_disordered(options: AnnealOptions) -> bool:
+    return options.start_name in ("zero", "random")
+
+
+def _is_quiet(moved: list[float]) -> bool:
+    return len(moved) >= _QUIET_SWEEPS and bool(np.mean(moved[-_QUIET_SWEEPS:]) <= _FEW)
+
+
+def _schedule(traces: Traces, options: AnnealOptions, critical: float) -> Array:
+    effort = _FROM_DISORDER if _is_disordered(options) else _FROM_ORDER
+    first = options.temperature or critical * effort.heat
+    if options.schedule == "constant" and not options.temperature and _is_disordered(options):
+        first *= _CONSTANT_HEAT
+    last = options.lasttemp or first * _COOLING
+    work = len(traces.trace_rms) * len(traces.band.power)
+    sweeps = np.clip(effort.work / work, effort.fewest, effort.most)
     if options.rule == "metropolis":
-        sweeps *= 5  # it tries one delay where the heat bath weighs them all
+        sweeps *= _METROPOLIS_SWEEPS
     return temperatures(options.schedule, first, last, options.sweeps or int(sweeps))

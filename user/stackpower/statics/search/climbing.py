@@ -4,100 +4,114 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.options import LocalSearchOptions
+from stackpower.statics.model.objective import (
+    plain_power,
+    without_statics,
+)
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.stage import Context, StageResult, history_row
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.options import (
+    LocalSearchOptions,
+)
 
 
 class Climber(Protocol):
     """One way to go uphill."""
 
     stage: str  # its name in the history
-    unit: float  # the input's objective
-    movable: Array  # the stations that it changes
+    movable: Array  # a mask of the stations that it changes
+    diagnostics: dict[str, Any]  # for the report; a checkpoint keeps them too
 
-    def objective(self, delay: Array) -> float: ...
+    def objective(self, solution: Solution) -> float: ...
 
-    def begin(self, delay: Array) -> Array:
-        """The delays from which the first sweep sets out."""
+    def begin(self, solution: Solution) -> Solution:
+        """The state from which the first sweep sets out."""
 
-    def sweep(self, delay: Array, order: Array) -> tuple[float, Array, bool]:
-        """The objective before, the delays after, and whether the climb has ended."""
+    def sweep(self, solution: Solution, order: Array) -> tuple[float, Solution, bool]:
+        """The objective before, the solution after, and whether the climb has ended."""
 
 
 @dataclass
-class _Place:
+class _Run:
     """How far a search has come; all that a checkpoint needs."""
 
     delay: Array
     best: Array
+    diagnostics: dict[str, Any]
     highest: float = -np.inf
-    settled: bool = False  # whether the best climb ended by itself
+    settled: bool = False  # whether the best climb ended before its last allowed sweep
     climb: int = 0
     sweep: int = 0
 
 
-def station_range(problem: Problem) -> tuple[Array, Array]:
+def station_range(solution: Solution) -> tuple[Array, Array]:
     """The least and the greatest delay that a search may give each free station."""
-    setting = problem.setting
-    return setting.centre - setting.reach, setting.centre + setting.reach
+    return solution.centre - solution.half_width, solution.centre + solution.half_width
 
 
-def visiting_order(problem: Problem, order: str) -> Array:
+def visiting_order(traces: Traces, order: str, random: np.random.Generator) -> Array:
     """The free stations, in the order of one sweep."""
-    layout, stations = problem.layout, np.flatnonzero(problem.free)
+    index, stations = traces.index, np.flatnonzero(traces.free)
     if order == "random":
-        return problem.random.permutation(stations)
-    along = layout.place[stations, layout.axes[0]]
-    return stations[np.lexsort((along, ~layout.is_shot[stations]))]
+        return random.permutation(stations)
+    along = index.place[stations, index.axes[0]]
+    return stations[np.lexsort((along, ~index.is_shot[stations]))]
 
 
 def best_climb(
-    problem: Problem, delay: Array, options: LocalSearchOptions, make: Callable[[Array], Climber]
-) -> Array:
-    """Climb from `delay`, then from random delays, and keep the highest end.
+    traces: Traces,
+    solution: Solution,
+    options: LocalSearchOptions,
+    context: Context,
+    make_climber: Callable[[Solution], Climber],
+) -> StageResult:
+    """Climb from the solution's delays, then from random ones, and keep the highest end.
 
-    `make` is given delays that are final for the stations that its climber does not move. The
-    history gets the first climb's objective before each sweep.
+    The history gets the first climb's objective before each sweep.
     """
     is_last = not (options.repair or options.finish)
-    if is_last and problem.setting.centre.any():
-        # No later stage will bring the start's trend inside the bounds.
-        delay = problem.clip(delay - problem.trend(delay))
-        problem.confine()
-    saved = problem.checkpoint.resumed()
-    climber = make(saved.get("delay", delay))
-    at = _Place(**saved) if saved else _Place(climber.begin(delay), delay)
-    while at.climb <= options.restarts:
-        if at.climb:
-            problem.progress("restarts", at.climb - 1, options.restarts)
+    if is_last and solution.centre.any():
+        # No later stage will bring the start's trend inside the bounds, so do that now.
+        delay = traces.clip(solution.delay - traces.trend(solution.delay), solution.bound)
+        solution = solution.with_delay(delay).range_from_bounds()
+    climber, saved = make_climber(solution), context.checkpoint.resumed()
+    input_power = climber.objective(without_statics(solution))
+    run = (
+        _Run(**saved)
+        if saved
+        else _Run(climber.begin(solution).delay, solution.delay, climber.diagnostics)
+    )
+    report = climber.diagnostics = run.diagnostics
+    while run.climb <= options.restarts:
+        if run.climb:
+            context.progress("restarts", run.climb - 1, options.restarts)
         else:
-            problem.progress(climber.stage, at.sweep, options.sweeps)
-        before, at.delay, ended = climber.sweep(at.delay, visiting_order(problem, options.order))
-        at.sweep += 1
-        if not at.climb:
-            problem.record(climber.stage, before / climber.unit)
-            problem.findings["sweeps"] = at.sweep
-        if ended or at.sweep == options.sweeps:
-            _next_climb(problem, options, climber, at, ended)
-        problem.checkpoint.keep(**vars(at))
-    if is_last and not at.settled:
-        problem.warnings.append(f"the search was still moving after sweeps={options.sweeps}")
-    return at.best
-
-
-def _next_climb(
-    problem: Problem, options: LocalSearchOptions, climber: Climber, at: _Place, ended: bool
-) -> None:
-    if (objective := climber.objective(at.delay)) > at.highest:
-        at.best, at.highest, at.settled = at.delay, objective, ended
-    if options.restarts:
-        problem.findings.setdefault("restart_powers", []).append(problem.plain_power(at.delay))
-    at.climb, at.sweep = at.climb + 1, 0
-    if at.climb <= options.restarts:
-        drawn = problem.random.uniform(*station_range(problem))
-        at.delay = climber.begin(np.where(climber.movable, drawn, at.delay))
+            context.progress(climber.stage, run.sweep, options.sweeps)
+        order = visiting_order(traces, options.order, context.random)
+        before, state, ended = climber.sweep(solution.with_delay(run.delay), order)
+        run.delay, run.sweep = state.delay, run.sweep + 1
+        if not run.climb:
+            report.setdefault("history", []).append(
+                history_row(climber.stage, before / input_power)
+            )
+            report["sweeps"] = run.sweep
+        if ended or run.sweep == options.sweeps:
+            if (objective := climber.objective(state)) > run.highest:
+                run.best, run.highest, run.settled = run.delay, objective, ended
+            if options.restarts:
+                report.setdefault("restart_powers", []).append(plain_power(traces, state))
+            run.climb, run.sweep = run.climb + 1, 0
+            if run.climb <= options.restarts:
+                drawn = context.random.uniform(*station_range(solution))
+                state = state.with_delay(np.where(climber.movable, drawn, run.delay))
+                run.delay = climber.begin(state).delay
+        context.checkpoint.keep(**vars(run))
+    warning = f"the search was still moving after sweeps={options.sweeps}"
+    warnings = [warning] if is_last and not run.settled else []
+    return StageResult(solution.with_delay(run.best), report, warnings)

@@ -8,31 +8,31 @@ import numpy as np
 from scipy import sparse
 
 from stackpower.arrays import Array
-from stackpower.statics.model.problem import Problem
+from stackpower.statics.model.traces import Traces
 
 _CANDIDATES = 17  # a station and its nearest; enough to cross a gap or reach the next line
 
 
-def adjacent_stations(problem: Problem) -> sparse.csr_array:
+def adjacent_stations(traces: Traces) -> sparse.csr_array:
     """(station, station): the station intervals between adjacent free stations of one kind.
 
     Two stations are adjacent when no third is nearer to both than they are to each other.
     """
-    layout, near = problem.layout, problem.nearest[:, :_CANDIDATES]
-    own = np.broadcast_to(np.arange(layout.stations)[:, None], near.shape)
-    known = (near >= 0) & (near != own) & problem.free[:, None]
-    offset = (layout.position @ [1, 1j])[near] - (layout.position @ [1, 1j])[:, None]
+    index, near = traces.index, traces.nearest[:, :_CANDIDATES]
+    own = np.broadcast_to(np.arange(index.stations)[:, None], near.shape)
+    known = (near >= 0) & (near != own) & traces.free[:, None]
+    offset = (index.position @ [1, 1j])[near] - (index.position @ [1, 1j])[:, None]
     distance = np.where(known, np.abs(offset), np.inf)
     adjacent = known.copy()
     for third in range(near.shape[1]):
         longer_leg = np.maximum(distance[:, third, None], np.abs(offset - offset[:, third, None]))
         adjacent &= longer_leg >= distance * (1 - 1e-6)
     intervals, closest = np.ones(near.shape), distance.min(axis=1)
-    for kind in layout.kinds:
+    for kind in index.kinds:
         if (apart := kind & (closest > 0) & np.isfinite(closest)).any():
             intervals[kind] = np.maximum(np.rint(distance[kind] / np.median(closest[apart])), 1)
     entries = (intervals[adjacent], (own[adjacent], near[adjacent]))
-    links = sparse.csr_array(entries, (layout.stations, layout.stations))
+    links = sparse.csr_array(entries, (index.stations, index.stations))
     return sparse.csr_array(links.maximum(links.T))
 
 
@@ -43,8 +43,8 @@ class JumpLimit:
     allowed: sparse.csr_array  # (station, station), seconds
 
     @classmethod
-    def of(cls, problem: Problem, jump: float) -> JumpLimit:
-        return cls(adjacent_stations(problem) * jump)
+    def of(cls, traces: Traces, jump: float) -> JumpLimit:
+        return cls(adjacent_stations(traces) * jump)
 
     def narrow(self, station: int, delay: Array, low: float, high: float) -> tuple[float, float]:
         """The part of a range that the station's neighbours leave it."""
@@ -60,7 +60,7 @@ class JumpLimit:
         return np.abs(delay[pairs.row] - delay[pairs.col]) - pairs.data
 
     def enforce(self, delay: Array) -> Array:
-        """Midway between the closest delays above and below these that obey the limit."""
+        """Delays that obey the limit: the mean of the nearest such from above and from below."""
         return (self._below(delay) - self._below(-delay)) / 2
 
     def _below(self, delay: Array) -> Array:

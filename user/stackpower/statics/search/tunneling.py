@@ -7,15 +7,26 @@ from each one found. Stop when a search along every station finds none.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.runtime.chunk import Part
+from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model import kernels
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.model.stack import Setting, Stack
-from stackpower.statics.options import SptOptions
+from stackpower.statics.model.objective import (
+    correlate_stations,
+    stack_power,
+    without_statics,
+)
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.stack import Stack
+from stackpower.statics.model.stage import Context, StageResult
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.options import (
+    SptOptions,
+)
 from stackpower.statics.search.ascent import ascend, ascend_around
 from stackpower.statics.search.climbing import best_climb
 from stackpower.statics.search.cones import shoot
@@ -52,7 +63,7 @@ class Cones:
 
 @dataclass
 class _Swept:
-    """What one sweep did in one part."""
+    """What one sweep did in one chunk."""
 
     stations: Array
     delay: Array
@@ -61,54 +72,57 @@ class _Swept:
     tunnels: int
 
 
-def tunnel(problem: Problem, delay: Array, options: SptOptions) -> Array:
-    """Tunnel from `delay`, and from any restarts; record what the line searches cost."""
-    return best_climb(problem, delay, options, lambda _: _Tunneler(problem, options))
+def tunnel(
+    traces: Traces, solution: Solution, options: SptOptions, context: Context
+) -> StageResult:
+    """Tunnel from the solution, and from any restarts; report what the line searches cost."""
+    tunneler = partial(_Tunneler, traces, options, context.random)
+    return best_climb(traces, solution, options, context, tunneler)
 
 
 class _Tunneler:
-    """A `Climber`. What it learns of the slopes is in the findings, which a checkpoint keeps."""
+    """A `Climber`. The slopes that it measures are in `diagnostics`, so a checkpoint keeps them."""
 
     stage = "tunnel"
 
-    def __init__(self, problem: Problem, options: SptOptions) -> None:
-        self.problem, self.options, self.movable = problem, options, problem.free
-        zero = np.zeros(problem.layout.stations)
-        self.unit = problem.power(zero)
+    def __init__(
+        self, traces: Traces, options: SptOptions, random: np.random.Generator, solution: Solution
+    ) -> None:
+        self.traces, self.options, self.random, self.movable = traces, options, random, traces.free
+        self.input_power = stack_power(traces, without_statics(solution))
         self.resolution = None
         if options.lipschitz == "resolution":
-            self.resolution = options.resolution or problem.period * _RESOLUTION
-        # A station alone in its bins has a line of nothing but rounding errors.
-        norm = problem.look(zero).norm
+            self.resolution = options.resolution or solution.period * _RESOLUTION
+        # A station that is alone in its bins correlates with nothing but rounding error.
+        norm = correlate_stations(traces, without_statics(solution)).norm
         self.has_pilot = norm > 1e-4 * np.median(norm[norm > 0])
         # An unchecked ascent turns residual moveout into a parabola of statics, far past the
         # bounds. Where a finish follows, long wavelengths are left to its moveout term.
-        self.leash = problem.period / 8 if options.finish else np.inf
-        blank = {"count": 0, "tunnels": 0, "steepness": 0.0, "histogram": [0]}
-        self.lines = problem.findings.setdefault("line_searches", blank)
+        self.largest_move = solution.period / 8 if options.finish else np.inf
+        lines = {"count": 0, "tunnels": 0, "steepness": 0.0, "histogram": [0]}
+        self.diagnostics: dict[str, Any] = {"line_searches": lines}
 
-    def objective(self, delay: Array) -> float:
-        return self.problem.power(delay)
+    def objective(self, solution: Solution) -> float:
+        return stack_power(self.traces, solution)
 
-    def begin(self, delay: Array) -> Array:
-        return ascend(self.problem, delay, self.leash)[0]
+    def begin(self, solution: Solution) -> Solution:
+        return ascend(self.traces, solution, self.largest_move)[0]
 
-    def sweep(self, delay: Array, order: Array) -> tuple[float, Array, bool]:
-        problem, options, lines = self.problem, self.options, self.lines
-        energy, delay, before = self.objective(delay), delay.copy(), lines["tunnels"]
-        # Each line is taken to have its share of what the whole energy has left to gain.
-        left = (options.maximum or 0) * self.unit / energy - 1
+    def sweep(self, solution: Solution, order: Array) -> tuple[float, Solution, bool]:
+        options, lines = self.options, self.diagnostics["line_searches"]
+        energy, delay, before = self.objective(solution), solution.delay.copy(), lines["tunnels"]
+        # Assume that each line can gain the same share as the whole energy has left to gain.
+        left = (options.maximum or 0) * self.input_power / energy - 1
         steepness = lines["steepness"] * lines["count"]
         cones = Cones(max(left, _HEADROOM), self.resolution, steepness, lines["count"])
-        order, seed = order[self.has_pilot[order]], int(problem.random.integers(2**63))
-        arguments = (problem.setting, delay, order, cones, options.points, seed)
-        for swept in problem.parts.map(_sweep, *arguments):
+        order, seed = order[self.has_pilot[order]], int(self.random.integers(2**63))
+        for swept in self.traces.chunks.map(_sweep, solution, order, cones, options.points, seed):
             delay[swept.stations] = swept.delay
             self._count(swept)
-        return energy, self.begin(delay), lines["tunnels"] == before
+        return energy, self.begin(solution.with_delay(delay)), lines["tunnels"] == before
 
     def _count(self, swept: _Swept) -> None:
-        lines, most = self.lines, self.options.points
+        lines, most = self.diagnostics["line_searches"], self.options.points
         histogram = np.bincount(np.array(swept.evaluations, int), minlength=most + 1)
         histogram[: len(lines["histogram"])] += lines["histogram"]
         count = max(int(histogram.sum()), 1)
@@ -126,26 +140,29 @@ def _height(cross: Array, value: float) -> float:
 
 
 def _sweep(
-    part: Part, setting: Setting, delay: Array, order: Array, cones: Cones, most: int, seed: int
+    chunk: Chunk, solution: Solution, order: Array, cones: Cones, most: int, seed: int
 ) -> _Swept:
-    stack, order = Stack(part, setting, delay), order[np.isin(order, part.plan.stations)]
-    random = np.random.default_rng([seed, part.plan.stations[0]])
-    lags, earlier, tunnels, evaluations = setting.lags, cones.steepness, 0, []
-    for index, station in enumerate(order):
-        one = order[index : index + 1]
-        stack.reach[station] = 0  # the cross-spectrum is wanted, and no curve
-        stack.visit(one, kernels.LOOK)
-        cross = stack.found(one).cross[0]
-        middle, reach = setting.centre[station] - stack.delay[station], setting.reach[station]
-        line = (middle - reach, middle + reach, *cones.shape(cross, lags.frequency))
+    stack, order = Stack(chunk, solution), order[np.isin(order, chunk.plan.stations)]
+    random = np.random.default_rng([seed, chunk.plan.stations[0]])
+    lags, earlier, tunnels, evaluations = solution.lags, cones.steepness, 0, []
+    for number, station in enumerate(order):
+        one = order[number : number + 1]
+        stack.half_width[station] = 0  # the cross-spectrum is wanted, and no curve
+        stack.visit(one, kernels.CORRELATE)
+        cross = stack.correlations(one).cross[0]
+        middle, half_width = (
+            solution.centre[station] - stack.delay[station],
+            solution.half_width[station],
+        )
+        line = (middle - half_width, middle + half_width, *cones.shape(cross, lags.frequency))
         points, values, slope = shoot(cross, lags.frequency, *line, random.random(most))
         best = values.argmax()
         cones = cones.measured(slope / _height(cross, values[best]))
         evaluations.append(len(points) - 1)
         if best:
             stack.place(one, stack.delay[one] + points[best])
-        # A higher point close by is on the same hill, and only shows the ascent's tolerance.
+        # Only a point on another hill counts as a tunnel; one close by is a better summit of this.
         if abs(points[best]) > _SAME_HILL * lags.step:
-            ascend_around(stack, setting, station, order)
+            ascend_around(stack, solution, station, order)
             tunnels += 1
     return _Swept(order, stack.delay[order], evaluations, cones.steepness - earlier, tunnels)

@@ -8,91 +8,103 @@ statics are, and a measure of the signal that no search can have flattered.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from stackpower.arrays import Array
-from stackpower.runtime.chunk import Part
-from stackpower.statics.model import kernels
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.model.stack import Setting, Stack
+from stackpower.runtime.chunk import Chunk
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.spectra import Band
+from stackpower.statics.model.stack import Stack
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.start import pair_kernels
 from stackpower.threads import slices, thread_map
 
 _EACH_WAY = 4  # neighbours in each compass quarter, so that links cross gaps and lines
-_SMOOTHING = 3.0  # Hz; finer detail in a spectrum is chance, or the earth's own
+_SMOOTHING = 0.09  # of the dominant frequency; finer detail in a spectrum is chance or geology
+_SIGNAL_SHARES = (0.02, 0.5)  # limits on the measured share, so that no frequency rules or vanishes
+_WATER_LEVEL = 0.3  # of the typical power; keeps weak frequencies from being whitened up
 
 
-@dataclass
+@dataclass(frozen=True)
 class Neighbours:
+    """Pairs of nearby stations of one kind, and how their traces correlate."""
+
     pairs: Array  # (pair, 2) stations
     cross: Array  # their cross-spectra
     coherence: Array  # at each frequency, the share of a trace's power that is signal
     significance: float  # standard deviations by which the pairs agree more than noise would
 
     @classmethod
-    def of(cls, problem: Problem) -> Neighbours:
-        pairs = _pairs(problem)
-        size = len(problem.band.power)
+    def of(cls, traces: Traces, solution: Solution) -> Neighbours:
+        pairs = _pairs(traces)
+        size = len(traces.band.power)
         cross, count = np.zeros((len(pairs), 2, size), np.float32), np.zeros(len(pairs))
         chance = np.zeros((2, size))
-        for rows, spectra, shared, expected in problem.parts.map(_spectra, problem.setting, pairs):
+        for rows, spectra, shared, expected in traces.chunks.map(_spectra, solution, pairs):
             cross[rows], count[rows], chance = spectra, shared, chance + expected
         excess = np.einsum("ijk,ijk->k", cross, cross, dtype=float) - chance[0]
-        # With n shared partners, signal adds n(n - 1) terms to the n that chance gives.
+        # A pair's cross-spectrum sums n products of traces. Its square has n terms that noise
+        # gives too, and n(n - 1) cross terms that only signal gives.
         gain = max(float(count @ (count - 1)), 1) / max(float(count.sum()), 1)
         relative = _ratio(excess, chance[0])
-        scatter = np.sqrt(_ratio(chance[1], chance[0] ** 2) * problem.band.redundancy * 2)
-        weight = problem.band.power
+        scatter = np.sqrt(_ratio(chance[1], chance[0] ** 2) * traces.band.redundancy * 2)
+        weight = traces.band.power
         significance = relative @ weight / max(float(np.linalg.norm(scatter * weight)), 1e-30)
-        coherence = np.sqrt(np.clip(_smooth(problem, relative) / gain, 0, 1))
+        coherence = np.sqrt(np.clip(_smooth(traces.band, solution.period, relative) / gain, 0, 1))
         return cls(pairs[count > 0], cross[count > 0], coherence, float(significance))
 
-    def frequency_weight(self, problem: Problem) -> Array:
+    def frequency_weight(self, traces: Traces, period: float) -> Array:
         """The weight under which stack power is the likelihood of the statics.
 
         It is S / (N (N + n S)) for signal power S, noise power N and fold n.
         """
-        raw, power = problem.band.power, _smooth(problem, problem.band.power)
+        raw, power = traces.band.power, _smooth(traces.band, period, traces.band.power)
         power = np.where(raw > 4 * power, raw, power)  # a spike such as mains hum
-        signal = np.clip(self.coherence, 0.02, 0.5)
+        signal = np.clip(self.coherence, *_SIGNAL_SHARES)
         typical = np.average(power, weights=signal * np.sqrt(power))
-        fold = problem.mean_fold
-        weight = signal / (1 - signal) / (1 - signal + fold * signal) / (power + 0.3 * typical)
+        fold = traces.mean_fold
+        weight = (
+            signal / (1 - signal) / (1 - signal + fold * signal) / (power + _WATER_LEVEL * typical)
+        )
         return weight / weight.max()
 
-    def chain(self, problem: Problem) -> Array:
+    def chain(self, traces: Traces, solution: Solution) -> Array:
         """Delays that fit the pairs. They carry the geology's dip as a trend."""
         station, other = self.pairs.T.ravel(), self.pairs[:, ::-1].T.ravel()
         rows = np.arange(len(self.pairs)) + 1
         order = np.argsort(station, kind="stable")
-        start = np.searchsorted(station[order], np.arange(problem.layout.stations + 1))
-        delay = np.zeros(problem.layout.stations)
-        reach = 2 * problem.bound + problem.period / 4
+        start = np.searchsorted(station[order], np.arange(traces.index.stations + 1))
+        delay = np.zeros(traces.index.stations)
+        half_width = 2 * solution.bound + solution.period / 4
         links = (start, other[order], np.r_[rows, -rows][order])
-        sign = np.sign(problem.setting.gain)[self.pairs].prod(axis=1).astype(np.float32)
-        kernels.chain(problem.setting.lags, self.cross * sign[:, None, None], *links, reach, delay)
-        return np.where(problem.free, delay, 0)
+        sign = np.sign(solution.gain)[self.pairs].prod(axis=1).astype(np.float32)
+        pair_kernels.chain(
+            solution.lags, self.cross * sign[:, None, None], *links, half_width, delay
+        )
+        return np.where(traces.free, delay, 0)
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
 
 
-def _smooth(problem: Problem, spectrum: Array) -> Array:
-    spacing = 1 / (problem.band.length * problem.band.dt)
-    width = max(_SMOOTHING * 0.03 / problem.period / spacing, 1)
-    lag = np.arange(-int(3 * width), int(3 * width) + 1)
-    bell, middle = np.exp(-0.5 * (lag / width) ** 2), slice(lag[-1], lag[-1] + len(spectrum))
-    return np.convolve(spectrum, bell)[middle] / np.convolve(np.ones_like(spectrum), bell)[middle]
+def _smooth(band: Band, period: float, spectrum: Array) -> Array:
+    """A Gaussian mean over frequency, which near the band's edges uses only what lies inside."""
+    width = max(_SMOOTHING / period * band.length * band.dt, 1)
+    blur = partial(gaussian_filter1d, sigma=width, mode="constant", radius=int(3 * width))
+    return blur(spectrum) / blur(np.ones_like(spectrum))
 
 
-def _pairs(problem: Problem) -> Array:
-    position, nearest = problem.layout.position, problem.layout.nearest(problem.fold > 0)
+def _pairs(traces: Traces) -> Array:
+    position, nearest = traces.index.position, traces.index.nearest(traces.fold > 0)
     own = np.arange(len(nearest))[:, None]
     east, north = np.moveaxis(position[nearest] - position[:, None], -1, 0)
-    # Quarters are turned off the grid's diagonals, where rounding would decide.
+    # Rotate the quarters' edges away from the grid's diagonals, where rounding would decide.
     quarter = ((np.arctan2(north, east) + 0.6) // (np.pi / 2)) % 4
-    usable = (nearest >= 0) & (nearest != own) & (problem.fold > 0)[:, None]
+    usable = (nearest >= 0) & (nearest != own) & (traces.fold > 0)[:, None]
     keep = np.zeros(nearest.shape, bool)
     for way in range(4):
         there = usable & (quarter == way)
@@ -101,16 +113,16 @@ def _pairs(problem: Problem) -> Array:
     return np.column_stack(np.divmod(keys, len(own)))
 
 
-def _spectra(part: Part, setting: Setting, pairs: Array) -> tuple[Array, Array, Array, Array]:
-    rows = np.flatnonzero(np.isin(pairs[:, 0], part.plan.stations))
-    everyone = np.ones(len(setting.gain), bool)
-    gathers = Stack(part, setting, 0 * setting.gain, absent=everyone).gathers
-    size = part.spectra.shape[2]
+def _spectra(chunk: Chunk, solution: Solution, pairs: Array) -> tuple[Array, Array, Array, Array]:
+    rows = np.flatnonzero(np.isin(pairs[:, 0], chunk.plan.stations))
+    everyone = np.ones(len(solution.gain), bool)
+    gathers = Stack(chunk, solution, absent=everyone).gathers
+    size = chunk.spectra.shape[2]
     cross, count = np.zeros((len(rows), 2, size), np.float32), np.zeros(len(rows))
 
     def correlate(run: slice) -> Array:
         chance = np.zeros((2, size))
-        kernels.pair_spectra(gathers, pairs[rows[run]], cross[run], chance, count[run])
+        pair_kernels.pair_spectra(gathers, pairs[rows[run]], cross[run], chance, count[run])
         return chance
 
     chance = sum(thread_map(correlate, slices(len(rows), 512)), np.zeros((2, size)))

@@ -9,26 +9,32 @@ from __future__ import annotations
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.statics.model.problem import Problem
+from stackpower.statics.model.objective import (
+    correlation_curves,
+    lag_grid,
+)
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.traces import Traces
 from stackpower.statics.start.neighbours import Neighbours
 
 _CLEAR = 4.0  # standard deviations between the usual cut and one that shows no polarity
 _FEWEST = 6  # pairs across a cut
 
 
-def reversed_runs(problem: Problem, neighbours: Neighbours) -> Array:
+def reversed_runs(traces: Traces, solution: Solution, neighbours: Neighbours) -> Array:
     """Each station's polarity, as 1 or -1. Single stations are left to `weigh_stations`."""
-    layout, lags = problem.layout, problem.setting.lags
-    sign = np.ones(layout.stations)
-    if len(layout.axes) > 1:  # in 3-D the next lines outvote a cable, one station at a time
+    index, lags = traces.index, solution.lags
+    sign = np.ones(index.stations)
+    if len(index.axes) > 1:  # in 3-D the next lines outvote a cable, one station at a time
         return sign
-    half = int(2 * problem.bound.max() / lags.step + problem.period / lags.step)
-    curves = problem.curves(neighbours.cross * lags.weight, np.arange(-half, half + 1) * lags.step)
+    trials = lag_grid(solution, 2 * solution.bound.max() + solution.period)
+    curves = correlation_curves(solution, neighbours.cross * lags.weight, trials)
+    # Positive where a pair's highest peak outweighs its deepest trough.
     lean = (curves.max(axis=1) + curves.min(axis=1)) / np.maximum(np.ptp(curves, axis=1), 1e-30)
-    for kind in layout.kinds:
-        stations = np.flatnonzero(kind & problem.free)
-        stations = stations[np.argsort(layout.place[stations, layout.axes[0]], kind="stable")]
-        rank = np.full(layout.stations, -1)
+    for kind in index.kinds:
+        stations = np.flatnonzero(kind & traces.free)
+        stations = stations[np.argsort(index.place[stations, index.axes[0]], kind="stable")]
+        rank = np.full(index.stations, -1)
         rank[stations] = np.arange(len(stations))
         ends = np.sort(rank[neighbours.pairs], axis=1)
         if (own := ends[:, 0] >= 0).any():
@@ -37,7 +43,7 @@ def reversed_runs(problem: Problem, neighbours: Neighbours) -> Array:
 
 
 def _signs(count: int, ends: Array, lean: Array) -> Array:
-    """Turn over all that lies before a cut, while some cut's pairs lean to a trough."""
+    """Reverse the stations before a cut, as long as the pairs across some cut prefer a trough."""
 
     def across(values: Array) -> Array:
         change = np.bincount(ends[:, 0], values, count) - np.bincount(ends[:, 1], values, count)

@@ -1,4 +1,4 @@
-"""The geometry of a statics problem: which stations and bins each usable trace joins."""
+"""Which stations and which bin each usable trace joins, indexed for surface-consistent sums."""
 
 from __future__ import annotations
 
@@ -18,25 +18,26 @@ if TYPE_CHECKING:
     from stackpower.survey.geometry import Geometry
 
 _NEAREST = 48  # enough to reach the next line of a 3-D survey, and to average a trend
-_LINKS = 2**18
+_LINKS = 2**18  # traces whose links are joined at a time, to bound the memory
 NEXT_BINS = np.array([(1, 0), (0, 1)])  # the step to the next bin along each axis
 
 
 @dataclass
-class Layout:
+class TraceIndex:
     """Traces sorted by bin, shot and receiver. Stations are numbered with the shots first."""
 
     trace: Array  # each trace's place in the input
     shot: Array
     receiver: Array
     bin: Array
-    square: Array  # squared offset, as a share of the largest
+    offset_squared: Array  # squared offset, as a share of the largest
     bin_place: Array  # (bin, 2): row and column
     position: Array  # (station, 2): x and y
     is_shot: Array
+    id: Array  # each station's number in the statics table
 
     @classmethod
-    def of(cls, geometry: Geometry) -> Layout:
+    def of(cls, geometry: Geometry) -> TraceIndex:
         trace = np.flatnonzero(geometry.usable)
         keys = (geometry.receiver[trace], geometry.shot[trace], geometry.bin[trace])
         trace = trace[np.lexsort(keys)]
@@ -47,10 +48,11 @@ class Layout:
             shot=geometry.shot[trace].astype(np.int32),
             receiver=(geometry.receiver[trace] + len(shots.x)).astype(np.int32),
             bin=geometry.bin[trace].astype(np.int32),
-            square=square / (square.max(initial=0) or 1),
+            offset_squared=square / (square.max(initial=0) or 1),
             bin_place=np.column_stack([geometry.bin_row, geometry.bin_column]).astype(np.int64),
             position=np.column_stack([np.r_[shots.x, receivers.x], np.r_[shots.y, receivers.y]]),
             is_shot=np.arange(len(shots.x) + len(receivers.x)) < len(shots.x),
+            id=np.r_[shots.id, receivers.id],
         )
 
     @property
@@ -90,7 +92,7 @@ class Layout:
 
     @cached_property
     def place(self) -> Array:
-        """The middle of each station's bins, as a row and a column."""
+        """(station, 2): where each station lies on the bin grid, as the mean of its bins."""
         sums = [self.by_station(self.bin_place[self.bin, axis]) for axis in (0, 1)]
         return np.column_stack(sums) / np.maximum(self.by_station(), 1)[:, None]
 
@@ -119,7 +121,7 @@ class Layout:
     def nearest(self, among: Array) -> Array:
         """(station, n): for each station, the nearest of its kind `among`; -1 where none."""
         found = np.full((self.stations, _NEAREST), -1, np.int32)
-        position = _steady(self.position)
+        position = _rounded(self.position)
         for kind in self.kinds:
             known = np.flatnonzero(kind & among)
             if known.size:
@@ -134,7 +136,7 @@ class Layout:
         here, way = np.nonzero(filled[beside] & filled[:-1, None])
         size = self.stations + self.bins
         label = _join(np.arange(size), here + self.stations, beside[here, way] + self.stations)
-        for run in slices(len(live), _LINKS):  # all the traces' links at once would be large
+        for run in slices(len(live), _LINKS):
             for station in (self.shot[run], self.receiver[run]):
                 used = live[run] & free[station]
                 label = _join(label, station[used], self.bin[run][used] + self.stations)
@@ -151,7 +153,7 @@ def _join(label: Array, first: Array, second: Array) -> Array:
     return connected_components(links, directed=False)[1][label]
 
 
-def _steady(position: Array) -> Array:
+def _rounded(position: Array) -> Array:
     """Positions rounded so that ties between distances break alike under any origin."""
     relative = position - position.min(axis=0)
     return np.round(relative / (relative.max() or 1) * 2**22)

@@ -1,4 +1,4 @@
-"""The first guess of a search."""
+"""The delays that the user's statics tables give to a run."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ import xarray as xr
 
 from stackpower.arrays import Array
 from stackpower.errors import InputError
-from stackpower.statics.model.problem import Problem
-from stackpower.statics.options import StaticsOptions
-from stackpower.statics.start.decoupled import cmp_start
-from stackpower.statics.start.neighbours import Neighbours
+from stackpower.statics.options import (
+    StaticsOptions,
+)
 from stackpower.survey.survey import Survey
 
 _NAMED = ("neighbours", "zero", "random", "cmp")
@@ -23,7 +22,7 @@ def stored_delays(survey: Survey, options: StaticsOptions) -> Array:
     """The delays that tables give through start= and shotstatics=, and zero elsewhere."""
     shots = len(survey.geometry.shots)
     delay = np.zeros(shots + len(survey.geometry.receivers))
-    if not (isinstance(options.start, str) and options.start in _NAMED):
+    if options.start_name not in _NAMED:
         delay = _from_table(survey, "start", options.start, slice(None))
     if options.shotstatics is not None:
         delay[:shots] = _from_table(survey, "shotstatics", options.shotstatics, slice(shots))
@@ -45,29 +44,3 @@ def _from_table(survey: Survey, key: str, table: Any, wanted: slice) -> Array:
     if missing.any():
         survey.warn(f"{name} lacks {missing.sum()} of {len(delay)} stations; {key}= gives them 0")
     return np.nan_to_num(delay)
-
-
-def first_guess(
-    problem: Problem, options: StaticsOptions, neighbours: Neighbours, stored: Array
-) -> Array:
-    """One delay a station. The problem's ranges are left around it."""
-    start = options.start if isinstance(options.start, str) else ""
-    if start == "neighbours":
-        delay = neighbours.chain(problem)
-        both_free = all((kind & problem.free).any() for kind in problem.layout.kinds)
-        # A trend that shots and receivers share does not harm the stack, but one alone does.
-        if not both_free:
-            delay -= problem.trend(delay)
-        problem.follow(delay)
-    elif start == "random":
-        delay = problem.random.uniform(-problem.bound, problem.bound)
-    elif start == "cmp":
-        delay = cmp_start(problem, stored, options.cmpmap)
-    else:
-        delay = problem.clip(stored)
-        if count := int(np.sum(np.abs(delay - stored) > problem.period / 8)):
-            problem.warnings.append(
-                f"start= puts {count} stations beyond the bounds, so they begin at the bounds; "
-                "raise maxshot= or maxrec=, or first remove the table with sfapplystatics"
-            )
-    return np.where(problem.free, delay, stored)

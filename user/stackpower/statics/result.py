@@ -1,0 +1,84 @@
+"""The dataset that a statics function returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stackpower import __version__
+from stackpower.statics.model.objective import (
+    plain_power,
+)
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.options import (
+    StaticsOptions,
+)
+from stackpower.survey.survey import Survey
+
+REPORT_VERSION = 1
+_SECONDS = {"units": "s"}
+_DECIMALS = 7  # of a second; a table keeps as many, so that applying it repeats this run exactly
+
+
+def describe(
+    survey: Survey,
+    traces: Traces,
+    solution: Solution,
+    options: StaticsOptions,
+    program: str,
+    diagnostics: Mapping[str, Any],
+) -> xr.Dataset:
+    """The stations' table, each trace's shift, each bin's terms, and the report in `attrs`."""
+    geometry, index, quality = survey.geometry, traces.index, solution.quality
+    delay = np.round(solution.delay, _DECIMALS) + 0.0
+    shift = delay[geometry.shot] + delay[len(geometry.shots) + geometry.receiver]
+    arrays = {key: value for key, value in diagnostics.items() if isinstance(value, xr.DataArray)}
+    result = xr.Dataset(
+        {
+            "kind": ("station", np.where(index.is_shot, "shot", "receiver")),
+            "id": ("station", index.id),
+            "x": ("station", index.position[:, 0]),
+            "y": ("station", index.position[:, 1]),
+            "delay": ("station", delay, _SECONDS),
+            "error": ("station", quality.error, _SECONDS),
+            "fold": ("station", traces.fold),
+            "confidence": ("station", quality.confidence),
+            "note": ("station", quality.note),
+            "shift": ("trace", np.where(geometry.shot >= 0, shift, 0), _SECONDS),
+            "bin_x": ("bin", geometry.bin_x),
+            "bin_y": ("bin", geometry.bin_y),
+            "bin_row": ("bin", geometry.bin_row),
+            "bin_column": ("bin", geometry.bin_column),
+            "moveout": ("bin", solution.moveout, _SECONDS),
+            **arrays,
+        }
+    )
+    maxshot, maxrec = (float(solution.bound[kind].max()) for kind in index.kinds)
+    result.attrs["report"] = {
+        "format_version": REPORT_VERSION,
+        "program": program,
+        "version": __version__,
+        "parameters": options.record()
+        | {"maxshot": maxshot, "maxrec": maxrec, "mix": solution.mix},
+        "power_before": diagnostics["power_before"],
+        "power_after": plain_power(traces, solution.with_delay(delay)),
+        "period": solution.period,
+        "band": [float(f) for f in traces.band.frequency[traces.band.power > 0][[0, -1]]],
+        "moveout": {
+            "offset": float(geometry.offset[geometry.usable].max()),
+            **{key: float(getattr(result["moveout"], key)()) for key in ("mean", "min", "max")},
+        },
+        "traces": {
+            "used": int(traces.live.sum()) - len(solution.rejected),
+            "dead": int(np.sum(~traces.live)),
+            "rejected": len(solution.rejected),
+        },
+        "parts": len(traces.chunks.stations),
+        "warnings": list(survey.warnings),
+        **{key: value for key, value in diagnostics.items() if key not in arrays},
+    }
+    return result
