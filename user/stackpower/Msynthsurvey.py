@@ -1,9 +1,11 @@
 """Make a 2-D or 3-D land survey with known statics.
 
 sfsynthsurvey maxshift=0.04 tfile=headers.rsf table=true.csv > line.rsf
-sfsynthsurvey spread=orthogonal v0=1800 nt=500 segyout=raw.sgy
+sfsynthsurvey v0=1800 nt=400 thickness=20 relief=10 groundroll=20 maxshift=0.01 segyout=raw.sgy
 
-The traces are in shot order, and NMO-corrected unless v0= is given.
+The traces are in shot order, and NMO-corrected unless v0= is given. Raw shots over a weathering
+layer (v0= and thickness=) have first breaks, which show the layer and not the random delays.
+spread=orthogonal makes any of these 3-D.
 """
 
 from __future__ import annotations

@@ -85,8 +85,16 @@ def lay_out(options: AcquisitionOptions) -> Acquisition:
         bins = row * (column.max() + 1) + column
         fold = np.bincount(bins, weights=keep)
         keep &= fold[bins] == fold.max()
+    if options.blows:
+        keep = np.tile(np.flatnonzero(keep), 2)
+        second = np.arange(len(keep)) >= len(keep) // 2
+        order = np.lexsort((second, shot[keep]))
+        keep = keep[order]
+        shots, shot = shots.repeat(2, axis=0), 2 * shot[keep] + second[order]
+    else:
+        shot = shot[keep]
     row, column = row[keep], column[keep]
-    shots, shot = _in_use(shots, shot[keep], options)
+    shots, shot = _in_use(shots, shot, options)
     receivers, receiver = _in_use(receivers, receiver[keep], options)
     column_x, row_y = (
         (np.arange(index.min(), index.max() + 1) * size + origin) * options.spacing
@@ -114,10 +122,11 @@ def _orthogonal(options: AcquisitionOptions) -> tuple[np.ndarray, ...]:
     along = np.arange(lines[-1] + 1)
     receivers = np.stack(np.meshgrid(along, lines), axis=-1).reshape(-1, 2).astype(float)
     shots = np.stack(np.meshgrid(lines, along[: -1 : options.step]), axis=-1).reshape(-1, 2) + 0.5
-    x, y = receivers.T
     half_width = options.channels / 2
+    number = np.arange(len(receivers)).reshape(len(lines), len(along))
     live = [
-        np.flatnonzero((abs(x - sx) < half_width) & (abs(y - sy) < half_width)) for sx, sy in shots
+        number[np.ix_(abs(lines - y) < half_width, abs(along - x) < half_width)].ravel()
+        for x, y in shots
     ]
     shot = np.arange(len(shots), dtype=np.int32).repeat([len(patch) for patch in live])
     return shots, receivers, shot, np.concatenate(live, dtype=np.int32)
