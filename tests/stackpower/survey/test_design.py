@@ -184,8 +184,8 @@ def test_a_horizon_gates_each_bin_and_moves_nothing(tmp_path):
 def test_missing_or_doubled_nmo_is_noticed_under_large_statics():
     layout = lambda: line(30, 32)  # noqa: E731
     delays = delayed(*layout(), limit=0.05)[1]["shift"].values
-    raw = hyperbolas(1500, (0.35, 0.5), layout, delays)
-    flat = hyperbolas(np.inf, (0.35, 0.5), layout, delays)
+    raw = hyperbolas(1500, (0.25, 0.5, 0.6), layout, delays)
+    flat = hyperbolas(np.inf, (0.25, 0.5, 0.6), layout, delays)
     with pytest.warns(DataWarning, match="no NMO"):
         survey(raw)
     with pytest.warns(DataWarning, match="overcorrected"):

@@ -14,13 +14,18 @@ _SILENCE = 1e-12  # share of a trace's energy under which a gain window holds on
 
 def condition(samples: np.ndarray, dt: float, options: ConditionOptions) -> np.ndarray:
     """Band-pass, then gain, as far as `options` ask. Mutes stay muted."""
-    result = samples
-    if options.flo or options.fhi:
-        result = _as_rows(band_pass(samples, dt, options.flo, options.fhi))
-        # Zero the mutes again: the filter leaks into them, and the gain would amplify that.
-        _restore_mutes(_as_rows(samples), result)
-        result = result.reshape(samples.shape)
+    result = pass_band(samples, dt, options)
     return automatic_gain(result, dt, options.agc) if options.agc else result
+
+
+def pass_band(samples: np.ndarray, dt: float, options: ConditionOptions) -> np.ndarray:
+    """The band-pass alone."""
+    if not (options.flo or options.fhi):
+        return samples
+    result = _as_rows(band_pass(samples, dt, options.flo, options.fhi))
+    # Zero the mutes again: the filter leaks into them, and the gain would amplify that.
+    _restore_mutes(_as_rows(samples), result)
+    return result.reshape(samples.shape)
 
 
 def check_conditioning(options: ConditionOptions, time: np.ndarray, name: str) -> None:

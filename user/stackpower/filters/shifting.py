@@ -41,17 +41,22 @@ def remove_moveout(
     offset: np.ndarray,
     velocity: np.ndarray,
     stretch: float,
+    converted: bool = False,
 ) -> np.ndarray:
     """Each row at the zero-offset times `time`, muted where it would stretch by over `stretch`.
 
     Each row has its `offset` and the time `start` of its first sample. `velocity` has a value
-    for each of `time`, in one row for all traces or in a row for each.
+    for each of `time`, in one row for all traces or in a row for each. The moveout is a
+    hyperbola, or for `converted` waves Slotboom's (1990) t0 / 2 + sqrt(t0² / 4 + x² / (2 v²)).
     """
     out = np.empty((len(samples), len(time)), np.float32)
     start, time, offset = (np.array(values, float) / dt for values in (start, time, offset))
     slowness = 1 / np.ascontiguousarray(velocity, float)
     samples = np.require(samples, np.float32, ["C", "W"])
-    _flatten(samples, start, time, offset, slowness, float(stretch), _TABLE, out)
+    curved = 0.5 if converted else 1.0
+    _flatten(
+        samples, start, time, offset * curved**0.5, slowness, curved, float(stretch), _TABLE, out
+    )
     return out
 
 
@@ -83,11 +88,15 @@ def _flatten(
     time: np.ndarray,
     offset: np.ndarray,
     slowness: np.ndarray,
+    curved: float,
     stretch: float,
     table: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """The NMO kernel. `start`, `time` and `offset * slowness` are in samples."""
+    """The NMO kernel. `start`, `time` and `offset * slowness` are in samples.
+
+    The share `curved` of the zero-offset time lies under the square root.
+    """
     count = samples.shape[1]
     padded = np.zeros(count + _TAPS, np.float32)
     inside = padded[_TAPS // 2 - 1 :]
@@ -100,9 +109,12 @@ def _flatten(
             inside[j] = trace[j]
         distance, first = offset[row], start[row]
         for j in range(len(time)):
-            arrival = np.sqrt(time[j] ** 2 + (distance * row_slowness[j]) ** 2)
-            at = (arrival - first) * _FRACTIONS + 0.5
-            mute = min(max((1 - (arrival * per_time[j] - 1) / stretch) * _STRETCH_RAMP, 0.0), 1.0)
+            root = np.sqrt((curved * time[j]) ** 2 + (distance * row_slowness[j]) ** 2)
+            at = (root + (1 - curved) * time[j] - first) * _FRACTIONS + 0.5
+            # One over the arrival time's derivative with respect to the zero-offset time.
+            ratio = root * per_time[j]
+            widening = ratio / (curved**2 + (1 - curved) * ratio)
+            mute = min(max((1 - (widening - 1) / stretch) * _STRETCH_RAMP, 0.0), 1.0)
             recorded = (time[j] >= 0) & (at >= 0) & (at < (count - 0.5) * _FRACTIONS)
             kept[j] = mute if recorded else 0.0
             place[j] = int(at if recorded else 0.0)

@@ -7,6 +7,7 @@ other, holds no shot or receiver delay. What remains is moveout, or the mark of 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -21,16 +22,58 @@ _PLAIN_MOVEOUT = 0.03  # seconds at the largest offset; less may be a velocity's
 _SURE = 5  # standard errors, which chance does not reach even in many trial moveouts
 _LONGEST = 512  # samples of each trace that are correlated, which bounds the cost
 _TRIAL_MOVEOUTS = np.geomspace(0.005, 3, 60)  # seconds at the largest offset, about 10% apart
+# A velocity that is 10% off leaves a fifth of the moveout: that of rock over twice as fast, and
+# within the stretch mute under a tenth of the time. In feet the first test is only more cautious.
+_FASTEST_WHOLE, _LARGEST_RESIDUAL = 3000.0, 0.1
 _BETTER = 4  # standard errors by which another geometry must fit better, and also twice as well
 _QUARTETS_A_TASK = 64  # correlated by one thread at a time
 
 
-def leftover_moveout(geometry: Geometry, design: Design, dt: float) -> float:
-    """Moveout in seconds at the largest offset where it is beyond doubt; otherwise 0."""
-    moveout, certainty = _fit_moveout(geometry, design, dt, 1)
-    if abs(moveout) > _PLAIN_MOVEOUT / 2 and 1 < certainty < _SURE:
-        moveout, certainty = _fit_moveout(geometry, design, dt, 3)  # in doubt: take a larger sample
-    return moveout if abs(moveout) > _PLAIN_MOVEOUT and certainty > _SURE else 0.0
+@dataclass(frozen=True)
+class Leftover:
+    """Moveout that the design window still holds."""
+
+    size: float  # seconds at the largest offset; positive where far traces are late
+    offset: float  # the largest
+    time: float  # the middle of the samples that showed it
+    wanes: bool  # whether it shrinks with time as a reflection's does, and linear noise's does not
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is a reflection's whole moveout, too large for a velocity's error."""
+        size = abs(self.size)
+        velocity = self.offset / np.sqrt(size * (2 * self.time + size))
+        return self.wanes and (velocity < _FASTEST_WHOLE or size > _LARGEST_RESIDUAL * self.time)
+
+
+def leftover_moveout(geometry: Geometry, design: Design, time: np.ndarray) -> Leftover | None:
+    """The moveout in a design window sampled at `time`, where it is plain and beyond doubt."""
+
+    def fit(effort: int, part: slice) -> tuple[float, float]:
+        return _fit_moveout(geometry, lambda traces: design(traces)[:, part], dt, effort)
+
+    dt, middle = float(time[1] - time[0]), _middle(len(time))
+    size, certainty = fit(1, middle)
+    if abs(size) > _PLAIN_MOVEOUT / 2 and 1 < certainty < _SURE:
+        size, certainty = fit(3, middle)  # in doubt: take a larger sample
+    if abs(size) <= _PLAIN_MOVEOUT or certainty <= _SURE:
+        return None
+    half = len(time) // 2
+    parts = slice(max(half // 3, half - _LONGEST), half), slice(half, half + _LONGEST)
+    (early, sure_early), (late, sure_late) = (fit(2, part) for part in parts)
+    early_time, late_time = (max(time[part].mean(), dt) for part in parts)
+    # A reflection's moveout falls at least as fast as 1 / time. Half of that allows for error.
+    wanes = (
+        min(sure_early, sure_late) > _SURE / 2 and early / late > (late_time / early_time) ** 0.5
+    )
+    far = float(geometry.offset[geometry.usable].max())
+    return Leftover(size, far, max(float(time[middle].mean()), dt), wanes and late * size > 0)
+
+
+def _middle(count: int) -> slice:
+    """The samples to correlate. Moveout changes too fast in the shallow part to give one lag."""
+    first = max(count // 4, (count - _LONGEST) // 2)
+    return slice(first, first + _LONGEST)
 
 
 def _fit_moveout(geometry: Geometry, design: Design, dt: float, effort: int) -> tuple[float, float]:
@@ -50,8 +93,12 @@ def _fit_moveout(geometry: Geometry, design: Design, dt: float, effort: int) -> 
 def best_rival(rivals: Iterable[tuple[str, Geometry]], chosen: Geometry, design: Design) -> str:
     """The name of the geometry under which station delays explain the traces far better, if any."""
 
+    def middle(traces: np.ndarray) -> np.ndarray:
+        samples = design(traces)
+        return samples[:, _middle(samples.shape[1])]
+
     def fit(geometry: Geometry) -> np.ndarray:
-        curves = _double_correlations(geometry, design)[1]
+        curves = _double_correlations(geometry, middle)[1]
         return curves[:, curves.shape[1] // 2]
 
     ours, fits = fit(chosen), {name: fit(geometry) for name, geometry in rivals}
@@ -89,10 +136,7 @@ def _double_correlations(
 def _correlate(design: Design, quartets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which quartets have four live traces, and the curves of those."""
     samples = design(quartets.ravel())
-    count = samples.shape[1]
-    # Moveout changes too fast in the shallow part to give one lag.
-    first = max(count // 4, (count - _LONGEST) // 2)
-    samples = samples.reshape(len(quartets), 4, count)[..., first : first + _LONGEST]
+    samples = samples.reshape(len(quartets), 4, samples.shape[1])
     peak = np.abs(samples).max(axis=2, keepdims=True)
     live = peak.all(axis=(1, 2))
     size = 2 ** int(np.ceil(np.log2(1.25 * samples.shape[2])))

@@ -10,10 +10,12 @@ import numpy as np
 
 from stackpower.errors import DataWarning
 from stackpower.files.rows import Rows
-from stackpower.filters.conditioning import condition
+from stackpower.filters.conditioning import automatic_gain, pass_band
+from stackpower.filters.linear_noise import LinearNoise
 from stackpower.filters.options import ConditionOptions
 from stackpower.filters.shifting import NOT_FINITE, remove_moveout, shift_traces
 from stackpower.survey.fields import Field
+from stackpower.survey.mutes import Mute
 from stackpower.threads import slices
 
 _WARNING_LOCK = threading.Lock()
@@ -37,11 +39,11 @@ class Notices:
 
 @dataclass(frozen=True)
 class Moveout:
-    """What normal moveout needs: a velocity for each bin, and each trace's offset."""
+    """What normal moveout needs: a velocity for each bin, and the stretch mute."""
 
     velocity: Field
-    offset: np.ndarray
     stretch: float
+    converted: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,11 @@ class Design:
     gates: np.ndarray | None  # the first and last time of each bin
     moveout: Moveout | None
     bin: np.ndarray  # each trace's bin; empty where neither gates nor moveout need it
+    offset: np.ndarray  # each trace's; empty where no moveout, mute or noise needs it
     notices: Notices
+    statics: np.ndarray | None = None  # each trace's delay, taken out before the moveout
+    mutes: tuple[Mute, ...] = ()
+    noise: LinearNoise | None = None
 
     def __call__(self, indices: np.ndarray | slice) -> np.ndarray:
         """A new float32 array, free of NaN, in which unusable traces are zero."""
@@ -81,17 +87,44 @@ class Design:
             out[self.unusable.take(self.unusable.searchsorted(indices), mode="clip") == indices] = 0
         return out
 
-    def _prepare(self, indices: np.ndarray) -> np.ndarray:
+    def band_passed(self, indices: np.ndarray) -> np.ndarray:
+        """Whole traces, which may be the input's own memory: do not write to them."""
         samples = self.rows(indices)
         if not (finite := np.isfinite(samples)).all():
             self.notices.warn(NOT_FINITE.format(self.name))
             samples = np.where(finite, samples, np.float32(0))
-        samples = condition(samples, self.dt, self.options)
+        return pass_band(samples, self.dt, self.options)
+
+    def _conditioned(self, indices: np.ndarray, late: np.ndarray) -> np.ndarray:
+        """Whole traces after the band-pass, the noise weights, the mutes and the gain."""
+        samples, fading = self.band_passed(indices), None
+        if self.noise is not None:
+            samples = self.noise.level(samples, self.offset[indices])
+            fading = self.noise.fading(self.offset[indices])
+        if self.mutes:
+            time = self.start + late[:, None] + self.dt * np.arange(samples.shape[1])
+            kept = np.prod([mute.factor(self.offset[indices], time) for mute in self.mutes], axis=0)
+            # What is muted must not set the gain of what is kept.
+            samples, fading = samples * (kept > 0), kept if fading is None else fading * kept
+        if self.options.agc:
+            samples = automatic_gain(samples, self.dt, self.options.agc)
+        return samples if fading is None else samples * fading
+
+    def _prepare(self, indices: np.ndarray) -> np.ndarray:
         late = np.zeros(len(indices)) if self.delays is None else self.delays[indices]
+        samples = self._conditioned(indices, late)
+        if self.statics is not None:
+            late = late - self.statics[indices]
         if (moveout := self.moveout) is not None:
-            offset, velocity = moveout.offset[indices], moveout.velocity.at(self.bin[indices])
             samples = remove_moveout(
-                samples, self.start + late, self.dt, self.time, offset, velocity, moveout.stretch
+                samples,
+                self.start + late,
+                self.dt,
+                self.time,
+                self.offset[indices],
+                moveout.velocity.at(self.bin[indices]),
+                moveout.stretch,
+                moveout.converted,
             )
         else:
             samples = shift_traces(samples, -late / self.dt) if late.any() else samples

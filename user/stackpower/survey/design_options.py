@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from stackpower.filters.options import ConditionOptions
-from stackpower.parameters import parameter
+from stackpower.parameters import Parameters, parameter
 from stackpower.survey.options import GeometryOptions, StationOptions
 
 
@@ -23,9 +23,29 @@ class DesignOptions(GeometryOptions, ConditionOptions):
         file="in",
     )
     stretch: float = parameter(0.35, "largest NMO stretch that is kept, as a fraction", above=0)
+    topmute: str | Any | None = parameter(
+        None,
+        "offset:time pairs with commas, or a table; the input's earlier samples are left out",
+        file="in",
+    )
+    innermute: str | Any | None = parameter(
+        None, "the same for later samples, such as the ground roll's cone", file="in"
+    )
+    denoise: bool = parameter(
+        True, "choice to turn down first breaks and linear noise where they are recognised"
+    )
 
 
-class ApplyOptions(StationOptions):
+class NoteOptions(Parameters):
+    """What the notes of a statics table do to the output traces."""
+
+    flip: bool = parameter(False, "choice to turn over the traces of stations noted as reversed")
+    kill: bool = parameter(
+        False, "choice to zero the traces of stations noted as no data, dead, noisy or kill"
+    )
+
+
+class ApplyOptions(StationOptions, NoteOptions):
     """How a table of statics meets a set of traces."""
 
     inv: bool = parameter(False, "choice to put the delays back in, which undoes a correction")

@@ -9,6 +9,7 @@ import numpy as np
 
 from stackpower.errors import InputError
 from stackpower.files.rows import Rows
+from stackpower.files.statics_table import as_statics
 from stackpower.files.traces import name_of, sample_interval
 from stackpower.filters.conditioning import check_conditioning
 from stackpower.filters.options import ConditionOptions
@@ -19,18 +20,28 @@ from stackpower.survey.design_options import DesignOptions
 from stackpower.survey.fields import horizon_times, velocity_field
 from stackpower.survey.geometry import find_geometry
 from stackpower.survey.headers import extra_delays
+from stackpower.survey.matching import check_match, match_stations
+from stackpower.survey.mutes import find_noise, read_mute
 from stackpower.survey.traces import as_traces
 from xarray_rsf.words import forget_large_tables
 
 _HALF_WINDOW = 0.25  # seconds on either side of a horizon, unless tmin= and tmax= say otherwise
 _FEWEST_SAMPLES = 8  # a shorter window holds no whole wavelet
+_MILD_ERROR = 0.5  # share of the applied moveout that velocities up to 20% off can leave
 _HALF_OFFSETS = "axis 2 holds half offsets; give half=y"
 
 
 class Survey:
-    """The input traces, their `geometry`, and the `design` window that shapes an estimate."""
+    """The input traces, their `geometry`, and the `design` window that shapes an estimate.
 
-    def __init__(self, data: Any, options: DesignOptions) -> None:
+    The design window takes out `statics`, a table or a result, before the moveout; `removed` has
+    their delay at each shot and then each receiver. With `raw`, the traces are meant to keep
+    their moveout, or their velocities are still being sought, so the moveout is not checked.
+    """
+
+    def __init__(
+        self, data: Any, options: DesignOptions, statics: Any = None, raw: bool = False
+    ) -> None:
         self.options = options
         self.traces = as_traces(data, options)
         self.name = name_of(self.traces)
@@ -42,10 +53,14 @@ class Survey:
         self.geometry = find_geometry(self.traces, options, options.maxoffset)
         for text in (*self.traces.encoding.get("warnings", ()), *self.geometry.warnings):
             self.warn(text)
-        self.design = self._make_design(time)
+        self.removed = self._match(statics)
+        self.design = self._make_design(time, raw or options.velocity is not None)
         self.design_time = self.design.time
+        self.velocity = None if self.design.moveout is None else self.design.moveout.velocity
+        self.lacks_nmo = False
         self._check_offset_axis(data)
-        self._check_moveout()
+        if not raw:
+            self._check_moveout()
         forget_large_tables()
         trim_heap()
 
@@ -53,15 +68,34 @@ class Survey:
         """Tell the user, once, and keep the text for the report."""
         self._notices.warn(text)
 
-    def _make_design(self, time: np.ndarray) -> Design:
+    def _match(self, statics: Any) -> np.ndarray:
+        geometry = self.geometry
+        if statics is None:
+            return np.zeros(len(geometry.shots) + len(geometry.receivers))
+        statics = as_statics(statics)
+        sides = match_stations(statics, geometry)
+        for kind, delays in zip(("shot", "receiver"), sides, strict=True):
+            check_match(statics, self.name, kind, delays)
+        return np.nan_to_num(np.concatenate(sides))
+
+    def _make_design(self, time: np.ndarray, is_raw: bool) -> Design:
         options, geometry = self.options, self.geometry
         gates = self._find_gates(time)
         window = self._find_window(time, gates)
         moveout = None
         if options.velocity is not None:
             velocity = velocity_field(options.velocity, self.traces, geometry, time[window])
-            moveout = Moveout(velocity, geometry.offset, options.stretch)
-        return Design(
+            moveout = Moveout(velocity, options.stretch, converted=options.vpvs not in (None, 1))
+        mutes = tuple(
+            read_mute(name, given, geometry.offset[geometry.usable], time)
+            for name in ("topmute", "innermute")
+            if (given := getattr(options, name)) is not None
+        )
+        statics = None
+        if self.removed.any():
+            receivers = self.removed[len(geometry.shots) :]
+            statics = self.removed[geometry.shot] + receivers[geometry.receiver]
+        design = Design(
             name=self.name,
             rows=Rows(self.traces.variables["data"]),
             start=float(time[0]),
@@ -74,8 +108,14 @@ class Survey:
             gates=gates,
             moveout=moveout,
             bin=geometry.bin[: 0 if gates is None and moveout is None else None],
+            offset=geometry.offset,
             notices=self._notices,
+            statics=statics,
+            mutes=mutes,
         )
+        noise = find_noise(design.band_passed, geometry, time, is_raw) if options.denoise else None
+        needs_offset = moveout or mutes or noise
+        return replace(design, noise=noise, offset=geometry.offset[: None if needs_offset else 0])
 
     def _check_offset_axis(self, data: Any) -> None:
         """Test a regular cube for halved or reversed offsets, which its header seldom states.
@@ -108,14 +148,31 @@ class Survey:
             self.warn(f"{self.name}: the traces show that {finding}")
 
     def _check_moveout(self) -> None:
-        moveout = leftover_moveout(self.geometry, self.design, self.dt)
-        size = f"about {abs(moveout):.2g} s at the largest offset"
-        if moveout > 0 and self.options.velocity is None:
-            self.warn(f"{self.name} seems to have no NMO ({size}); correct it, or give velocity=")
-        elif moveout > 0:
-            self.warn(f"{self.name} keeps moveout of {size}; check velocity= and its unit")
-        elif moveout < 0:
+        """Say that NMO is missing or doubled only where nothing milder explains the traces."""
+        left = leftover_moveout(self.geometry, self.design, self.design_time)
+        if left is None:
+            return
+        size = f"about {abs(left.size):.2g} s at the largest offset"
+        if self.velocity is not None:
+            usual = np.median(self.velocity.rows[:, self.design_time.searchsorted(left.time) - 1])
+            applied = np.hypot(left.time, left.offset / usual) - left.time
+            if left.size > _MILD_ERROR * applied:
+                self.warn(f"{self.name} keeps moveout of {size}; check velocity= and its unit")
+            elif left.size < -_MILD_ERROR * applied:
+                self.warn(
+                    f"{self.name} seems overcorrected by {size}; leave out velocity= if the "
+                    "traces are already corrected, so that NMO is applied once, or check its unit"
+                )
+        elif left.is_whole and left.size > 0:
+            self.lacks_nmo = True
+            self.warn(f"{self.name} seems to have no NMO ({size}); give velocity=, or correct it")
+        elif left.is_whole:
             self.warn(f"{self.name} seems overcorrected by {size}; check that NMO is applied once")
+        elif left.size > 0:
+            self.warn(
+                f"{self.name} holds events with moveout of {size}; give velocity= if it is raw, "
+                "and otherwise they are multiples, noise or a velocity error"
+            )
 
     def _find_gates(self, time: np.ndarray) -> np.ndarray | None:
         """With a horizon, the first and last time of each bin's window."""

@@ -163,7 +163,11 @@ class Earth:
         options = self.options
         grid = np.arange(2 * options.nt) * options.dt
         offset = self.offset[traces]
-        arrival = np.hypot(grid, offset[:, None] / self._true_velocity(traces, grid))
+        across = offset[:, None] / self._true_velocity(traces, grid)
+        if options.vpvs == 1:
+            arrival = np.hypot(grid, across)
+        else:  # Slotboom's (1990) moveout of converted waves
+            arrival = grid / 2 + np.hypot(grid / 2, across / np.sqrt(2))
         # Squeezing raises the frequencies, so allow less of it where they would pass Nyquist.
         most = min(_MOST_COMPRESSION, max(1.25, 0.5 / options.dt / options.band[-1]))
         opening = np.clip((np.gradient(arrival, options.dt, axis=1) - 1 / most) / 0.1, 0, 1)
