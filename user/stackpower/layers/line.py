@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from stackpower.layers.model import Model
 from stackpower.layers.options import DatumOptions, InvertOptions
 from stackpower.layers.rays import Spread
 from stackpower.survey import groups, points
+from stackpower.survey.design_options import DesignOptions
 from stackpower.survey.headers import header, named_header, scaled
 from stackpower.survey.survey import Survey
 from stackpower.threads import slices, thread_map
@@ -27,8 +29,9 @@ _MOST_BURIED = 0.25  # share of stations beneath the first base that shows a wro
 class RawSurvey(Survey):
     """A survey without NMO. It skips the checks of `Survey` that stack the traces."""
 
-    def _check_moveout(self) -> None:
-        pass
+    def __init__(self, data: Any, options: DesignOptions) -> None:
+        # A shallow reflection at long offsets could pass for linear noise.
+        super().__init__(data, replace(options, denoise=False), raw=True)
 
     def _check_offset_axis(self, data: Any) -> None:
         pass

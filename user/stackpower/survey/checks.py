@@ -25,6 +25,7 @@ _TRIAL_MOVEOUTS = np.geomspace(0.005, 3, 60)  # seconds at the largest offset, a
 # A velocity that is 10% off leaves a fifth of the moveout: that of rock over twice as fast, and
 # within the stretch mute under a tenth of the time. In feet the first test is only more cautious.
 _FASTEST_WHOLE, _LARGEST_RESIDUAL = 3000.0, 0.1
+_OVERSAMPLING = 4  # of the correlations; the lags between near receivers are a sample or two
 _BETTER = 4  # standard errors by which another geometry must fit better, and also twice as well
 _QUARTETS_A_TASK = 64  # correlated by one thread at a time
 
@@ -62,10 +63,9 @@ def leftover_moveout(geometry: Geometry, design: Design, time: np.ndarray) -> Le
     parts = slice(max(half // 3, half - _LONGEST), half), slice(half, half + _LONGEST)
     (early, sure_early), (late, sure_late) = (fit(2, part) for part in parts)
     early_time, late_time = (max(time[part].mean(), dt) for part in parts)
-    # A reflection's moveout falls at least as fast as 1 / time. Half of that allows for error.
-    wanes = (
-        min(sure_early, sure_late) > _SURE / 2 and early / late > (late_time / early_time) ** 0.5
-    )
+    early = early if sure_early > _SURE / 2 else size  # mutes may leave little that is early
+    # A reflection's moveout falls at least as fast as 1 / time. The exponent allows for error.
+    wanes = sure_late > _SURE / 2 and early / late > (late_time / early_time) ** 0.75
     far = float(geometry.offset[geometry.usable].max())
     return Leftover(size, far, max(float(time[middle].mean()), dt), wanes and late * size > 0)
 
@@ -82,7 +82,7 @@ def _fit_moveout(geometry: Geometry, design: Design, dt: float, effort: int) -> 
     if len(curves) < _FEWEST or not offset_term.any():
         return 0.0, 0.0
     trials = np.concatenate([-_TRIAL_MOVEOUTS[::-1], _TRIAL_MOVEOUTS])
-    rate = offset_term / float(geometry.offset[geometry.usable].max()) ** 2 / dt
+    rate = offset_term / float(geometry.offset[geometry.usable].max()) ** 2 * _OVERSAMPLING / dt
     lags = np.arange(curves.shape[1]) - curves.shape[1] // 2
     fit = np.array([np.interp(trials * r, lags, c) for r, c in zip(rate, curves, strict=True)])
     best = int(fit.mean(axis=0).argmax())
@@ -143,8 +143,8 @@ def _correlate(design: Design, quartets: np.ndarray) -> tuple[np.ndarray, np.nda
     spectra = np.fft.rfft(samples[live] / peak[live], size)
     pairs = spectra[:, 1::2] * spectra[:, ::2].conj()
     pairs /= np.linalg.norm(pairs, axis=2, keepdims=True) + 1e-30
-    curves = np.fft.irfft(pairs[:, 1] * pairs[:, 0].conj(), size)
-    return live, np.fft.fftshift(curves, axes=1) * (size / 2)
+    curves = np.fft.irfft(pairs[:, 1] * pairs[:, 0].conj(), _OVERSAMPLING * size)
+    return live, np.fft.fftshift(curves, axes=1) * (_OVERSAMPLING * size / 2)
 
 
 def _offset_term(geometry: Geometry, quartets: np.ndarray) -> np.ndarray:

@@ -2,33 +2,41 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from stackpower.filters.options import ConditionOptions
 from stackpower.parameters import Parameters, parameter
 from stackpower.survey.options import GeometryOptions, StationOptions
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 class DesignOptions(GeometryOptions, ConditionOptions):
     """All that lies between a file of traces and a statics solver."""
 
-    horizon: str | Any | None = parameter(
+    horizon: str | Path | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = parameter(
         None,
         "table or RSF of horizon times, from which tmin and tmax (default -0.25, 0.25) then count",
         file="in",
     )
-    velocity: str | Any | None = parameter(
-        None,
-        "NMO velocity for raw input: a constant, time:velocity pairs with commas, a table or RSF",
-        file="in",
+    velocity: str | float | Path | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = (
+        parameter(
+            None,
+            "NMO velocity for raw input: a constant, time:velocity pairs with commas, "
+            "a table or RSF",
+            file="in",
+        )
     )
     stretch: float = parameter(0.35, "largest NMO stretch that is kept, as a fraction", above=0)
-    topmute: str | Any | None = parameter(
+    topmute: str | Path | Mapping[Any, float] | None = parameter(
         None,
         "offset:time pairs with commas, or a table; the input's earlier samples are left out",
         file="in",
     )
-    innermute: str | Any | None = parameter(
+    innermute: str | Path | Mapping[Any, float] | None = parameter(
         None, "the same for later samples, such as the ground roll's cone", file="in"
     )
     denoise: bool = parameter(

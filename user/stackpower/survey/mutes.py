@@ -107,7 +107,7 @@ def find_noise(
 
 
 def _sample_offsets(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
-    """Trace numbers in the file's order, and their offset classes. Sorting changes no choice."""
+    """Trace numbers and their offset classes, in an order that the file's does not affect."""
     chosen = np.zeros(len(geometry.shots), bool)
     chosen[np.linspace(0, len(chosen) - 1, _SHOTS).astype(int)] = True
     traces = np.flatnonzero(geometry.usable & chosen[geometry.shot])
@@ -122,5 +122,4 @@ def _sample_offsets(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
     for number in np.unique(classes):
         own = np.flatnonzero(classes == number)
         picks += [*np.unique(own[np.linspace(0, len(own) - 1, _TRACES_A_CLASS).astype(int)])]
-    picks.sort(key=traces.__getitem__)
     return traces[picks], classes[picks]

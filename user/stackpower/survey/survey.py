@@ -140,9 +140,10 @@ class Survey:
         )
         # One design window serves all readings, which differ only in how they pair the traces.
         finding = best_rival(rivals, self.geometry, self.design)
-        if finding == _HALF_OFFSETS and "half" in traces.encoding["guessed"]:
+        if "half=" in finding and "half" in traces.encoding["guessed"]:
+            overrule = "n" if finding == _HALF_OFFSETS else "y"
             raise InputError(
-                f"{self.name}: the traces show that {_HALF_OFFSETS}, or half=n to overrule"
+                f"{self.name}: the traces show that {finding}, or half={overrule} to overrule"
             )
         if finding:
             self.warn(f"{self.name}: the traces show that {finding}")
@@ -154,14 +155,19 @@ class Survey:
             return
         size = f"about {abs(left.size):.2g} s at the largest offset"
         if self.velocity is not None:
+            doubted = (
+                "its unit and half="
+                if "half" in self.traces.encoding.get("guessed", ())
+                else "its unit"
+            )
             usual = np.median(self.velocity.rows[:, self.design_time.searchsorted(left.time) - 1])
             applied = np.hypot(left.time, left.offset / usual) - left.time
             if left.size > _MILD_ERROR * applied:
-                self.warn(f"{self.name} keeps moveout of {size}; check velocity= and its unit")
+                self.warn(f"{self.name} keeps moveout of {size}; check velocity= and {doubted}")
             elif left.size < -_MILD_ERROR * applied:
                 self.warn(
                     f"{self.name} seems overcorrected by {size}; leave out velocity= if the "
-                    "traces are already corrected, so that NMO is applied once, or check its unit"
+                    f"traces are already corrected, so that NMO is applied once, or check {doubted}"
                 )
         elif left.is_whole and left.size > 0:
             self.lacks_nmo = True
