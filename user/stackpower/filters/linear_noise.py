@@ -58,7 +58,8 @@ class LinearNoise:
 
 def recognise(loudness: Loudness, time: np.ndarray, is_raw: bool) -> LinearNoise | None:
     """The weights for traces sampled at `time`, or None if they have no linear noise."""
-    energy, found = loudness.energy, {}
+    found: dict[str, Any] = {}
+    energy = loudness.energy
     weight = np.ones(energy.shape)
     if is_raw and (front := _first_arrivals(loudness)) is not None:
         onset, found["first_break_speed"] = front
