@@ -3,6 +3,7 @@
 # fmt: off
 
 from collections.abc import Callable
+from collections.abc import Mapping
 from collections.abc import Sequence
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -61,9 +62,12 @@ def anneal_statics(
     cmpkey: str | None = None,
     vpvs: float | None = None,
     binsize: float | None = None,
-    horizon: str | PathLike[str] | Any | None = None,
-    velocity: str | PathLike[str] | Any | None = None,
+    horizon: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    velocity: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
     stretch: float = 0.35,
+    topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    denoise: bool = True,
     memsize: float | None = None,
     workers: int = 0,
     scheduler: str | Any | None = None,
@@ -113,6 +117,8 @@ def apply_statics(
     data: Any,
     statics: Any,
     *,
+    flip: bool = False,
+    kill: bool = False,
     shotkey: str | None = None,
     reckey: str | None = None,
     cube: Literal['shot', 'cmp'] | None = None,
@@ -282,9 +288,12 @@ def hybrid_statics(
     cmpkey: str | None = None,
     vpvs: float | None = None,
     binsize: float | None = None,
-    horizon: str | PathLike[str] | Any | None = None,
-    velocity: str | PathLike[str] | Any | None = None,
+    horizon: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    velocity: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
     stretch: float = 0.35,
+    topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    denoise: bool = True,
     memsize: float | None = None,
     workers: int = 1,
     checkpoint: str | PathLike[str] | None = None,
@@ -373,9 +382,12 @@ def linear_statics(
     cmpkey: str | None = None,
     vpvs: float | None = None,
     binsize: float | None = None,
-    horizon: str | PathLike[str] | Any | None = None,
-    velocity: str | PathLike[str] | Any | None = None,
+    horizon: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    velocity: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
     stretch: float = 0.35,
+    topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    denoise: bool = True,
     memsize: float | None = None,
     workers: int = 0,
     scheduler: str | Any | None = None,
@@ -438,9 +450,12 @@ def power_statics(
     cmpkey: str | None = None,
     vpvs: float | None = None,
     binsize: float | None = None,
-    horizon: str | PathLike[str] | Any | None = None,
-    velocity: str | PathLike[str] | Any | None = None,
+    horizon: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    velocity: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
     stretch: float = 0.35,
+    topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    denoise: bool = True,
     memsize: float | None = None,
     workers: int = 0,
     scheduler: str | Any | None = None,
@@ -505,9 +520,12 @@ def spt_statics(
     cmpkey: str | None = None,
     vpvs: float | None = None,
     binsize: float | None = None,
-    horizon: str | PathLike[str] | Any | None = None,
-    velocity: str | PathLike[str] | Any | None = None,
+    horizon: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    velocity: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
     stretch: float = 0.35,
+    topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    denoise: bool = True,
     memsize: float | None = None,
     workers: int = 0,
     scheduler: str | Any | None = None,
@@ -575,9 +593,12 @@ def statics_qc(
     cmpkey: str | None = None,
     vpvs: float | None = None,
     binsize: float | None = None,
-    horizon: str | PathLike[str] | Any | None = None,
-    velocity: str | PathLike[str] | Any | None = None,
+    horizon: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    velocity: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
     stretch: float = 0.35,
+    topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    denoise: bool = True,
     report: str | PathLike[str] | Any | None = None,
     bins: str | PathLike[str] | Any | None = None,
     truth: str | PathLike[str] | Any | None = None,
@@ -604,6 +625,12 @@ def statics_qc(
 
 def synth_survey(
     *,
+    thickness: float = 0.0,
+    vweathering: float = 700.0,
+    relief: float = 0.0,
+    firstbreaks: float | None = None,
+    groundroll: float = 0.0,
+    vroll: float = 450.0,
     nt: int = 250,
     dt: float = 0.004,
     band: Sequence[float] = (6.0, 12.0, 45.0, 60.0),
@@ -612,8 +639,14 @@ def synth_survey(
     foldlength: float = 3000.0,
     faults: int = 1,
     throw: float = 0.016,
+    conflict: float = 0.0,
     variation: float = 0.4,
     moveout: float = 0.0,
+    azimuthal: float = 0.0,
+    velerror: float = 0.0,
+    velwander: float = 0.0,
+    multiples: float = 0.0,
+    multiplelag: float = 0.06,
     v0: float | None = None,
     gradient: float = 600.0,
     spread: Literal['split', 'offend', 'orthogonal'] = 'split',
@@ -628,6 +661,7 @@ def synth_survey(
     missing: int = 0,
     fullfold: bool = False,
     vpvs: float = 1.0,
+    blows: bool = False,
     maxshift: float = 0.04,
     maxshot: float | None = None,
     maxrec: float | None = None,
@@ -642,6 +676,7 @@ def synth_survey(
     wild: float = 0.0,
     reversed: float = 0.0,
     reversedrec: int = 0,
+    reversedshot: int = 0,
     seed: int = 0,
 ) -> xr.Dataset:
     r"""Make a 2-D or 3-D survey with known surface-consistent statics.
@@ -652,5 +687,7 @@ def synth_survey(
         `data(trace, time)` in shot order with header words as coordinates. The traces are
         NMO-corrected unless `v0` is given, and are computed only when read. `shift(trace)` is
         the delay in each trace, in seconds. `kind`, `id`, `x`, `y`, `delay`, `fold` and `note`
-        on `station` are the true statics. `attrs["period"]` is the dominant period.
+        on `station` are the true statics. `attrs["period"]` is the dominant period. Traces
+        with first breaks have their true onset as `first_break(trace)`. With `thickness` or
+        `relief`, the delays count from a datum at 200 m, the receivers' mean elevation.
     """
