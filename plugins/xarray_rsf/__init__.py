@@ -1,4 +1,4 @@
-"""Madagascar's RSF, SEG-Y and SU files as lazy xarray objects.
+"""Madagascar's RSF, SEG-Y, SU and SEG-2 files as lazy xarray objects.
 
 Only the names in `__all__` are public. They load on first use, so that the modules
 that only name files can be imported without NumPy.
@@ -14,6 +14,7 @@ __all__ = [
     "FormatWarning",
     "open_rsf",
     "open_segy",
+    "open_traces",
     "to_rsf",
     "to_segy",
     "to_tfile",
@@ -22,12 +23,13 @@ __all__ = [
 if TYPE_CHECKING:
     from xarray_rsf.rsf_reader import open_rsf
     from xarray_rsf.rsf_writer import to_rsf
-    from xarray_rsf.segy_reader import open_segy
+    from xarray_rsf.trace_reader import open_segy, open_traces
     from xarray_rsf.trace_writer import to_segy, to_tfile
 
 _HOMES = {
     "open_rsf": "rsf_reader",
-    "open_segy": "segy_reader",
+    "open_segy": "trace_reader",
+    "open_traces": "trace_reader",
     "to_rsf": "rsf_writer",
     "to_segy": "trace_writer",
     "to_tfile": "trace_writer",

@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from xarray_rsf.filenames import expand_home
+
 
 def is_special(path: str | os.PathLike[str]) -> bool:
     """Whether `path` is a device or a pipe, which is written in place and never replaced."""
@@ -20,6 +22,7 @@ def is_special(path: str | os.PathLike[str]) -> bool:
 @contextmanager
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a hidden path with the same suffix, and rename it to `path` on success."""
+    path = expand_home(path)
     if is_special(path):
         with naming(path):
             yield Path(path)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from xarray_rsf.errors import FormatError
+from xarray_rsf.filenames import expand_home
 from xarray_rsf.header import Header
 
 PathLike = str | os.PathLike[str]
@@ -47,6 +48,7 @@ def find_binary(header: Header, location: Path | None) -> Path | None:
         raise FormatError(f"{header.name}: the header has no in= to name its binary")
     if named in PACKED:
         return None
+    named = expand_home(named)
     candidates = [Path(named)]
     if location is not None:
         # Beside the header first: the working directory may hold another file of that name.
@@ -64,11 +66,11 @@ def find_binary(header: Header, location: Path | None) -> Path | None:
 def find_datapath(given: PathLike | None = None) -> str | None:
     """The prefix for new binaries: `given`, ./.datapath, DATAPATH or ~/.datapath, in that order."""
     if given is not None:
-        return given if isinstance(given, str) else os.path.join(given, "")
-    local = _read_datapath(".datapath")
-    if local is not None:
-        return local
-    return os.environ.get("DATAPATH", None) or _read_datapath(os.path.expanduser("~/.datapath"))
+        return expand_home(given if isinstance(given, str) else os.path.join(given, ""))
+    prefix = _read_datapath(".datapath")
+    if prefix is None:
+        prefix = os.environ.get("DATAPATH") or _read_datapath(expand_home("~/.datapath"))
+    return prefix and expand_home(prefix)
 
 
 def _read_datapath(path: str) -> str | None:
@@ -84,7 +86,7 @@ def _read_datapath(path: str) -> str | None:
 def binary_name(header: Path | None, datapath: PathLike | None, out: PathLike | None) -> str | None:
     """What in= says in a header about to be written at `header`; None to pack the samples."""
     if out is not None:
-        return None if os.fspath(out) in PACKED else os.fspath(out)
+        return None if os.fspath(out) in PACKED else expand_home(out)
     if header is None:
         return None
     prefix = find_datapath(datapath)

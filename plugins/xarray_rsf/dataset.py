@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,7 +13,8 @@ import xarray as xr
 
 from xarray_rsf.axes import Axis
 from xarray_rsf.datapath import PathLike, stream_path
-from xarray_rsf.errors import FormatError, warn
+from xarray_rsf.errors import warn
+from xarray_rsf.filenames import expand_home
 from xarray_rsf.source import Source
 
 Readable = PathLike | IO[bytes]
@@ -25,7 +25,7 @@ def opened(source: Readable) -> Iterator[tuple[IO[bytes], str, Path | None]]:
     """A binary stream, its name for messages, and its path if it has one."""
     source = getattr(source, "tag", source)  # the header's name in an m8r.File
     if isinstance(source, str | os.PathLike):
-        with open(os.path.expanduser(source), "rb") as file:
+        with open(expand_home(source), "rb") as file:
             yield file, os.fspath(source), stream_path(file)
         return
     stream = getattr(source, "buffer", source)
@@ -35,11 +35,6 @@ def opened(source: Readable) -> Iterator[tuple[IO[bytes], str, Path | None]]:
         yield stream, "standard input" if standard else "the stream", None
     else:
         yield stream, path.name if path.parent == Path.cwd() else str(path), path
-
-
-def check_interval(dt: float | None) -> None:
-    if dt is not None and not (math.isfinite(dt) and dt > 0):
-        raise FormatError(f"dt={dt} is not a positive number of seconds")
 
 
 def time_coordinate(

@@ -154,6 +154,13 @@ def _plain(text: str) -> str:
     return re.sub(r'[\s"=\x00-\x1f]', "_", text)
 
 
+def naming_fault(binary: str) -> str:
+    """Why in= could not name this file; nothing if it could."""
+    if re.search(r'["\x00-\x1f]', binary):
+        return "an RSF header cannot hold a name with double quotes or control characters"
+    return ""
+
+
 def _word(key: str, value: Any) -> str:
     if isinstance(value, list):
         return ",".join(_word(key, item) for item in value)
@@ -163,8 +170,8 @@ def _word(key: str, value: Any) -> str:
         return repr(value)
     text = re.sub(r"[\x00-\x1f]", " ", value).replace('"', "'")
     if key == "in":
-        if text != value:
-            raise FormatError(f"an RSF header cannot name {value!r}; use a path without quotes")
+        if fault := naming_fault(value):
+            raise FormatError(f"{value!r} cannot be written, since {fault}; choose another name")
     elif len(raw := text.encode("utf-8", "surrogateescape")) > MAX_VALUE_BYTES:
         warn(f"{key}= is cut to {MAX_VALUE_BYTES} bytes, since Madagascar reads no longer line")
         text = raw[:MAX_VALUE_BYTES].decode("utf-8", "ignore")

@@ -28,8 +28,10 @@ def lazy_rows(shape: Sequence[int], dtype: DTypeLike, read: Read, row_axes: int 
 
     Indices are in range and never negative, but may repeat and come in any order.
     They count through the first `row_axes` axes in C order. The result pickles if `read` does.
+    Assigning to it loads it first.
     """
-    return indexing.LazilyIndexedArray(_RowArray(tuple(shape), np.dtype(dtype), read, row_axes))
+    rows = _RowArray(tuple(shape), np.dtype(dtype), read, row_axes)
+    return indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(rows))
 
 
 class _RowArray(BackendArray):

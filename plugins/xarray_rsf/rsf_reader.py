@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,22 +13,32 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xarray_rsf import words
+from xarray_rsf import delays, words
 from xarray_rsf.axes import Axis, dimension_names, read_axes
 from xarray_rsf.datapath import find_binary
-from xarray_rsf.dataset import Readable, assemble, check_interval, opened, time_coordinate
+from xarray_rsf.dataset import Readable, assemble, opened, time_coordinate
 from xarray_rsf.errors import FormatError, warn
 from xarray_rsf.header import Header, read_header
-from xarray_rsf.lazy import lazy_rows
+from xarray_rsf.header_overrides import override_headers
+from xarray_rsf.lazy import Read, lazy_rows
+from xarray_rsf.overrides import Overrides, WordPlaces
 from xarray_rsf.samples import SampleFormat
 from xarray_rsf.source import BLOCK_BYTES, Records, Source
+from xarray_rsf.tfile import first_time, header_table
 
 _PER_SECOND = {"ms": 1e3, "msec": 1e3, "millisecond": 1e3, "milliseconds": 1e3, "us": 1e6}
-_MOST_WORDS = 1024  # a tfile= with a longer first axis holds something other than headers
 
 
 def open_rsf(
-    source: Readable, *, tfile: Readable | None = None, dt: float | None = None
+    source: Readable,
+    *,
+    tfile: Readable | Callable[[xr.Dataset], Readable | None] | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    scalco: int | None = None,
+    scalel: int | None = None,
+    tscalar: int | None = None,
+    words: WordPlaces | None = None,
 ) -> xr.Dataset:
     """Open an RSF file lazily, as the variable `data`.
 
@@ -36,20 +47,34 @@ def open_rsf(
     source : path, binary stream or m8r.File
         The header. A pipe is first copied to a temporary file.
     tfile : path, binary stream or m8r.File, optional
-        Integer trace headers, as sfsegyread writes them. With them the result is
+        Trace headers, as sfsegyread writes them. With them the result is
         `data(trace, time)`, with times in seconds and the header words as coordinates.
         Without, dimensions are in C order (axis 1 last) and named after the labels.
-    dt : float, optional
-        The sample interval in seconds, in place of the header's d1.
+        A function may stand here: it gets that plain Dataset, and returns the tfile or None.
+    dt, t0 : float, optional
+        The sample interval and the first sample's time in seconds, in place of d1 and o1.
+    scalco, scalel, tscalar, words : optional
+        Overrides for the words in `tfile`, as in `open_traces`.
     """
-    check_interval(dt)
+    overrides = Overrides(dt, t0, scalco=scalco, scalel=scalel, tscalar=tscalar, words=words)
     file = _File.open(source)
     attrs = {**file.header.extras(), "history": file.header.text}
+    if callable(tfile) and not hasattr(tfile, "tag"):  # an m8r.File can be called too
+        tfile = tfile(_plain(file, attrs, dt, t0))
     if tfile is not None:
-        return _with_headers(file, _File.open(tfile), attrs, dt)
+        return override_headers(_with_headers(file, _File.open(tfile), attrs, overrides), overrides)
+    if words or overrides.scalars():
+        key = "words" if words else next(iter(overrides.scalars()))
+        raise FormatError(f"{file.header.name} has no header words for {key}=; give tfile=")
+    return _plain(file, attrs, dt, t0)
+
+
+def _plain(file: _File, attrs: dict[str, Any], dt: float | None, t0: float | None) -> xr.Dataset:
     axes = list(file.axes)
-    if dt is not None:
-        axes[0] = Axis(axes[0].length, _seconds(axes[0])[0], float(dt), axes[0].label, "s")
+    if dt is not None or t0 is not None:
+        origin, step = _seconds(axes[0])
+        origin, step = origin if t0 is None else float(t0), step if dt is None else float(dt)
+        axes[0] = Axis(axes[0].length, origin, step, axes[0].label, "s")
     names = dimension_names(axes)
     coordinates = {name: axis.coordinate(name) for name, axis in zip(names, axes, strict=True)}
     coordinates = {name: value for name, value in coordinates.items() if value is not None}
@@ -115,44 +140,35 @@ def _seconds(axis: Axis) -> tuple[float | None, float | None]:
     return axis.origin and axis.origin / scale, axis.step and axis.step / scale
 
 
-def _with_headers(file: _File, tfile: _File, attrs: dict[str, Any], dt: float | None) -> xr.Dataset:
+def _with_headers(
+    file: _File, tfile: _File, attrs: dict[str, Any], overrides: Overrides
+) -> xr.Dataset:
     name, axis = file.header.name, file.axes[0]
-    layout = np.dtype([(word, tfile.stored) for word in _word_names(tfile)])
     if file.source.path is not None and file.source.path == tfile.source.path:
         raise FormatError(f"{name} is given as both the traces and tfile=; give the traces too")
+    table = header_table(tfile.header, tfile.records(tfile.axes[0].length), tfile.stored)
     if tfile.traces != file.traces:
         raise FormatError(
             f"{tfile.header.name} has headers for {tfile.traces} traces, but {name} has "
             f"{file.traces}; give the tfile= that belongs to these traces"
         )
-    table = words.HeaderTable(tfile.records(tfile.axes[0].length), layout)
-    origin, step = _seconds(axis)
-    if origin is None:
-        origin = words.usual_delay(table.probe())
-    if step is None or step <= 0:
-        step = words.usual_interval(table.probe())
-    time = time_coordinate(name, axis.length, origin, dt or step, axis.label or "Time")
+    o1, step = _seconds(axis)
+    if not overrides.dt:
+        interval = words.usual_interval(probe := table.probe())
+        words.check_one_interval(probe, interval, tfile.header.name)
+        table.read = partial(_read_checked, table.read, interval, tfile.header.name)
+        step = step if step and step > 0 else interval
+    start, noted = first_time(o1, file.header, tfile.header, table, overrides)
+    coordinates = table.coordinates()
+    if "delrt" in coordinates:
+        coordinates["delrt"].encoding[delays.AXIS_START] = noted
+    time = time_coordinate(name, axis.length, start, overrides.dt or step, axis.label or "Time")
     data = xr.Variable(("trace", "time"), file.lazy([file.traces, axis.length]), attrs)
-    return assemble(data, time | table.coordinates(), name, [file.source, tfile.source])
+    return assemble(data, time | coordinates, name, [file.source, tfile.source])
 
 
-def _word_names(tfile: _File) -> list[str]:
-    """The standard words, then those that key1=, key2= and so on name."""
-    header, count = tfile.header, tfile.axes[0].length
-    if tfile.stored.kind != "i" or tfile.stored.itemsize not in (2, 4):
-        raise FormatError(
-            f"{header.name} holds {header.string('data_format')}, but trace headers are integers; "
-            "give the tfile= of sfsegyread, or convert with sfdd type=int"
-        )
-    names = words.NAMES[:count] if count >= words.REVISION_0_WORDS else []
-    if count > _MOST_WORDS or not (names or header.string("key1")):
-        raise FormatError(
-            f"{header.name} has n1={count}, but trace headers have n1={len(words.NAMES)}; "
-            "give the tfile= of sfsegyread, or name the rows with key1=, key2= and so on"
-        )
-    for number in range(1, count - len(names) + 1):
-        name = header.string(f"key{number}") or f"key{number}"
-        while name in (*names, "data", "trace", "time"):
-            name = f"{name}_{number}"
-        names.append(name)
-    return names
+def _read_checked(
+    read: Read, interval: float | None, name: str, indices: NDArray[np.intp]
+) -> NDArray[Any]:
+    words.check_one_interval(headers := read(indices), interval, name)
+    return headers

@@ -16,6 +16,7 @@ from xarray_rsf.atomic import is_special, whole_file
 from xarray_rsf.axes import Axis, axis_of, dimension_names, read_axes
 from xarray_rsf.datapath import PathLike, binary_name, file_status, stream_path
 from xarray_rsf.errors import FormatError
+from xarray_rsf.filenames import expand_home
 from xarray_rsf.header import END, MAX_AXES, RANK, STRUCTURAL, Header, format_header, parse_header
 from xarray_rsf.lazy import blocks
 from xarray_rsf.samples import SampleFormat
@@ -53,7 +54,7 @@ def to_rsf(
         with open(target, "wb") as stream:
             output.to_stream(stream, datapath, out)
     else:
-        output.to_path(Path(target).expanduser(), datapath, out)
+        output.to_path(Path(expand_home(target)), datapath, out)
 
 
 def _samples_of(dataset: xr.Dataset) -> xr.DataArray:

@@ -1,114 +1,156 @@
-"""Read SEG-Y and SU files."""
+"""One SEG-Y or SU file as a `TraceFile`."""
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
-from xarray_rsf import words
-from xarray_rsf.dataset import Readable, assemble, check_interval, opened, time_coordinate
+from xarray_rsf import delays, extension, words
 from xarray_rsf.errors import FormatError, warn
-from xarray_rsf.lazy import lazy_rows
-from xarray_rsf.segy_layout import IBM, SAMPLE_TYPES, Layout, find_layout
+from xarray_rsf.overrides import BYTE_ORDERS, Overrides, format_code, format_name
+from xarray_rsf.sample_check import likeliest_encoding
+from xarray_rsf.segy_layout import find_layout
+from xarray_rsf.segy_samples import IBM, IEEE, decode, sample_bytes
 from xarray_rsf.source import Source
+from xarray_rsf.trace_file import TraceFile
 
-# Header bytes that are no words, kept as coordinates so that they follow their traces.
-EXTENSIONS = "extension_headers"
-SU_FIELDS = "su_fields"
+_TESTED_SAMPLES = 8000  # about this many, from all over the file, test the sample format
+_FEWEST_TESTED_TRACES = 4
+_LONGEST_INTERVAL = 0.032767  # seconds that the word dt can hold
+_SMALLEST_FLOAT = 1 << 24  # a float's bits, read as an integer, are larger than any line number
 
 
-def open_segy(path: Readable, *, dt: float | None = None) -> xr.Dataset:
-    """Open a SEG-Y or SU file lazily, as `data(trace, time)`.
+class SegyFile(TraceFile):
+    """Opening reads the file header, and a few traces to see whether they bear it out."""
 
-    The kind of file, its byte order and its sample format are detected. Times are in
-    seconds and start at the recording delay. Header words are integer coordinates as
-    stored: no scalar is applied to them.
+    def __init__(self, source: Source, overrides: Overrides) -> None:
+        code = None if overrides.format is None else format_code(overrides.format)
+        self.layout = layout = find_layout(source, code)
+        self.records = layout.records
+        super().__init__(source, self.records.count, layout.samples)
+        self.notes += layout.contradictions()
+        self.length_unit = layout.length_unit
+        self.sample_type = np.dtype(np.float64 if sample_bytes(layout.format) == 8 else np.float32)
+        heads = self.records.read_heads(words.probe_indices(self.count), layout.head_bytes)
+        self._choose_words(heads, overrides)
+        self.probe = self._headers_in(heads)
+        self._trace_interval = None if overrides.dt else words.usual_interval(self.probe)
+        words.check_one_interval(self.probe, self._trace_interval, source.name)
+        self.interval = overrides.dt or self._choose_interval()
+        self._encoding = self._choose_encoding(overrides)
+        self.encoding = {
+            "file_header": source.read(0, layout.start),
+            "file_trailer": source.read(source.size - layout.trailer, layout.trailer),
+            "byte_order": layout.order,
+            "sample_format": format_name(self._encoding[0]),
+        }
 
-    Parameters
-    ----------
-    path : path or binary stream
-    dt : float, optional
-        The sample interval in seconds, in place of what the headers say.
-    """
-    check_interval(dt)
-    with opened(path) as (stream, name, _):
-        source, start = Source.from_stream(stream, name)
-    if start:
-        raise FormatError(f"{name} is partly read already; rewind the stream")
-    layout = find_layout(source)
-    table = words.HeaderTable(layout.records, words.segy_layout(layout.order))
-    probe = table.probe()
-    coordinates = table.coordinates()
-    if not layout.start and _has_su_floats(probe):
-        for word in words.NAMES[words.REVISION_0_WORDS :]:
-            del coordinates[word]
-        probe = probe[words.NAMES[: words.REVISION_0_WORDS]]
-        coordinates[SU_FIELDS] = _raw_bytes(layout, words.REVISION_0_BYTES)
-    if layout.extensions:
-        coordinates[EXTENSIONS] = _raw_bytes(layout, words.HEADER_BYTES)
-    step = dt or _interval(layout, probe)
-    time = time_coordinate(name, layout.samples, words.usual_delay(probe), step)
-    dtype = np.float64 if SAMPLE_TYPES[layout.format][1] == "8" else np.float32
-    data = xr.Variable(
-        ("trace", "time"),
-        lazy_rows((layout.records.count, layout.samples), dtype, partial(_read_samples, layout)),
-        encoding={"file_header": source.read(0, layout.start), "byte_order": layout.order},
-    )
-    return assemble(data, time | coordinates, name, [source])
+    def read_headers(self, indices: NDArray[np.intp]) -> NDArray[Any]:
+        headers = self._headers_in(self.records.read_heads(indices, self.layout.head_bytes))
+        words.check_one_interval(headers, self._trace_interval, self.source.name)
+        if not np.isin(headers["ns"], [0, *self.probe["ns"]]).all():
+            warn(
+                f"{self.source.name}: some trace headers give another number of samples (ns) than "
+                f"the rest; all traces are read with {self.samples}, so check those"
+            )
+        return headers
+
+    def read_samples(self, indices: NDArray[np.intp]) -> NDArray[Any]:
+        return decode(self.records.read(indices)[:, self.layout.head_bytes :], *self._encoding)
+
+    def read_raw(self, indices: NDArray[np.intp]) -> NDArray[Any]:
+        raw = self.records.read_heads(indices, self.layout.head_bytes)[:, -self.raw_bytes :]
+        return raw.copy().view(f"S{self.raw_bytes}")[:, 0]
+
+    def _choose_words(self, heads: NDArray[np.uint8], overrides: Overrides) -> None:
+        """Decide which bytes of a trace header are words, by the kind and revision of the file."""
+        layout = self.layout
+        self._layout = words.segy_layout(layout.order)
+        self._replaced: tuple[str, ...] = ()
+        standard = self._headers_in(heads)
+        if layout.is_su and _has_su_floats(standard):
+            self._layout = self._layout[words.NAMES[: words.REVISION_0_WORDS]]
+            self.raw_name = words.SU_FIELDS
+            self.raw_bytes = words.HEADER_BYTES - words.REVISION_0_BYTES
+            return
+        scalars = standard["tscalar"]
+        is_legal = delays.is_time_scalar(scalars).all()
+        if not (layout.revision and is_legal):
+            self._layout = words.without_time_scalar(self._layout)
+            matters = (np.abs(scalars) > 1).any() and any(standard[w].any() for w in words.TIMES)
+            if is_legal and matters and overrides.tscalar is None:
+                scalar = scalars[np.abs(scalars).argmax()]
+                self.notes.append(
+                    f"bytes 215-216 hold {scalar}, but {'SU' if layout.is_su else 'revision 0'} "
+                    f"has no time scalar there; give tscalar={scalar} if it is one"
+                )
+        if layout.extensions:
+            self.raw_name, self.raw_bytes = words.EXTENSIONS, layout.extensions * words.HEADER_BYTES
+            if extension.is_extension_one(raw := heads[:, words.HEADER_BYTES :]):
+                fields = extension.extension_fields(raw, layout.order)
+                self._replaced = extension.replaced_words(fields)
+
+    def _headers_in(self, heads: NDArray[np.uint8]) -> NDArray[Any]:
+        headers = np.ascontiguousarray(heads[:, : words.HEADER_BYTES]).view(self._layout)[:, 0]
+        if not self._replaced:
+            return headers
+        fields = extension.extension_fields(heads[:, words.HEADER_BYTES :], self.layout.order)
+        return extension.extended(headers, fields, self._replaced)
+
+    def _choose_interval(self) -> float | None:
+        of_file, of_traces = self.layout.interval, self._trace_interval
+        if not (of_file and of_traces):
+            return of_file or of_traces
+        if abs(of_file - of_traces) < 0.999 * words.MICROSECOND:  # one is the other, rounded
+            return of_traces if round(of_traces / words.MICROSECOND, 6) % 1 else of_file
+        if of_file <= _LONGEST_INTERVAL:
+            self.notes.append(
+                f"the sample interval is {of_file:g} s in the file header but {of_traces:g} s in "
+                "the trace headers; the first is used unless you give dt="
+            )
+        return of_file
+
+    def _choose_encoding(self, overrides: Overrides) -> tuple[int, str]:
+        layout = self.layout
+        stated = layout.format, BYTE_ORDERS.get(overrides.endian or "", layout.order)
+        if overrides.format or overrides.endian:
+            return stated
+        indices = words.probe_indices(self.count)
+        tested = max(_TESTED_SAMPLES // self.samples, _FEWEST_TESTED_TRACES)
+        indices = indices[:: max(len(indices) // tested, 1)]
+        raw = np.ascontiguousarray(self.records.read(indices)[:, layout.head_bytes :])
+        found = likeliest_encoding(raw, stated)
+        if found is None:
+            raise FormatError(
+                f"{self.source.name}: the samples make no sense as {_described(stated)}, which the "
+                "headers say they are; give format= and endian=, or copy the file again"
+            )
+        if found[1] == stated[1] and {found[0], stated[0]} == {IBM, IEEE}:
+            # Both readings give a trace, and the evidence is statistical, so the user decides.
+            self.notes.append(
+                f"the samples are read as {_described(stated)}, as the file header says, but they "
+                f"look like {_described(found)}; give format={format_name(found[0])} if they are, "
+                f"or format={format_name(stated[0])} to confirm the header"
+            )
+            return stated
+        if found != stated:
+            self.notes.append(
+                f"the headers give the sample format as {_described(stated)}, but the samples are "
+                f"{_described(found)} and are read so; give format= and endian= to choose"
+            )
+        return found
+
+
+def _described(encoding: tuple[int, str]) -> str:
+    name = format_name(encoding[0])
+    name = f"{name.upper()} floats" if name in ("ibm", "ieee") else name
+    return f"{'big' if encoding[1] == '>' else 'little'}-endian {name}"
 
 
 def _has_su_floats(headers: NDArray[Any]) -> bool:
     """Whether SU's own d1, d2 and f2 stand where SEG-Y has cdpx, iline and xline."""
     lines = np.abs(np.concatenate([headers["iline"], headers["xline"]]).astype(np.int64))
-    first = headers["cdpx"].astype(np.int32).view(np.float32)
-    return bool(
-        (lines >= 1 << 24).any() or np.isclose(first * 1e6, headers["dt"])[first > 1e-6].any()
-    )
-
-
-def _interval(layout: Layout, probe: NDArray[Any]) -> float | None:
-    of_file, of_traces = layout.interval, words.usual_interval(probe)
-    if of_file and of_traces and abs(of_file - of_traces) >= 1e-6 and of_file < 0.032768:
-        warn(
-            f"{layout.source.name}: the sample interval is {of_file:g} s in the file header but "
-            f"{of_traces:g} s in the trace headers; the first is used unless you give dt="
-        )
-    return of_file or of_traces
-
-
-def _raw_bytes(layout: Layout, start: int) -> xr.Variable:
-    """Each trace's bytes from `start` up to its samples."""
-    read = partial(_read_raw, layout, start)
-    shape = (layout.records.count,)
-    return xr.Variable("trace", lazy_rows(shape, f"S{layout.head_bytes - start}", read))
-
-
-def _read_raw(layout: Layout, start: int, indices: NDArray[np.intp]) -> NDArray[Any]:
-    raw = layout.records.read_heads(indices, layout.head_bytes)[:, start:]
-    return raw.copy().view(f"S{raw.shape[1]}")
-
-
-def _read_samples(layout: Layout, indices: NDArray[np.intp]) -> NDArray[Any]:
-    raw = layout.records.read(indices)[:, layout.head_bytes :]
-    code = SAMPLE_TYPES[layout.format]
-    if code[1] == "3":
-        padded = np.zeros((len(indices), layout.samples, 4), np.uint8)
-        padded[..., :3] = raw.reshape(len(indices), -1, 3)[..., :: 1 if layout.order == ">" else -1]
-        return padded.view(f">{code[0]}4")[..., 0] >> 8
-    values = raw.view(layout.order + code)
-    return _from_ibm(values) if layout.format == IBM else np.ascontiguousarray(values)
-
-
-def _from_ibm(values: NDArray[Any]) -> NDArray[np.float32]:
-    """Decode IBM floats. segyio would misread the unnormalised ones that some recorders write."""
-    bits = values.astype(np.uint32)
-    result = (bits & 0xFFFFFF).astype(np.float32)
-    powers = (bits >> 22 & 0x1FC).view(np.int32) - (4 * 64 + 24)
-    with np.errstate(over="ignore", under="ignore"):
-        np.ldexp(result, powers, out=result)
-    result.view(np.uint32)[...] |= bits & 0x80000000
-    return result
+    d1 = headers["cdpx"].astype(np.int32).view(np.float32) / np.float64(words.MICROSECOND)
+    return bool((lines >= _SMALLEST_FLOAT).any() or np.isclose(d1, headers["dt"])[d1 > 1].any())

@@ -41,6 +41,7 @@ class Source:
         self.path = path
         self._file = file
         self._shared: str | None = None
+        self._released = False
         self._lock = threading.Lock()
         status = os.fstat(file.fileno())
         self.size = status.st_size
@@ -74,21 +75,34 @@ class Source:
 
     def read(self, start: int, count: int) -> bytes:
         """Up to `count` bytes."""
-        return os.pread(self.descriptor(), count, start)
+        file = self._open_file()
+        return os.pread(file.fileno(), count, start)
 
     def read_into(self, buffer: memoryview, start: int) -> None:
-        while (count := os.preadv(self.descriptor(), [buffer], start)) < len(buffer):
+        file = self._open_file()
+        while (count := os.preadv(file.fileno(), [buffer], start)) < len(buffer):
             if count == 0:
                 raise FormatError(f"{self.name} was cut short after it was opened")
             buffer, start = buffer[count:], start + count
 
-    def descriptor(self) -> int:
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def _open_file(self) -> Source:
+        """This source with its file open; or, once released, a copy that closes when dropped."""
         if self._file.closed and self.path is not None:
+            again = _reopen(self.path, self.name, self._version)
+            if self._released:
+                return again
             with self._lock:
                 if self._file.closed:
-                    again = _reopen(self.path, self.name, self._version)
-                    self._file = io.FileIO(os.dup(again.descriptor()))
-        return self._file.fileno()
+                    self._file = io.FileIO(os.dup(again.fileno()))
+        return self
+
+    def release(self) -> None:
+        """Hold the file open only during each read, as one of thousands must."""
+        self._released = True
+        self.close()
 
     def close(self) -> None:
         if self.path is not None:
@@ -102,8 +116,8 @@ class Source:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.path is not None:
-            return _reopen, (self.path, self.name, self._version)
-        shared = f"/proc/{os.getpid()}/fd/{self.descriptor()}"
+            return _reopen, (self.path, self.name, self._version, self._released)
+        shared = f"/proc/{os.getpid()}/fd/{self.fileno()}"
         if self.size > _LARGEST_PICKLE and os.path.exists(shared):
             return _share, (self._shared or shared, self.name, self._version)
         content = bytearray(self.size)
@@ -111,10 +125,12 @@ class Source:
         return _respool, (content, self.name)
 
 
-def _reopen(path: Path, name: str, version: tuple[int, int]) -> Source:
+def _reopen(path: Path, name: str, version: tuple[int, int], released: bool = False) -> Source:
     source = Source.from_path(path, name)
     if source._version != version:
         raise FormatError(f"{name} has changed since it was opened; open it again")
+    if released:
+        source.release()
     return source
 
 

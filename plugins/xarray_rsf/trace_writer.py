@@ -10,99 +10,81 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xarray_rsf import words
+from xarray_rsf import extension, words
 from xarray_rsf.atomic import whole_file
-from xarray_rsf.axes import axis_of
+from xarray_rsf.axes import Axis, axis_of
 from xarray_rsf.datapath import PathLike
 from xarray_rsf.errors import FormatError, warn
+from xarray_rsf.header_writer import HeaderWriter
 from xarray_rsf.lazy import lazy_rows, read_ahead, spans
+from xarray_rsf.overrides import format_code
 from xarray_rsf.rsf_writer import to_rsf
-from xarray_rsf.segy_layout import FILE_HEADER_BYTES, IEEE, file_fields
-from xarray_rsf.segy_reader import EXTENSIONS, SU_FIELDS
+from xarray_rsf.segy_layout import (
+    BYTE_ORDER_MARK,
+    FILE_HEADER_BYTES,
+    LENGTH_UNITS,
+    TEXT_BYTES,
+    file_fields,
+    revision_of,
+)
+from xarray_rsf.segy_samples import IEEE, encode, sample_bytes
+from xarray_rsf.tfile import AXIS_START_KEY, NO_TIME_SCALAR_KEY
 
 Traces = xr.Dataset | xr.DataArray
-_BATCH = 32768  # traces
+_MOST_SAMPLES, _LONGEST_INTERVAL = 65535, 32767  # what ns and dt (in microseconds) can hold
+_WHOLE_INTERVAL = 1e-4  # relative; single precision leaves errors of less than this
 
 
 def to_tfile(dataset: Traces, path: PathLike, *, datapath: PathLike | None = None) -> None:
     """Write the header words of `data(trace, time)` as the integer RSF file of sfsegyread.
 
     Integer coordinates on `trace` that are no standard word follow the standard ones.
+    The words for the length, interval and delay follow the time coordinate.
     """
     dataset = _as_dataset(dataset)
     extra = [
         str(name)
         for name, value in dataset.coords.items()
         if value.dims == ("trace",) and value.dtype.kind in "iu"
-        if name not in (*words.NAMES, "trace")
+        if name not in (*words.NAMES, words.NO_TIME_SCALAR, "trace")
     ]
     layout = np.dtype([(name, np.int32) for name in words.NAMES + extra])
-    step = axis_of(dataset, "time").step
-    defaults = {"trid": 1, "ns": dataset.sizes["time"], "dt": round(1e6 * (step or 0))}
-    read = partial(_tfile_rows, _Words(dataset, layout, defaults))
-    rows = lazy_rows((dataset.sizes["trace"], layout.itemsize // 4), np.int32, read)
-    keys = {f"key{number}": name for number, name in enumerate(extra, 1)}
-    table = xr.DataArray(xr.Variable(("axis2", "axis1"), rows, keys))
-    to_rsf(table, path, datapath=datapath)
+    headers = HeaderWriter(dataset, layout, os.fspath(path), time_scalar=True)
+    shape = (dataset.sizes["trace"], len(layout))
+    keys: dict[str, Any] = {f"key{number}": name for number, name in enumerate(extra, 1)}
+    if words.NO_TIME_SCALAR in dataset.variables and not headers.uses_time_scalar:
+        keys[NO_TIME_SCALAR_KEY] = 1
+    if (start := axis_of(dataset, "time").origin) is not None:
+        keys[AXIS_START_KEY] = start
+    rows = lazy_rows(shape, np.int32, partial(_tfile_rows, headers))
+    to_rsf(xr.DataArray(xr.Variable(("axis2", "axis1"), rows, keys)), path, datapath=datapath)
 
 
-def to_segy(dataset: Traces, path: PathLike) -> None:
+def _tfile_rows(headers: HeaderWriter, indices: NDArray[np.intp]) -> NDArray[np.int32]:
+    return headers.read(indices).view(np.int32).reshape(len(indices), -1)
+
+
+def to_segy(dataset: Traces, path: PathLike, *, format: str = "ieee") -> None:
     """Write `data(trace, time)` and its header words as SEG-Y, or as SU if `path` ends in .su.
 
-    Samples are IEEE floats. Traces that came from SEG-Y keep its file headers and byte
-    order. The words for the length, interval and delay follow the time coordinate.
+    Traces that came from SEG-Y keep its file headers and byte order. The words for the
+    length, interval and delay follow the time coordinate.
+
+    `format` is the sample format: "ieee", "ibm", "int32", "int16" and so on, or "same" for that
+    of the SEG-Y input. Samples are rounded for an integer format, and clipped with a warning.
     """
-    dataset = _as_dataset(dataset)
-    data = dataset["data"].variable.transpose("trace", "time")
-    if data.dtype.kind not in "iuf" or data.size == 0:
-        raise FormatError(f"{path}: SEG-Y cannot hold {data.dtype} traces of shape {data.shape}")
-    time = axis_of(dataset, "time")
-    interval = round(1e6 * (time.step or 0))
-    if time.length > 65535 or not 0 <= interval <= 32767 or (time.step and not interval):
-        raise FormatError(
-            f"{path}: SEG-Y holds up to 65535 samples at 1 to 32767 microseconds, "
-            f"not {time.length} at {time.step} s; write RSF instead"
-        )
-    if time.step and abs(interval - 1e6 * time.step) > 1e-4 * interval:
-        warn(f"{path}: the sample interval {time.step:g} s is rounded to {interval} microseconds")
-    encoding = dataset.encoding | data.encoding
-    is_su = os.fspath(path).lower().endswith(".su")
-    original = encoding.get("file_header", b"")
-    # Byte order and nameless bytes carry over only to a file of the same kind.
-    alike = "byte_order" in encoding and is_su != bool(original)
-    order = encoding["byte_order"] if alike else "=" if is_su else ">"
-    raw = dataset.variables.get(SU_FIELDS if is_su else EXTENSIONS) if alike else None
-    extension_bytes = 0 if raw is None or is_su else raw.dtype.itemsize
-    head_bytes = words.HEADER_BYTES + extension_bytes
-    source = _Words(dataset, words.segy_layout(order), {"trid": 1})
-    source.fix(ns=time.length, dt=interval)
-    delay = _added_delay(source, time.origin, path)
-    raw_bytes = 0 if raw is None else raw.dtype.itemsize
-    record = np.dtype(
-        {
-            "names": ["raw", "samples"],
-            "formats": [f"S{raw_bytes}", (f"{order}f4", (time.length,))],
-            "offsets": [head_bytes - raw_bytes, head_bytes],
-        }
-    )
-
-    def encode(span: slice) -> memoryview:
-        block = np.zeros(span.stop - span.start, record)
-        headers = source.read_span(span)
-        if delay:
-            counts = np.rint(headers["delrt"] + delay / words.time_unit(headers))
-            headers["delrt"] = _checked("delrt", counts, source.layout["delrt"])
-        rows = block.view(np.uint8).reshape(len(block), -1)
-        rows[:, : words.HEADER_BYTES] = headers.view(np.uint8).reshape(len(block), -1)
-        if raw is not None:
-            block["raw"] = raw[span].values
-        block["samples"] = data[span].values
-        return rows.reshape(-1).data
-
+    output = _Output(_as_dataset(dataset), os.fspath(path), format)
     with whole_file(path) as partial_path, open(partial_path, "wb") as stream:
-        if not is_su:
-            stream.write(_file_header(original, order, data.shape, interval, extension_bytes))
-        stream.writelines(read_ahead(encode, spans(data)))
+        stream.write(output.file_header)
+        stream.writelines(read_ahead(output.records, spans(output.data)))
+        stream.write(output.trailer)
+    if output.clipped:
+        warn(f"{path}: {output.clipped} samples are clipped to fit {output.format}; write ieee")
+
+
+def check_segy_output(dataset: Traces, path: PathLike, *, format: str = "ieee") -> None:
+    """Raise now, before any work, if the file could not hold traces of this length and interval."""
+    _Sampling(_as_dataset(dataset), os.fspath(path), format)
 
 
 def _as_dataset(traces: Traces) -> xr.Dataset:
@@ -112,89 +94,132 @@ def _as_dataset(traces: Traces) -> xr.Dataset:
     return dataset
 
 
-class _Words:
-    """Headers in a given layout, made from a Dataset's variables."""
+class _Sampling:
+    """The samples of a file to be written: their number, interval and format."""
 
-    def __init__(self, dataset: xr.Dataset, layout: np.dtype, defaults: dict[str, int]) -> None:
-        self.layout = layout
-        self.count = dataset.sizes["trace"]
-        self.constants: dict[str, Any] = dict(defaults)
-        self.columns = {}
-        self._batch = (0, np.zeros(0, layout))
-        for name in layout.names or ():
-            if (variable := dataset.variables.get(name)) is None:
-                continue
-            if variable.dims == ("trace",):
-                self.columns[name] = variable
-            elif variable.ndim == 0:
-                self.constants[name] = variable.values
-
-    def fix(self, **constants: int) -> None:
-        self.constants |= constants
-        self.columns = {k: v for k, v in self.columns.items() if k not in constants}
-
-    def read_span(self, span: slice) -> NDArray[Any]:
-        """For one walk through the file. Each word costs a call, so many spans are read at once."""
-        start, headers = self._batch
-        if span.start < start or span.stop > start + len(headers):
-            start, stop = span.start, min(max(span.stop, span.start + _BATCH), self.count)
-            self._batch = start, headers = start, self.read(slice(start, stop))
-        return headers[span.start - start : span.stop - start]
-
-    def read(self, traces: slice | NDArray[np.intp]) -> NDArray[Any]:
-        numbers = np.arange(traces.start, traces.stop) if isinstance(traces, slice) else traces
-        headers = np.zeros(len(numbers), self.layout)
-        headers["tracl"] = numbers + 1
-        columns = {name: column[traces].values for name, column in self.columns.items()}
-        for name, values in (self.constants | columns).items():
-            if np.any(values) or name == "tracl":
-                headers[name] = _checked(name, np.asarray(values), self.layout[name])
-        return headers
+    def __init__(self, dataset: xr.Dataset, name: str, format: str) -> None:
+        self.data = data = dataset["data"].variable.transpose("trace", "time")
+        if data.dtype.kind not in "iuf" or data.size == 0:
+            raise FormatError(
+                f"{name}: SEG-Y cannot hold {data.dtype} traces of shape {data.shape}"
+            )
+        self.time: Axis = axis_of(dataset, "time")
+        self.microseconds = round((self.time.step or 0) / words.MICROSECOND, 6)
+        self.interval = round(self.microseconds)
+        too_fine = self.microseconds and not self.interval
+        if (
+            self.time.length > _MOST_SAMPLES
+            or too_fine
+            or not 0 <= self.interval <= _LONGEST_INTERVAL
+        ):
+            raise FormatError(
+                f"{name}: SEG-Y holds up to {_MOST_SAMPLES} samples at 1 to {_LONGEST_INTERVAL} "
+                f"microseconds, not {self.time.length} at {self.time.step} s; write RSF instead"
+            )
+        if abs(self.interval - self.microseconds) <= _WHOLE_INTERVAL * self.interval:
+            self.microseconds = self.interval
+        self.is_su = name.lower().endswith(".su")
+        self.encoding = dataset.encoding | data.encoding
+        if format == "same":
+            format = "ieee" if self.is_su else self.encoding.get("sample_format", "ieee")
+        self.format, self.code = format, format_code(format)
+        if self.is_su and self.code != IEEE:
+            raise FormatError(f"{name}: SU holds only IEEE floats, not {format}; write SEG-Y")
 
 
-def _tfile_rows(source: _Words, indices: NDArray[np.intp]) -> NDArray[np.int32]:
-    return source.read(indices).view(np.int32).reshape(len(indices), -1)
+class _Output(_Sampling):
+    """The bytes of a SEG-Y or SU file."""
 
-
-def _checked(name: str, values: NDArray[Any], dtype: np.dtype) -> NDArray[Any]:
-    limits = np.iinfo(dtype)
-    if values.dtype.kind not in "iub" and not (values == np.rint(values)).all():
-        raise FormatError(f"the header word {name} is not whole; round it, or scale it by scalco")
-    if values.min() < limits.min or values.max() > limits.max:
-        raise FormatError(
-            f"the header word {name} runs from {values.min()} to {values.max()}, "
-            f"which its {dtype.itemsize} bytes cannot hold"
+    def __init__(self, dataset: xr.Dataset, name: str, format: str) -> None:
+        super().__init__(dataset, name, format)
+        self.dataset, self.clipped = dataset, 0
+        original = self.encoding.get("file_header", b"")
+        # The byte order, and bytes that are no words, carry over only to a file of the same kind.
+        alike = "byte_order" in self.encoding and self.is_su != bool(original)
+        self.order = self.encoding["byte_order"] if alike else "=" if self.is_su else ">"
+        raw_name = words.SU_FIELDS if self.is_su else words.EXTENSIONS
+        self.raw = dataset.variables.get(raw_name) if alike else None
+        self.raw_start = words.RAW_OFFSETS[raw_name]
+        has_scalar = not self.is_su and (
+            not original or revision_of(original) > 0 or words.column(dataset, "tscalar").any()
         )
-    return values
+        self.headers = HeaderWriter(dataset, words.segy_layout(self.order), name, has_scalar)
+        self.trailer = self.encoding.get("file_trailer", b"") if alike else b""
+        self.file_header = b"" if self.is_su else self._file_header(original)
+        if self.microseconds != self.interval:
+            is_kept = not self.is_su and revision_of(self.file_header) == 2
+            warn(
+                f"{name}: the sample interval {self.time.step:g} s is rounded to {self.interval} "
+                f"microseconds{' for programs that do not read revision 2' if is_kept else ''}"
+            )
+
+    def records(self, span: slice) -> memoryview:
+        """The headers and samples of consecutive traces."""
+        count = span.stop - span.start
+        raw_end = 0 if self.raw is None else self.raw_start + self.raw.dtype.itemsize
+        head_bytes = max(words.HEADER_BYTES, raw_end)
+        rows = np.empty((count, head_bytes + self.time.length * sample_bytes(self.code)), np.uint8)
+        headers = self.headers.read_span(span)
+        rows[:, : words.HEADER_BYTES] = headers.view(np.uint8).reshape(count, -1)
+        if self.raw is not None:
+            raw = rows[:, self.raw_start : raw_end]
+            raw[:] = np.ascontiguousarray(self.raw[span].values).view(np.uint8).reshape(count, -1)
+            if extension.is_extension_one(raw):
+                self._update_extension(extension.extension_fields(raw, self.order), span)
+        rows[:, head_bytes:], clipped = encode(self.data[span].values, self.code, self.order)
+        self.clipped += clipped
+        return rows.reshape(-1).data
+
+    def _update_extension(self, fields: NDArray[Any], span: slice) -> None:
+        """A field in use overrules the standard word, so it must follow any change to that word."""
+        part = self.dataset.isel(trace=span)
+        scalar_of = {w: scalar for scalar, group in words.SCALED_LENGTHS.items() for w in group}
+        sampling = {"ns": self.time.length, "dt": self.microseconds}
+        for word in fields.dtype.names or ():
+            used = fields[word] != 0
+            if word in sampling:
+                fields[word][used] = sampling[word]
+            elif word in part.variables and used.any():
+                scalar = words.column(part, scalar_of.get(word, ""))
+                fields[word][used] = words.scaled(words.column(part, word), scalar)[used]
+
+    def _file_header(self, original: bytes) -> bytes:
+        was = revision_of(original) if original else 0
+        if self.microseconds != self.interval and not self.headers.has_unassigned:
+            revision = 2  # the first that can state an interval such as 62.5 microseconds
+        elif original:
+            revision = max(was, self.headers.uses_time_scalar)
+        else:
+            revision = 0 if self.headers.has_unassigned else 1
+        header = bytearray(original or _new_file_header(revision))
+        fields = file_fields(header, self.order)
+        if revision > was:  # what stood in the fields of later revisions would now be believed
+            header[3500:FILE_HEADER_BYTES] = bytes([revision]).ljust(100, b"\0")
+            fields["fixed_length"] = 1
+            fields["texts"] = (len(header) - FILE_HEADER_BYTES) // TEXT_BYTES
+            if revision == 2:
+                header[3260:3300] = bytes(40)
+                fields["byte_order"] = BYTE_ORDER_MARK
+        if not original:
+            codes = {unit: code for code, unit in LENGTH_UNITS.items()}
+            fields["length_unit"] = codes.get(self.dataset["data"].attrs.get("length_unit", ""), 0)
+        fields["interval"], fields["samples"] = self.interval, self.time.length
+        fields["format"] = self.code
+        if revision == 2:
+            fields["long_samples"] = 0
+            fields["long_interval"] = 0 if self.microseconds == self.interval else self.microseconds
+            self.trailer = self.trailer[: len(self.trailer) // TEXT_BYTES * TEXT_BYTES]
+            fields["trailers"] = len(self.trailer) // TEXT_BYTES
+            fields["traces"] = self.data.shape[0] if fields["traces"] else 0
+            if self.raw is None:
+                fields["extensions"] = 0
+                if not header[3501]:  # revision 2.0 counts them in four bytes
+                    fields["more_extensions"] = 0
+        return bytes(header)
 
 
-def _added_delay(source: _Words, origin: float | None, path: PathLike) -> float:
-    """Seconds by which the first sample is later than the headers say, as after a slice."""
-    if origin is None:
-        return 0.0
-    probe = source.read(words.probe_indices(source.count))
-    delay = round(origin - words.usual_delay(probe), 9)
-    counts = delay / words.time_unit(probe)
-    if np.abs(counts - np.rint(counts)).max() > 1e-3:
-        warn(f"{path}: the first time, {origin:g} s, is rounded to fit the header word delrt")
-    return delay
-
-
-def _file_header(
-    original: bytes, order: str, shape: tuple[int, ...], interval: int, extension_bytes: int
-) -> bytearray:
-    header = bytearray(original)
-    if not original:
-        notes = {1: "WRITTEN BY XARRAY_RSF", 39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
-        text = "".join(f"C{line:2} {notes.get(line, '')}".ljust(80) for line in range(1, 41))
-        header = bytearray(text.encode("cp037").ljust(FILE_HEADER_BYTES, b"\0"))
-    fields = file_fields(header, order)
-    fields["interval"], fields["samples"], fields["format"] = interval, shape[1], IEEE
-    if not original:
-        fields["revision"] = fields["fixed_length"] = 1
-    elif fields["revision"] == 2:
-        fields["long_samples"] = fields["long_interval"] = fields["trailers"] = 0
-        fields["traces"] = shape[0] if fields["traces"] else 0
-        if not extension_bytes:
-            header[3506 : 3508 if header[3501] else 3510] = bytes(2 if header[3501] else 4)
-    return header
+def _new_file_header(revision: int) -> bytes:
+    names = {0: "", 1: "SEG Y REV1", 2: "SEG-Y_REV2.0"}
+    notes = {1: "WRITTEN BY XARRAY_RSF", 39: names[revision], 40: "END TEXTUAL HEADER"}
+    text = "".join(f"C{line:2} {notes.get(line, '')}".ljust(80) for line in range(1, 41))
+    return text.encode("cp037").ljust(FILE_HEADER_BYTES, b"\0")

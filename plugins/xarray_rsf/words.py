@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import threading
 import weakref
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,8 +13,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xarray_rsf.lazy import lazy_rows
-from xarray_rsf.source import Records
+from xarray_rsf.errors import FormatError
+from xarray_rsf.lazy import Read, lazy_rows
 
 HEADER_BYTES = 240
 # Runs of words of one width in bytes, in the order of the SEG-Y trace header, which they fill.
@@ -38,8 +39,23 @@ _RUNS = [
 ]
 WIDTHS = {name: width for width, names in _RUNS for name in names.split()}
 NAMES = list(WIDTHS)
+OFFSETS = dict(zip(NAMES, itertools.accumulate(WIDTHS.values(), initial=0), strict=False))
 # Later words came with revision 1 of SEG-Y; SU has fields of its own in their place.
 REVISION_0_WORDS, REVISION_0_BYTES = NAMES.index("cdpx"), 180
+# The words that scalco, scalel and tscalar apply to.
+COORDINATES = ("sx", "sy", "gx", "gy", "cdpx", "cdpy")
+ELEVATIONS = ("gelev", "selev", "sdepth", "gdel", "sdel", "swdep", "gwdep")
+TIMES = ("sut", "gut", "sstat", "gstat", "tstat", "laga", "lagb", "delrt", "muts", "mute")
+SCALED_LENGTHS = {"scalco": COORDINATES, "scalel": ELEVATIONS}
+# The coordinate that holds bytes 215-216 where they are no time scalar; tscalar is then zero.
+NO_TIME_SCALAR = "unass215"
+# Coordinates for header bytes that are no words, so that those follow their traces to a writer.
+EXTENSIONS, SU_FIELDS = "extension_headers", "su_fields"
+RAW_OFFSETS = {EXTENSIONS: HEADER_BYTES, SU_FIELDS: REVISION_0_BYTES}
+MICROSECOND = 1e-6  # the unit of the word dt
+_DEAD = (2, 3)  # values of trid
+_PROBED = 64  # headers that stand for the whole file when it is opened
+_GOLDEN_RATIO = 0.618033988749895  # its multiples scatter evenly, and fall in step with no gather
 _BLOCK = 8192  # headers read at once: about 2 MB
 _LATEST_BLOCKS = 8  # blocks kept with all their words, for a writer that asks for each in turn
 _KEPT_WHOLE = 200_000  # traces; of a larger file, only the words in _GEOMETRY stay in memory
@@ -55,9 +71,50 @@ def segy_layout(order: str) -> np.dtype:
     )
 
 
+def record_type(fields: Mapping[str, tuple[str, int]], order: str, size: int) -> np.dtype:
+    """A record of `size` bytes, from the type and offset of each field."""
+    return np.dtype(
+        {
+            "names": list(fields),
+            "formats": [order + kind for kind, _ in fields.values()],
+            "offsets": [offset for _, offset in fields.values()],
+            "itemsize": size,
+        }
+    )
+
+
+def without_time_scalar(layout: np.dtype) -> np.dtype:
+    """The same record, with tscalar renamed so that it scales nothing."""
+    names = layout.names or ()
+    return np.dtype([(NO_TIME_SCALAR if n == "tscalar" else n, layout[n]) for n in names])
+
+
+def column(headers: NDArray[Any] | xr.Dataset, word: str) -> NDArray[Any]:
+    """One word of each trace, from an array of headers or a Dataset; zeros if it is absent."""
+    if isinstance(headers, xr.Dataset):
+        values = headers.variables[word].values if word in headers.variables else 0
+        return np.broadcast_to(values, headers.sizes["trace"])
+    return headers[word] if word in (headers.dtype.names or ()) else np.zeros(len(headers), int)
+
+
+def constant_word(count: int, value: int) -> xr.Variable:
+    """A word that is the same on every trace, and takes no memory."""
+    return xr.Variable("trace", lazy_rows((count,), np.int32, partial(_filled, value)))
+
+
+def _filled(value: int, indices: NDArray[np.intp]) -> NDArray[np.int32]:
+    return np.full(len(indices), value, np.int32)
+
+
+def scaled(values: NDArray[Any], scalar: NDArray[Any]) -> NDArray[np.float64]:
+    """SEG-Y's rule: a positive scalar multiplies, a negative one divides, and zero means one."""
+    size = np.maximum(np.abs(scalar.astype(float)), 1)
+    return np.where(scalar < 0, values / size, values * size)
+
+
 def probe_indices(count: int) -> NDArray[np.intp]:
     """A few traces from all over a file, whose headers stand for the rest when it is opened."""
-    scattered = (np.arange(1, 64) * 0.618033988749895 % 1 * count).astype(np.intp)
+    scattered = (np.arange(1, _PROBED) * _GOLDEN_RATIO % 1 * count).astype(np.intp)
     return np.unique(np.concatenate([[0, min(1, count - 1), count - 1], scattered]))
 
 
@@ -78,37 +135,30 @@ def is_auxiliary(code: NDArray[Any]) -> NDArray[np.bool_]:
     return ((code >= 4) & (code <= 10)) | ((code >= 18) & (code <= 21))
 
 
-def seismic(headers: NDArray[Any]) -> NDArray[Any]:
-    """The headers that are not of auxiliary traces, unless all of them are."""
-    if "trid" not in (headers.dtype.names or ()):
-        return headers
-    ordinary = ~is_auxiliary(headers["trid"])
-    return headers[ordinary] if ordinary.any() else headers
-
-
-def time_unit(headers: NDArray[Any]) -> NDArray[np.float64]:
-    """Seconds in one count of each header's times. Old files keep other things in tscalar."""
-    if "tscalar" not in (headers.dtype.names or ()):
-        return np.full(len(headers), 1e-3)
-    scalar = headers["tscalar"].astype(float)
-    scalar[~np.isin(np.abs(scalar), [10, 100, 1000, 10000])] = 1
-    return 1e-3 * np.where(scalar < 0, -1 / scalar, scalar)
-
-
-def usual_delay(headers: NDArray[Any]) -> float:
-    """The time of the first sample of most seismic traces, in seconds."""
-    if "delrt" not in (headers.dtype.names or ()):
-        return 0.0
-    headers = seismic(headers)
-    return usual((headers["delrt"] * time_unit(headers)).round(9))
+def is_seismic(headers: NDArray[Any] | xr.Dataset) -> NDArray[np.bool_]:
+    """Which traces are not auxiliary; all of them, if all are."""
+    ordinary = ~is_auxiliary(column(headers, "trid"))
+    return ordinary if ordinary.any() else ~ordinary
 
 
 def usual_interval(headers: NDArray[Any]) -> float | None:
     """The sample interval of most seismic traces, in seconds."""
-    if "dt" not in (headers.dtype.names or ()):
-        return None
-    intervals = seismic(headers)["dt"]
-    return usual(intervals[intervals > 0]) / 1e6 or None
+    intervals = column(headers, "dt")[is_seismic(headers)]
+    return usual(intervals[np.isfinite(intervals) & (intervals > 0)]) / 1e6 or None
+
+
+def check_one_interval(headers: NDArray[Any], interval: float | None, name: str) -> None:
+    """Refuse live traces whose word dt gives another interval. A blank word gives none."""
+    if interval is None:
+        return
+    stated, trid = column(headers, "dt"), column(headers, "trid")
+    differs = (stated > 0) & (np.abs(stated - interval / MICROSECOND) > 1.5)  # beyond rounding
+    if differs.any() and (differs := differs & ~is_auxiliary(trid) & ~np.isin(trid, _DEAD)).any():
+        raise FormatError(
+            f"{name}: the sample interval is {interval:g} s in most trace headers but "
+            f"{stated[differs][0] * MICROSECOND:g} s in some; resample those traces, or give dt= "
+            "if only their headers are wrong"
+        )
 
 
 class HeaderTable:
@@ -119,13 +169,14 @@ class HeaderTable:
     its geometry words; the others, and small scattered selections, are read again when asked for.
     """
 
-    def __init__(self, records: Records, layout: np.dtype) -> None:
-        self.records = records
+    def __init__(self, count: int, layout: np.dtype, read: Read) -> None:
+        self.count = count
         self.layout = layout
+        self.read = read  # gives whole headers, straight from the file
         self._blocks: dict[int, _Packed] = {}
         self._latest: dict[int, _Packed] = {}
         self._lock = threading.Lock()
-        if records.count > _KEPT_WHOLE:
+        if count > _KEPT_WHOLE:
             _LARGE_TABLES.add(self)
 
     def forget(self) -> None:
@@ -133,24 +184,30 @@ class HeaderTable:
             self._blocks, self._latest = {}, {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return HeaderTable, (self.records, self.layout)
-
-    def read(self, indices: NDArray[np.intp]) -> NDArray[Any]:
-        """Whole headers, straight from the file."""
-        return self.records.read_heads(indices, self.layout.itemsize).view(self.layout)[:, 0]
+        return HeaderTable, (self.count, self.layout, self.read)
 
     def probe(self) -> NDArray[Any]:
-        return self.read(probe_indices(self.records.count))
+        return self.read(probe_indices(self.count))
 
-    def coordinates(self) -> dict[str, xr.Variable]:
-        shape = (self.records.count,)
+    def coordinates(self, standard: Sequence[str] = ()) -> dict[str, xr.Variable]:
+        """A lazy variable for each word, and zeros for the `standard` ones that the file lacks."""
+        stored = self.layout.names or ()
+        if NO_TIME_SCALAR in stored:
+            standard = [*standard, "tscalar"]
         return {
-            name: xr.Variable("trace", lazy_rows(shape, np.int32, partial(self.word, name)))
-            for name in self.layout.names or ()
+            name: self._variable(name) if name in stored else constant_word(self.count, 0)
+            for name in dict.fromkeys([*standard, *stored])
         }
 
-    def word(self, name: str, indices: NDArray[np.intp]) -> NDArray[np.int32]:
-        column = np.empty(len(indices), np.int32)
+    def _variable(self, name: str) -> xr.Variable:
+        rows = lazy_rows((self.count,), self._type(name), partial(self.word, name))
+        return xr.Variable("trace", rows)
+
+    def _type(self, name: str) -> type:
+        return np.float64 if self.layout[name].kind == "f" else np.int32
+
+    def word(self, name: str, indices: NDArray[np.intp]) -> NDArray[Any]:
+        values: NDArray[Any] = np.empty(len(indices), self._type(name))
         numbers = (indices // _BLOCK).astype(np.int32)
         order = None if (numbers[1:] >= numbers[:-1]).all() else np.argsort(numbers)
         numbers = numbers if order is None else numbers[order]
@@ -158,30 +215,30 @@ class HeaderTable:
         for begin, end in itertools.pairwise(edges):
             where = slice(begin, end) if order is None else order[begin:end]
             number = int(numbers[begin])
-            is_sparse = end - begin < _BLOCK // 16 and self.records.count > _KEPT_WHOLE
+            is_sparse = end - begin < _BLOCK // 16 and self.count > _KEPT_WHOLE
             if is_sparse and name not in self._blocks.get(number, ()):
-                column[where] = self.read(indices[where])[name]
+                values[where] = self.read(indices[where])[name]
                 continue
             least, differences = self._packed(number, name)
             if differences is None:
-                column[where] = least
+                values[where] = least
             else:
-                column[where] = differences[indices[where] % _BLOCK].astype(np.int64) + least
-        return column
+                values[where] = differences[indices[where] % _BLOCK] + np.int64(least)
+        return values
 
     def _packed(self, number: int, name: str) -> tuple[int, Any]:
         with self._lock:
             for held in (self._blocks, self._latest):
                 if name in held.get(number, ()):
                     return held[number][name]
-            end = min((number + 1) * _BLOCK, self.records.count)
+            end = min((number + 1) * _BLOCK, self.count)
             block = self._latest[number] = _pack(self.read(np.arange(number * _BLOCK, end)))
             if len(self._latest) > _LATEST_BLOCKS:
                 del self._latest[next(iter(self._latest))]
             self._blocks[number] = {
                 word: packed
                 for word, packed in block.items()
-                if self.records.count <= _KEPT_WHOLE or word in _GEOMETRY or packed[1] is None
+                if self.count <= _KEPT_WHOLE or word in _GEOMETRY or packed[1] is None
             }
             return block[name]
 
@@ -202,7 +259,11 @@ def _pack(headers: NDArray[Any]) -> _Packed:
     fields: Any = headers.dtype.fields
     for (name, (dtype, start)), value in zip(fields.items(), headers[0].item(), strict=True):
         packed[name] = (value, None)
-        if any(varies[start : start + dtype.itemsize]):
+        if not any(varies[start : start + dtype.itemsize]):
+            continue
+        if dtype.kind == "f":
+            packed[name] = (0, headers[name].copy())
+        else:
             values = headers[name].astype(np.int64)
             least = int(values.min())
             values -= least

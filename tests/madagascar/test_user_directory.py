@@ -42,7 +42,7 @@ def test_every_program_is_installed_with_the_package_and_its_engines(root):
     assert "stackpower" in output(root / "bin/sfapplystatics", "--version")
     code = "from importlib.metadata import *; print(*entry_points(group='xarray.backends').names)"
     engines = output(sys.executable, "-S", "-c", code, PYTHONPATH=str(root / "site"))
-    assert sorted(engines.split()) == ["rsf", "segy"]
+    assert sorted(engines.split()) == ["rsf", "seg2", "segy"]
 
 
 @pytest.mark.skipif(not SITES, reason="RSFROOT names no Madagascar")

@@ -197,8 +197,8 @@ def test_the_interval_comes_from_dt_then_d1_then_the_words():
 def test_a_wrong_tfile_is_refused():
     with pytest.raises(FormatError, match=r"h\.rsf has headers for 11 traces.*has 12"):
         open_rsf(save(), tfile=save_headers(11))
-    with pytest.raises(FormatError, match="integers"):
-        open_rsf(save(), tfile=save())
+    with pytest.raises(FormatError, match="integers or floats"):
+        open_rsf(save(), tfile=save("n1=5 n2=6", name="h.rsf", kind="native_complex"))
     with pytest.raises(FormatError, match="both the traces and tfile="):
         open_rsf(save_headers(), tfile="h.rsf")
     with pytest.raises(FormatError, match="n1=91"):

@@ -36,13 +36,15 @@ def test_our_tfile_is_that_of_sfsegyread(tmp_path):
 
 
 @files("segy/obspy/*_first_trace")
-def test_against_obspy(path):
+def test_against_obspy(path, recwarn):
     expected = np.load(f"{path}.npy".replace(".su_", ".sgy_"))
     np.testing.assert_array_equal(open_segy(path)["data"].values.ravel(), expected.ravel())
+    # A twelfth of that file's IBM floats are unnormalised, as IEEE floats would seem to be.
+    assert len(recwarn) == path.name.startswith("00001034")
 
 
 @files("segy/segyio/*.sgy", "text", "rotated-small-rev2")
-def test_against_segyio(path):
+def test_against_segyio(path, recwarn):
     dataset = open_segy(path)
     endian = "little" if "lsb" in path.name else "big"
     with segyio.open(path, ignore_geometry=True, endian=endian) as file:
@@ -52,6 +54,7 @@ def test_against_segyio(path):
             np.testing.assert_array_equal(
                 dataset[word], file.attributes(getattr(segyio.su, word))[:]
             )
+    assert len(recwarn) == path.name.startswith("Format")  # their traces state a stale length
 
 
 @files("segy/segyio/*.su")

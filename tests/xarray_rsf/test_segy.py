@@ -103,15 +103,16 @@ def test_intervals_that_disagree_are_reported():
 def test_the_delay_is_that_of_the_seismic_traces(scalar, start):
     trid = [4, 5, 6, 7, 1, 1, 1]
     path = save(tscalar=scalar, trid=trid, delrt=np.where(np.equal(trid, 1), 250, 0))
-    assert open_segy(path)["time"][0] == start
+    assert open_segy(patch(path, 3500, b"\1"))["time"][0] == start
 
 
 @pytest.mark.parametrize(
     ("place", "content"),
     [(3220, b"\0\0"), (3220, b"\0\x63"), (3504, b"\0\x07"), (3504, b"\xff\xff")],
 )
-def test_a_stale_binary_header_is_overruled(place, content):
+def test_a_stale_binary_header_is_overruled(place, content, recwarn):
     np.testing.assert_array_equal(open_segy(patch(save(), place, content))["data"], VALUES)
+    assert len(recwarn) == (content == b"\0\x63")  # only that one contradicts the traces
 
 
 def test_extended_texts_that_mark_their_own_end():
@@ -192,7 +193,7 @@ def test_words_stand_where_segyio_has_them():
             assert file.header[0][getattr(segyio.su, name)] == NAMES.index(name) + 1
 
 
-@pytest.mark.parametrize(("word", "value"), [("sstat", 40_000), ("sx", 0.5), ("gx", 2**31)])
+@pytest.mark.parametrize(("word", "value"), [("sstat", 40_000), ("cdp", 0.5), ("gx", 2**31)])
 def test_a_word_that_does_not_fit_is_refused(word, value):
     with pytest.raises(FormatError, match=word):
         to_segy(open_segy(save()).assign_coords({word: ("trace", [value] * 7)}), "b.sgy")

@@ -60,7 +60,10 @@ class Program(Generic[Files, Options]):
     run: Callable[[Files, Options, Progress], None]
 
     def declarations(self) -> list[Declaration]:
-        return self.files.declarations() + self.options.declarations()
+        """Each parameter once. One that both classes declare goes to `files`."""
+        own = self.files.declarations()
+        names = {entry.name for entry in own}
+        return own + [entry for entry in self.options.declarations() if entry.name not in names]
 
     def __call__(self, arguments: Sequence[str] | None = None) -> int:
         """Run on the command line's words, and return the exit status."""
