@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 import sys
 import sysconfig
 from functools import cache
@@ -10,6 +11,7 @@ from importlib import import_module, util
 from pathlib import Path
 from typing import Any
 
+from scons_rsf import commands
 from xarray_rsf.datapath import find_datapath
 
 # What Python programs need beyond the few variables that Madagascar passes on.
@@ -38,6 +40,8 @@ def environment() -> Any:
         env = Environment(tools=[], ENV={**os.environ, "DATAPATH": _datapath()})
     path = [os.path.dirname(sys.executable), sysconfig.get_path("scripts")]
     env["ENV"]["PATH"] = os.pathsep.join([*path, os.environ.get("PATH", ""), env["ENV"]["PATH"]])
+    env["ESCAPE"] = shlex.quote  # SCons's own quoting lets the shell run what is in backticks
+    env[commands.QUOTING_FUNCTION] = commands.shell_words
     env.Decider(_changed)
     return env
 

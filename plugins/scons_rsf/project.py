@@ -45,14 +45,16 @@ def Flow(
     targets, sources = _names(target, suffix), _names(source, src_suffix)
     env = environment()
     if script := commands.step_script(flow):
-        action = f"{_PYTHON} -m scons_rsf.step $TARGETS -- $SOURCES -- {commands.one_line(flow)}"
+        action = f"{_PYTHON} -m scons_rsf.step $TARGETS -- $SOURCES -- {commands.step_line(flow)}"
         shown = f"{commands.one_line(flow)} -> $TARGETS"
         nodes = env.Command(targets, sources, _action(action, shown))
         programs = source_files(Path(script).absolute(), [Path.cwd(), Path.cwd().parent])
     else:
         line, programs = commands.resolve(flow, prefix if rsfflow else "", env["ENV"]["PATH"])
+        if commands.needs_quotes(os.path.abspath(str(name)) for name in (*targets, *sources)):
+            line = commands.with_quoted_files(line)
         if madagascar():
-            names = [str(name) for name in targets], [str(name) for name in sources]
+            names = [list(map(_as_text, files)) for files in (targets, sources)]
             nodes = env.Flow(*names, line, stdout, stdin, rsfflow, suffix, prefix, "", **more)
         else:
             if unknown := sorted(set(more) - _SCHEDULING):
@@ -61,10 +63,10 @@ def Flow(
             writing = {1: " > $TARGET", 0: " > /dev/null"}.get(stdout, "")
             nodes = env.Command(targets, sources, reading + line + writing)
     if nodes:  # Madagascar returns nothing for a flow that it has split
-        env.Depends(nodes, [env.File(str(path)) for path in programs])
-        for header in (name for name in map(str, targets) if name.endswith(".rsf")):
+        env.Depends(nodes, [env.fs.File(str(path)) for path in programs])
+        for header in (name for name in map(str, nodes) if name.endswith(".rsf")):
             for datapath in (env["ENV"]["DATAPATH"], None):  # a local .datapath outranks ours
-                env.Clean(nodes, binary_name(Path(header), datapath, None))
+                env.Clean(nodes, env.fs.File(binary_name(Path(header), datapath, None)))
         env.Default(nodes)
     return nodes
 
@@ -141,7 +143,7 @@ def End() -> None:
         action = _action(f"{_PYTHON} -m scons_rsf.typeset $SOURCE $TARGET", "$SOURCE -> $TARGET")
         paper = env.Command("paper.pdf", "paper.typ", action)
         styles = sorted([*Path.cwd().glob("*.typ"), *Path.cwd().parent.glob("*.typ")])
-        env.Depends(paper, _paper_inputs + [env.File(str(path)) for path in styles])
+        env.Depends(paper, _paper_inputs + [env.fs.File(str(path)) for path in styles])
         env.Default(paper)
     env.Alias("lock", [])
     env.Alias("test", [])
@@ -156,10 +158,18 @@ def _action(command: Any, shown: str | None) -> Any:
 
 
 def _names(names: Names, suffix: str) -> list[Any]:
-    """File names with their suffixes. An SCons node stays as it is."""
+    """File names with their suffixes and with ~ expanded. An SCons node stays as it is."""
     words = names.split() if isinstance(names, str) else names or ()
-    words = [os.fspath(word) if isinstance(word, Path) else word for word in words]
-    return [w + suffix if isinstance(w, str) and "." not in w else w for w in words]
+    words = [_as_text(word) if isinstance(word, Path) else word for word in words]
+    return [
+        os.path.expanduser(word) + suffix * ("." not in word) if isinstance(word, str) else word
+        for word in words
+    ]
+
+
+def _as_text(name: Any) -> str:
+    """A node or a Path as a string, in which SCons would otherwise expand each `$`."""
+    return name if isinstance(name, str) else str(name).replace("$", "$$")
 
 
 def _switch(name: str) -> bool:

@@ -130,7 +130,8 @@ class _StoredWord:
         for name, offset in words.RAW_OFFSETS.items():
             if name in dataset.variables:
                 stored[offset] = dataset.variables[name], dataset.variables[name].dtype.str
-        parts, position, skipped = [], start, 0
+        parts: list[tuple[xr.Variable, str]] = []
+        position, skipped = start, 0
         for offset, (variable, kind) in sorted(stored.items()):
             end = offset + np.dtype(kind).itemsize
             if offset <= position < min(end, start + sample_bytes(code)):

@@ -30,8 +30,10 @@ def lazy_rows(shape: Sequence[int], dtype: DTypeLike, read: Read, row_axes: int 
     They count through the first `row_axes` axes in C order. The result pickles if `read` does.
     Assigning to it loads it first.
     """
-    rows = _RowArray(tuple(shape), np.dtype(dtype), read, row_axes)
-    return indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(rows))
+    rows: Any = indexing.LazilyIndexedArray(
+        _RowArray(tuple(shape), np.dtype(dtype), read, row_axes)
+    )
+    return indexing.CopyOnWriteArray(rows)
 
 
 class _RowArray(BackendArray):

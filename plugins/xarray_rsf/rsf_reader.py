@@ -59,14 +59,21 @@ def open_rsf(
     overrides = Overrides(dt, t0, scalco=scalco, scalel=scalel, tscalar=tscalar, words=words)
     file = _File.open(source)
     attrs = {**file.header.extras(), "history": file.header.text}
-    if callable(tfile) and not hasattr(tfile, "tag"):  # an m8r.File can be called too
-        tfile = tfile(_plain(file, attrs, dt, t0))
-    if tfile is not None:
-        return override_headers(_with_headers(file, _File.open(tfile), attrs, overrides), overrides)
+    is_function = callable(tfile) and not hasattr(tfile, "tag")  # an m8r.File can be called too
+    chosen: Any = tfile
+    if (chosen := chosen(_plain(file, attrs, dt, t0)) if is_function else chosen) is not None:
+        traces = _with_headers(file, _File.open(chosen), attrs, overrides)
+        return override_headers(traces, overrides)
     if words or overrides.scalars():
         key = "words" if words else next(iter(overrides.scalars()))
         raise FormatError(f"{file.header.name} has no header words for {key}=; give tfile=")
     return _plain(file, attrs, dt, t0)
+
+
+def tfile_words(tfile: Readable) -> dict[str, xr.Variable]:
+    """The header words in a tfile, as lazy variables, for traces that are open already."""
+    file = _File.open(tfile)
+    return header_table(file.header, file.records(file.axes[0].length), file.stored).coordinates()
 
 
 def _plain(file: _File, attrs: dict[str, Any], dt: float | None, t0: float | None) -> xr.Dataset:

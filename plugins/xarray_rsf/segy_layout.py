@@ -230,11 +230,10 @@ def _layouts_in_order(
         interval = float(fields["long_interval"]) or interval
         # Revision 2.0 counts them in four bytes, and 2.1 in the first two.
         extensions = int(fields["extensions"] or (0 if header[3501] else fields["more_extensions"]))
-        counts = {
-            "stated_traces": int(fields["traces"]),
-            "stated_trailers": int(fields["trailers"]),
-        }
-        stated = replace(stated, extensions=extensions, **counts)
+        traces, trailers = int(fields["traces"]), int(fields["trailers"])
+        stated = replace(
+            stated, extensions=extensions, stated_traces=traces, stated_trailers=trailers
+        )
         if fields["start"] >= FILE_HEADER_BYTES:
             starts = [min(int(fields["start"]), source.size)]
     elif revision == 0 and starts[0] > FILE_HEADER_BYTES:

@@ -25,7 +25,7 @@ _RECORDS_A_READ = 256  # of shorter records, so that one read stays within a blo
 
 def scratch_folder() -> str:
     """Madagascar's TMPDATAPATH, else the system's folder for temporary files."""
-    folder = os.environ.get("TMPDATAPATH", "")
+    folder = os.path.expanduser(os.environ.get("TMPDATAPATH", ""))
     return folder if os.path.isdir(folder) else tempfile.gettempdir()
 
 

@@ -127,7 +127,7 @@ def _dataset(joined: JoinedFiles, name: str) -> xr.Dataset:
         ("trace", "time"),
         lazy_rows((*shape, first.samples), np.dtype(joined.sample_type), joined.read_samples),
         {"length_unit": joined.length_unit} if joined.length_unit else {},
-        dict(first.encoding),
+        first.encoding | {"files": [(file.source.name, file.count) for file in joined.files]},
     )
     return assemble(data, time | coordinates, name, [file.source for file in joined.files])
 

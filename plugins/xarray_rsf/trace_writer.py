@@ -50,7 +50,7 @@ def to_tfile(dataset: Traces, path: PathLike, *, datapath: PathLike | None = Non
     ]
     layout = np.dtype([(name, np.int32) for name in words.NAMES + extra])
     headers = HeaderWriter(dataset, layout, os.fspath(path), time_scalar=True)
-    shape = (dataset.sizes["trace"], len(layout))
+    shape = (dataset.sizes["trace"], len(words.NAMES + extra))
     keys: dict[str, Any] = {f"key{number}": name for number, name in enumerate(extra, 1)}
     if words.NO_TIME_SCALAR in dataset.variables and not headers.uses_time_scalar:
         keys[NO_TIME_SCALAR_KEY] = 1
@@ -140,7 +140,7 @@ class _Output(_Sampling):
         raw_name = words.SU_FIELDS if self.is_su else words.EXTENSIONS
         self.raw = dataset.variables.get(raw_name) if alike else None
         self.raw_start = words.RAW_OFFSETS[raw_name]
-        has_scalar = not self.is_su and (
+        has_scalar = not self.is_su and bool(
             not original or revision_of(original) > 0 or words.column(dataset, "tscalar").any()
         )
         self.headers = HeaderWriter(dataset, words.segy_layout(self.order), name, has_scalar)
