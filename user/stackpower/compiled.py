@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import os
+import pickle
 import sys
 import zlib
 from collections.abc import Callable
@@ -13,9 +15,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import NullCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+if os.environ.get("NUMBA_CACHE_DIR", "").startswith("~"):  # Numba would make a folder of that name
+    os.environ["NUMBA_CACHE_DIR"] = os.path.expanduser(os.environ["NUMBA_CACHE_DIR"])
+    numba.config.reload_config()
 
 # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
 _FASTMATH = {"reassoc", "contract", "nsz", "arcp"}
@@ -42,18 +49,60 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """A kernel's cache files. Whatever is damaged in them counts as absent, and is compiled again.
+
+    Numba would run damaged machine code, or old code if it saved its index and then found the
+    disk full. So each entry carries a checksum, and says which source and types it was made for.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        entry = dumps((key, self._source_stamp, data))
+        super().save(key, (zlib.crc32(entry), entry))
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # unpickling damaged bytes can raise anything
+            checksum, entry = super().load(key)
+            if checksum == zlib.crc32(entry):
+                made_for, stamp, data = pickle.loads(entry)
+                return data if (made_for, stamp) == (key, self._source_stamp) else None
+        return None
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return {key: name for key, name in super()._load_index().items() if name.isprintable()}
+        return {}
+
+
+class _KernelCache(FunctionCache):
+    """Numba's cache, made safe against upgrades, damage and a full disk."""
+
+    told = False
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Numba renews a cached kernel only when the kernel's own file changes. Add the files of
+        # the kernels that it calls, or an upgrade could leave their old code in use.
+        stamp = self._cache_file._source_stamp, _imported_kernel_checksums(function.__module__)
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError as error:
+            if not _KernelCache.told:
+                _KernelCache.told = True
+                logging.getLogger("stackpower").info(
+                    f"the kernels cannot be kept in {self.cache_path} ({error.strerror}); to start "
+                    "later runs sooner, set NUMBA_CACHE_DIR to a writable folder with free space"
+                )
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, vectorised, free of the interpreter lock and cached on disk."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the home directory can be written
-        return cast(Function, numba.njit(**options)(function))
-    # Numba renews a cached kernel only when the kernel's own file changes. Add the files of the
-    # kernels that it calls, or an upgrade could leave their old code in use.
-    with suppress(AttributeError):
-        index = compiled._cache._cache_file
-        index._source_stamp = (index._source_stamp, _imported_kernel_checksums(function.__module__))
+    compiled: Any = numba.njit(nogil=True, fastmath=_FASTMATH, error_model="numpy")(function)
+    with suppress(RuntimeError):  # neither the install nor the home directory can be written
+        compiled._cache = _KernelCache(function)
     return cast(Function, compiled)
 
 

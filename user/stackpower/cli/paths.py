@@ -7,14 +7,16 @@ import stat
 import sys
 from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
+from stackpower.cli.startup import redirect_to_null
 from stackpower.errors import InputError
 from stackpower.parameters import Declaration
 from xarray_rsf import FormatError
 from xarray_rsf.atomic import is_special
 from xarray_rsf.datapath import binary_name, find_binary, stream_path
-from xarray_rsf.header import read_header
+from xarray_rsf.filenames import trace_files
+from xarray_rsf.header import naming_fault, read_header
 
 
 class _Use(NamedTuple):
@@ -24,6 +26,7 @@ class _Use(NamedTuple):
     role: str
     remedy: str = ""
     created: bool = True  # false for standard output, which the shell has opened already
+    is_binary: bool = False  # an RSF header will name it
 
 
 def check_paths(
@@ -38,11 +41,14 @@ def check_paths(
     inputs = [*_inputs(named), *(_Use(path, "par=") for path in also_read)]
     taken = {_identity(use.path): use.role for use in inputs}
     for use in _outputs(named, values.get("datapath"), values.get("out")):
-        if is_special(use.path):
-            continue
+        if is_special(use.path) and not stat.S_ISFIFO(os.stat(use.path).st_mode):
+            continue  # a terminal or /dev/null can take any number of outputs
         if (identity := _identity(use.path)) in taken:
             raise InputError(f"{use.path} is both {taken[identity]} and {use.role}; {use.remedy}")
-        if use.created and (fault := _write_fault(use.path)):
+        fault = naming_fault(str(use.path)) if use.is_binary else ""
+        if use.created and not is_special(use.path):
+            fault = fault or _write_fault(use.path)
+        if fault:
             raise InputError(f"{use.path} cannot be written, since {fault}; {use.remedy}")
         taken[identity] = use.role
 
@@ -52,9 +58,12 @@ def _inputs(named: list[tuple[Declaration, Any]]) -> Iterator[_Use]:
     for entry, value in named:
         if entry.file != "in":
             continue
-        if entry.name == "tfile" and not os.path.exists(value) and _is_piped():
+        if entry.name == "segy":
+            yield from (_Use(file, "segy=") for file in [value, *_segy_files(value)])
+            continue
+        if entry.name in ("tfile", "head") and not os.path.exists(value) and _is_pipe(sys.stdin):
             # sfsegyread, earlier in the pipe, has yet to write it. It is read when the pipe ends.
-            yield _Use(value, "tfile=")
+            yield _Use(value, f"{entry.name}=")
         elif entry.kind == "Path" and (os.path.isdir(value) or not os.path.exists(value)):
             fault = "a folder, not a file" if os.path.isdir(value) else "no such file"
             raise InputError(f"{value}: {fault}; check {entry.name}=")
@@ -72,11 +81,33 @@ def _inputs(named: list[tuple[Declaration, Any]]) -> Iterator[_Use]:
             yield _Use(binary, f"the binary of {role}")
 
 
-def _is_piped() -> bool:
+def _segy_files(value: Path) -> list[Path]:
     try:
-        return stat.S_ISFIFO(os.fstat(sys.stdin.fileno()).st_mode)
+        return trace_files(value)
+    except FileNotFoundError as error:
+        raise InputError(f"{error.filename}: no such file; check segy=") from None
+
+
+def _is_pipe(stream: IO[Any]) -> bool:
+    try:
+        return stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode)
     except (OSError, ValueError, AttributeError):
         return False
+
+
+def divert_named_stdout(declarations: list[Declaration], values: dict[str, Any]) -> dict[str, Path]:
+    """Give a piped standard output to the parameter that names it, as segyout=/dev/stdout does.
+
+    Returns that parameter with a new name for the pipe. What the program itself writes to
+    standard output is dropped, since it would follow in the same pipe.
+    """
+    for entry in declarations if _is_pipe(sys.stdout) else ():
+        named = entry.file == "out" and values.get(entry.name)
+        if named and os.path.exists(named) and os.path.samestat(os.stat(named), os.fstat(1)):
+            pipe = os.dup(1)
+            redirect_to_null(1)
+            return {entry.name: Path(f"/dev/fd/{pipe}")}
+    return {}
 
 
 def _outputs(
@@ -87,18 +118,18 @@ def _outputs(
         yield _Use(path, "standard output", "redirect to another name", created=False)
         if binary := binary_name(path, datapath, out):
             remedy = elsewhere if out is None else "give out= another name"
-            yield _Use(binary, "the binary of standard output", remedy)
+            yield _Use(binary, "the binary of standard output", remedy, is_binary=True)
     for entry, value in named:
         if entry.file != "out":
             continue
         yield _Use(value, f"{entry.name}=", f"give {entry.name}= another name")
-        is_rsf = "RSF" in entry.help or Path(value).suffix == ".rsf"
+        is_rsf = entry.help.startswith("RSF") or Path(value).suffix == ".rsf"
         if (
             is_rsf
             and not is_special(value)
             and (binary := binary_name(Path(value), datapath, None))
         ):
-            yield _Use(binary, f"the binary of {entry.name}=", elsewhere)
+            yield _Use(binary, f"the binary of {entry.name}=", elsewhere, is_binary=True)
 
 
 def _identity(path: str | Path) -> Hashable:

@@ -6,19 +6,18 @@ import logging
 import os
 import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from types import FrameType
-from typing import Any, Generic, NoReturn, TypeVar
+from typing import Any, Generic, TypeVar
 
 from stackpower import __version__
-from stackpower.cli.paths import check_paths
+from stackpower.cli.paths import check_paths, divert_named_stdout
 from stackpower.cli.progress import ProgressBar
 from stackpower.cli.selfdoc import self_documentation
+from stackpower.cli.signals import interrupted_by_signals
 from stackpower.cli.startup import (
     fill_closed_streams,
     import_xarray_without_dask,
@@ -105,6 +104,8 @@ class Program(Generic[Files, Options]):
         files = self.files.from_keywords({k: v for k, v in values.items() if k in own})
         options = self.options.from_keywords({k: v for k, v in values.items() if k not in own})
         check_paths(self.declarations(), values, also_read=par_files)
+        if own_process and (piped := divert_named_stdout(self.files.declarations(), values)):
+            files = self.files.from_keywords(files.keywords() | piped)
         if not values.get("verb", True):
             bar.shown = False
             logging.getLogger("stackpower").setLevel(logging.WARNING)
@@ -130,10 +131,7 @@ def _messages_and_signals(bar: ProgressBar) -> Iterator[None]:
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.showwarning = show
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, signal.SIGHUP):
-                if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-                    stack.callback(signal.signal, number, signal.signal(number, _terminate))
+        stack.enter_context(interrupted_by_signals())
         try:
             yield
         finally:
@@ -148,11 +146,6 @@ class _LogHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.say(record.getMessage())
-
-
-def _terminate(number: int, frame: FrameType | None) -> NoReturn:
-    # Unwind as for Ctrl-C, so that half-written files are taken away.
-    raise KeyboardInterrupt(number)
 
 
 def _error_message(error: Exception) -> str | None:

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stackpower.errors import DataWarning, InputError
-from stackpower.files.text import parse_number, read_text
+from stackpower.files.cells import parse_number
+from stackpower.files.text import read_text
 from stackpower.parameters import Declaration, check_names
+from xarray_rsf.filenames import expand_home
 
 _YES, _NO = {"y", "yes", "true", "1"}, {"n", "no", "false", "0"}
 _MISSPELLING = 0.85  # difflib's likeness at which a word counts as a parameter's name
@@ -72,7 +74,7 @@ def _expand(
         if key.lower() != "par":
             yield _Word(key.lower(), text, origin)
         elif text:
-            path = Path(text).expanduser()
+            path = Path(expand_home(text))
             if path.resolve() in opened:
                 raise InputError(f"{origin}{path} includes itself through par=; remove that word")
             yield _Word("par", str(path), origin)
@@ -132,7 +134,9 @@ def _convert(declaration: Declaration, text: str) -> Any:
             f"it gives the {declaration.description}"
         ) from None
     if kind == "Path":
-        return Path(text).expanduser()
+        return Path(expand_home(text))
+    if declaration.file or text.startswith("~/"):
+        return expand_home(text)
     return text.lower() if declaration.choices else text
 
 

@@ -8,11 +8,25 @@ import json
 import math
 import os
 import re
+import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stackpower.errors import InputError
+from stackpower.errors import DataWarning, InputError
+from stackpower.files.cells import (
+    BLANKS,
+    ambiguous_cell,
+    decimal_mark,
+    null_values,
+    parse_cell,
+    parse_number,
+    split_number,
+)
+from stackpower.files.units import METRES, UNITS, attach_units, split_heading
+from xarray_rsf.filenames import expand_home
 
 if TYPE_CHECKING:
     import numpy as np
@@ -21,18 +35,14 @@ PathLike = str | os.PathLike[str]
 LARGEST_TEXT = 256 * 2**20  # bytes; anything larger was named by mistake
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|[ _](ms|s))?", re.DOTALL)
-# Numbers whose thousands a spreadsheet has parted with a comma, a point or a space.
-_THOUSANDS = r"[-+\u2212]?[1-9]\d{{0,2}}([{}]\d{{3}})+([{}]\d*)?"
-_GROUPED = {mark: re.compile(_THOUSANDS.format(mark, other)) for mark, other in (",.", ".,")}
-_SPACED = re.compile(_THOUSANDS.format(" '\u2019\u202f", ".,"))
-_BLANKS = ("", "nan", "na", "n/a", "#n/a")
+_HEADING_WITHIN = 200  # lines; titles and notes may come before the heading
+_LONGEST_HEADING = 10_000  # characters
+_CSV: dict[str, Any] = {"skipinitialspace": True}
 
 
 def read_text(path: PathLike) -> str:
     """A text file in UTF-8, UTF-16, UTF-32 or Windows' Western code page, with plain line ends."""
-    with open(path, "rb") as file:
+    with open(expand_home(path), "rb") as file:
         raw = file.read(4096)
         if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError(f"{path} is a workbook or an archive; save it as CSV or plain text")
@@ -63,16 +73,6 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
-def parse_number(text: str, *, decimal_comma: bool = True) -> float:
-    """A typed number; ValueError for anything else. A lone comma may be the decimal mark."""
-    text = text.strip().replace("\u2212", "-").replace("\u2013", "-")
-    if decimal_comma:
-        text = text.replace(",", ".")
-    if not _NUMBER.fullmatch(text) or not math.isfinite(number := float(text)):
-        raise ValueError(text)
-    return number
-
-
 def read_columns(
     path: PathLike,
     required: Sequence[str],
@@ -81,36 +81,220 @@ def read_columns(
     words: Collection[str] = (),
     blank: Collection[str] = (),
     seconds: Collection[str] = (),
+    milliseconds: Collection[str] = (),
+    length_unit: str | None = None,
     aliases: Mapping[str, str] | None = None,
+    ignored: Collection[str] = (),
+    unheaded: Sequence[Sequence[str]] = (),
 ) -> dict[str, np.ndarray]:
     """The named columns of a table, as arrays. Optional ones that it lacks are left out.
 
-    Columns hold floats, apart from those in `words`, which hold text. Only those in `blank`
-    may have empty cells, which become NaN. A column in `seconds` is converted if its heading
-    says ms. The entry "line" gives each row's line in the file, for messages.
+    The entry "line" gives each row's line in the file, for messages.
+
+    Parameters
+    ----------
+    words
+        Columns of text. All others hold floats.
+    blank
+        Columns that may have empty cells and null values such as -999.25, which become NaN.
+        A row with a null in any other column is left out, with a warning.
+    seconds, milliseconds
+        Columns of times, by the unit that they have unless their heading gives another.
+        Both are returned in seconds.
+    length_unit
+        "m" or "ft", if known: lengths and speeds whose headings give a unit are converted to it.
+    ignored
+        Columns that are not wanted, and need no warning that says so.
+    unheaded
+        For a table with no heading, the names of its columns, for each number of them.
     """
     import numpy as np
 
-    lines = read_text(path).split("\n")
-    start, delimiter, headings = _find_heading(path, lines, required, aliases or {})
-    names = [name for name, _ in headings]
-    rows = _rows(path, lines, start, delimiter, len(names))
-    columns: dict[str, np.ndarray] = {"line": np.array(list(rows))}
-    wanted = [name for name in (*required, *optional) if name in names]
-    numeric = [names.index(name) for name in wanted if name not in words]
-    mark = _decimal_mark(row[place] for row in rows.values() for place in numeric)
-    mark = mark or ("." if delimiter == "," else "")
+    table = _Table.read(path, required, aliases or {}, unheaded, (*required, *optional))
+    wanted = [name for name in dict.fromkeys((*required, *optional)) if name in table.names]
     for name in wanted:
-        if names.count(name) > 1:
+        if table.names.count(name) > 1:
             raise InputError(f"{path} has two columns called {name}; remove one")
-        cells = {line: row[names.index(name)] for line, row in rows.items()}
+    numeric = [name for name in wanted if name not in words]
+    table.check_commas(numeric, [name for name in required if name not in (*blank, *words)])
+    table.warn_of_unused([*required, *optional], ignored)
+
+    columns = {"line": np.array(list(table.rows))}
+    numeric = [name for name in numeric if name in required or any(table.cells(name).values())]
+    times = dict.fromkeys(seconds, "s") | dict.fromkeys(milliseconds, "ms")
+    mark = decimal_mark(cell for name in numeric for cell in table.cells(name).values())
+    divisors = _unit_divisors(table, numeric, times, length_unit)
+    kept = np.ones(len(table.rows), bool)
+    for name in wanted:
         if name in words:
-            columns[name] = np.array([_unguard(cell) for cell in cells.values()], object)
-        elif name in required or any(cells.values()):
-            columns[name] = np.array(_numbers(path, name, cells, mark, name in blank))
-            if name in seconds and headings[names.index(name)][1] in ("ms", "msec"):
-                columns[name] /= 1000
-    return columns
+            columns[name] = np.array([_unguard(c) for c in table.cells(name).values()], object)
+        elif name in numeric:
+            values = np.array(table.numbers(name, mark, name in blank, times.get(name, "")))
+            nulls = _nulls(table, name, values, name in blank)
+            columns[name] = np.where(nulls, np.nan, values) / divisors[name]
+            kept &= ~nulls | (name in blank)
+    if not kept.any():
+        raise InputError(f"{path} has a null value in every row; fill it in")
+    return {name: values[kept] for name, values in columns.items()}
+
+
+@dataclass(frozen=True)
+class _Table:
+    """A table's cells as text. `rows` are by line number, and may be shorter than the heading."""
+
+    path: PathLike
+    delimiter: str
+    names: list[str]
+    units: list[str]
+    rows: dict[int, list[str]]
+
+    @classmethod
+    def read(
+        cls,
+        path: PathLike,
+        required: Sequence[str],
+        aliases: Mapping[str, str],
+        unheaded: Sequence[Sequence[str]],
+        known: Collection[str],
+    ) -> _Table:
+        lines = read_text(path).split("\n")
+        try:
+            start, delimiter, headings = _find_heading(path, lines, required, aliases, known)
+        except InputError:
+            if not (found := _find_first_row(lines, unheaded)):
+                raise
+            start, delimiter, headings = found
+        rows = _rows(path, lines, start, delimiter, [name for name, _ in headings])
+        line, first = next(iter(rows.items()))
+        under = [split_heading(f"({cell.lower().strip('()[]')})")[1] for cell in first]
+        if len(rows) > 1 and any(under) and all(unit in UNITS or not unit for unit in under):
+            del rows[line]  # a second line of the heading, which gives the units
+            pairs = zip(headings, [*under, *[""] * len(headings)], strict=False)
+            headings = [(name, unit or below) for (name, unit), below in pairs]
+        return cls(path, delimiter, [h[0] for h in headings], [h[1] for h in headings], rows)
+
+    def unit(self, name: str) -> str:
+        return self.units[self.names.index(name)]
+
+    def cells(self, name: str) -> dict[int, str]:
+        place = self.names.index(name)
+        return {line: row[place] if place < len(row) else "" for line, row in self.rows.items()}
+
+    def check_commas(self, numeric: Sequence[str], never_empty: Collection[str]) -> None:
+        if self.delimiter != ",":
+            return
+        width = max(place for place, name in enumerate(self.names, 1) if name)
+        places = [self.names.index(name) for name in numeric]
+        may_spill = self.names[width - 1] not in never_empty
+        if split := split_number(self.rows, width, places, may_spill):
+            raise InputError(
+                f"{self.path}, line {split[0]}: {split[1]} looks like one number cut in two; "
+                "where commas part the cells, write numbers with a decimal point and no comma"
+            )
+
+    def warn_of_unused(self, known: Sequence[str], ignored: Collection[str]) -> None:
+        """Numbers that vary under an unknown heading may be a wanted column, misnamed."""
+        unused = [
+            name
+            for name in dict.fromkeys(self.names)
+            if name and name not in (*known, *ignored)
+            if len({cell for cell in self.cells(name).values() if _is_number(cell)}) > 1
+        ]
+        if unused:
+            absent = [name for name in known if name not in self.names]
+            nearest = [near for name in unused for near in get_close_matches(name, absent, 1, 0.5)]
+            hint = f"; was {nearest[0]} meant?" if nearest else ""
+            _warn(
+                f"{self.path}: the column {', '.join(name[:40] for name in unused[:8])} is not "
+                f"used, since only {', '.join(known)} are known{hint}"
+            )
+
+    def numbers(
+        self, name: str, usual_mark: str, may_be_blank: bool, time_unit: str
+    ) -> list[float]:
+        """`usual_mark` is the table's decimal mark, for a column that does not show its own."""
+        cells = self.cells(name)
+        mark = decimal_mark(cells.values()) or usual_mark
+        unit = UNITS.get(self.unit(name) or time_unit)
+        # No record is a thousand seconds long, so 1,600 s can only be 1.6 s.
+        if not mark and not (time_unit and unit == UNITS["s"]):
+            mark = "." if self.delimiter == "," else ""
+            is_large = unit in (UNITS["m/s"], UNITS["ft/s"]) or self.delimiter == ";"
+            if not mark and (cell := ambiguous_cell(cells.values(), is_large)):
+                line, digits = min(n for n in cells if cells[n] == cell), re.sub("[.,]", "", cell)
+                raise InputError(
+                    f"{self.path}, line {line}: {name} is {cell}, which can be read two ways; "
+                    f"write {digits} or {parse_number(cell):.4f}"
+                )
+        values = []
+        for line, cell in cells.items():
+            try:
+                is_blank = may_be_blank and cell.lower() in BLANKS
+                values.append(math.nan if is_blank else parse_cell(cell, mark))
+            except ValueError:
+                fault = f"is {cell[:40]!r}" if cell else "is empty"
+                raise InputError(
+                    f"{self.path}, line {line}: {name} {fault}; give a number"
+                ) from None
+        return values
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, DataWarning, stacklevel=4)
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        parse_cell(cell, decimal_mark([cell]))
+    except ValueError:
+        return False
+    return True
+
+
+def _nulls(table: _Table, name: str, values: np.ndarray, may_be_blank: bool) -> np.ndarray:
+    """Which rows hold a null value. A station may well be numbered 9999."""
+    import numpy as np
+
+    found = null_values(values.tolist(), is_position=name.endswith(("x", "y", "offset")))
+    nulls = np.isin(values, [value for value in found if name != "id" or value < 0])
+    if nulls.any():
+        line, more = list(table.rows)[nulls.argmax()], int(nulls.sum()) - 1
+        _warn(
+            f"{table.path}, line {line}{f' and {more} more' if more else ''}: {name} is "
+            f"{table.cells(name)[line]}, which is taken as a null value, so the "
+            + ("cell counts as empty" if may_be_blank else "row is left out")
+        )
+    return nulls
+
+
+def _unit_divisors(
+    table: _Table, names: Sequence[str], times: Mapping[str, str], length_unit: str | None
+) -> dict[str, float]:
+    """What to divide each column by, to get seconds and one unit of length."""
+    divisors, lengths = dict.fromkeys(names, 1.0), {}
+    for name in names:
+        written = table.unit(name)
+        unit = UNITS.get(written)
+        if name in times:
+            if unit and unit.kind != "time":
+                raise InputError(f"{table.path}: {name} is in {written}, but must be a time")
+            divisors[name] = (unit or UNITS[times[name]]).per_second
+        if unit and unit.length:
+            lengths[name] = unit.length
+        elif written and not (unit and (name in times or unit.per_second == 1)):
+            _warn(f"{table.path}: the unit of {name} ({written[:40]}) is not known and not applied")
+    common = length_unit or next((unit for unit in METRES if unit in lengths.values()), "m")
+    if not length_unit and "ft" in lengths.values() and "m" not in lengths.values():
+        common = "ft"
+    for name, unit_name in lengths.items():
+        divisors[name] = METRES[common] / METRES[unit_name]
+    headed = ", ".join(f"{n} ({table.unit(n)})" for n, unit in lengths.items() if unit != "m")
+    if not length_unit and common != "m":
+        _warn(f"{table.path} has {headed}, which is right only if the coordinates are in {common}")
+    elif other := [n for n, unit in lengths.items() if ("ft" in unit) != ("ft" in common)]:
+        headed = ", ".join(f"{name} ({table.unit(name)})" for name in other)
+        _warn(f"{table.path}: {headed} is converted, since the coordinates seem to be in {common}")
+    return divisors
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -119,25 +303,30 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, **_CSV), [])]
 
 
-_CSV: dict[str, Any] = {"skipinitialspace": True}
+_Heading = tuple[int, str, list[tuple[str, str]]]  # its line, the delimiter, and names with units
 
 
 def _find_heading(
-    path: PathLike, lines: list[str], required: Sequence[str], aliases: Mapping[str, str]
-) -> tuple[int, str, list[tuple[str, str]]]:
-    """The heading's line number, its delimiter, and each column's name and unit."""
+    path: PathLike,
+    lines: list[str],
+    required: Sequence[str],
+    aliases: Mapping[str, str],
+    known: Collection[str],
+) -> _Heading:
+    def heading_of(cell: str) -> tuple[str, str]:
+        name, unit = (cell, "") if cell in known or cell in aliases else split_heading(cell)
+        return aliases.get(name, name), unit
+
     best: set[str] = set()
     found = None
-    for number, line in enumerate(lines[:200], 1):
+    for number, line in enumerate(lines[:_HEADING_WITHIN], 1):
+        text = line[:_LONGEST_HEADING].lstrip("#").lower()
         for delimiter in _DELIMITERS:
-            text = line[:10000].lstrip("#").lower()
-            if delimiter == " ":
-                text = re.sub(r"\s+(?=[(\[])", "", text)
-            matches = [_HEADING.fullmatch(cell) for cell in _cells(text, delimiter)]
-            headings = [(aliases.get(m[1], m[1]), m[2] or m[3] or "") for m in matches if m]
-            named = set(required) & {name for name, _ in headings}
-            best = max(best, named, key=len)
-            if len(named) == len(required):
+            cells = _cells(attach_units(text) if delimiter == " " else text, delimiter)
+            headings = [heading_of(cell) for cell in cells]
+            names = {name for name, _ in headings}
+            best = max(best, names.intersection(required), key=len)
+            if names.issuperset(required) and names.intersection(known):
                 found = (number, delimiter, headings)
                 break
         else:
@@ -146,18 +335,39 @@ def _find_heading(
                 break
     if found:
         return found
-    missing = ", ".join(name for name in required if name not in best)
-    raise InputError(f"{path} has no column {missing}; its heading must name {','.join(required)}")
+    missing = ", ".join(name for name in required or known if name not in best)
+    raise InputError(
+        f"{path} has no column {missing}; its heading must name {','.join(required or known)}"
+    )
+
+
+def _find_first_row(lines: list[str], unheaded: Sequence[Sequence[str]]) -> _Heading | None:
+    """A heading for the first line of nothing but numbers, unless it has one that is not known."""
+    above = ""
+    for number, line in enumerate(lines[:_HEADING_WITHIN] if unheaded else ()):
+        # The comma comes last, since "0,5 606,4" is two numbers.
+        for delimiter in (";", "\t", "|", " ", ","):
+            cells = _cells(line[:_LONGEST_HEADING].rstrip(f"{delimiter} \t"), delimiter)
+            if len(cells) < 2 or not all(_is_number(c) and not c.endswith(",") for c in cells):
+                continue
+            names = next((names for names in unheaded if len(names) == len(cells)), None)
+            headed = _cells(above.rstrip(f"{delimiter} \t"), delimiter)
+            if names is None or (len(headed) == len(cells) and not re.search(r"\d", above)):
+                return None
+            return number, delimiter, [(name, "") for name in names]
+        if re.match(r"\s*[-+]?\.?\d[^a-zA-Z]*[\s,;|]", line):  # a damaged row is no title
+            return None
+        above = line if line.strip(" \t,;") and not line.lstrip().startswith("#") else above
+    return None
 
 
 def _rows(
-    path: PathLike, lines: list[str], start: int, delimiter: str, width: int
+    path: PathLike, lines: list[str], start: int, delimiter: str, names: Sequence[str]
 ) -> dict[int, list[str]]:
-    """The cells under the heading, by line number."""
+    """The cells under line `start`, by line number."""
     rows = {}
-    heading = _cells(lines[start - 1], delimiter)
-    while width > 1 and len(heading) >= width and not heading[width - 1]:
-        width -= 1
+    heading = _cells(lines[start - 1], delimiter) if start else []
+    width = max(place for place, name in enumerate(names, 1) if name)
     body = lines[start:]
     if delimiter == " ":
         body = [line.replace("\t", " ").strip() for line in body]
@@ -169,49 +379,19 @@ def _rows(
             cells = [cell.strip() for cell in row]
             if any(cell.count("\n") and delimiter in cell.partition("\n")[2] for cell in cells):
                 raise csv.Error
-            if any(cells[width:]):
-                raise InputError(
-                    f"{path}, line {line}: more cells than the heading has; where commas part "
-                    "the cells, write numbers with decimal points"
-                )
             if any(cells) and cells != heading:
-                rows[line] = cells + [""] * (len(heading) - len(cells))
+                if any(cells[width:]):
+                    raise InputError(
+                        f"{path}, line {line}: more cells than the heading has; where commas part "
+                        "the cells, write numbers with decimal points"
+                    )
+                rows[line] = cells
             line = start + reader.line_num + 1
     except csv.Error:
         raise InputError(f"{path}, line {line}: a quotation mark is not closed; mend it") from None
     if not rows:
         raise InputError(f"{path} has a heading but no rows; fill it in")
     return rows
-
-
-def _decimal_mark(cells: Iterable[str]) -> str:
-    """The mark that most cells show to be decimal, as 0,5 does and 1,500 does not; or none."""
-    shown = [
-        mark
-        for cell in cells
-        for mark, grouped in _GROUPED.items()
-        if mark in cell and not grouped.fullmatch(cell) and re.search(r"\d", cell)
-    ]
-    return max(".,", key=shown.count) if shown else ""
-
-
-def _numbers(
-    path: PathLike, name: str, cells: dict[int, str], usual_mark: str, may_be_blank: bool
-) -> list[float]:
-    """`usual_mark` is the table's decimal mark, for a column that does not show its own."""
-    grouping = {".": ",", ",": "."}.get(_decimal_mark(cells.values()) or usual_mark, " ")
-    values = []
-    for line, cell in cells.items():
-        text = re.sub("[ '\u2019\u202f]", "", cell) if _SPACED.fullmatch(cell) else cell
-        if grouping in _GROUPED and _GROUPED[grouping].fullmatch(text):
-            text = text.replace(grouping, "")
-        try:
-            blank = may_be_blank and cell.lower() in _BLANKS
-            values.append(math.nan if blank else parse_number(text))
-        except ValueError:
-            fault = f"is {cell[:40]!r}" if cell else "is empty"
-            raise InputError(f"{path}, line {line}: {name} {fault}; give a number") from None
-    return values
 
 
 def _guard(cell: Any) -> Any:
@@ -230,7 +410,7 @@ def write_csv(path: PathLike, columns: Mapping[str, Iterable[Any]]) -> None:
     cells = [[_guard(_plain(cell)) for cell in column] for column in columns.values()]
     with (
         whole_file(Path(path)) as temporary,
-        open(temporary, "w", encoding="utf-8", newline="") as file,
+        open(temporary, "w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         csv.writer(file, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
 
