@@ -17,6 +17,7 @@ from typing import IO, Any
 from xarray_rsf.errors import FormatError, warn
 
 END = b"\x0c\x0c\x04"  # between a header and the samples packed behind it
+WRITER = "xarray_rsf"  # stands where Madagascar puts its version, in a line of history
 MAX_AXES = 9
 MAX_HEADER_BYTES = 16 << 20
 MAX_VALUE_BYTES = 1000  # Madagascar's line buffer can be as short as 1024
@@ -147,7 +148,7 @@ def _signature() -> str:
     program, folder, user, host = map(
         _plain, [program or "python", os.path.basename(os.getcwd()), user, socket.gethostname()]
     )
-    return f"xarray_rsf\t{program}\t{folder}:\t{user}@{host}\t{time.ctime()}"
+    return f"{WRITER}\t{program}\t{folder}:\t{user}@{host}\t{time.ctime()}"
 
 
 def _plain(text: str) -> str:

@@ -68,7 +68,7 @@ class Seg2File(TraceFile):
         super().__init__(source, len(traces), traces[0].samples)
         self.interval = overrides.dt or self._interval(traces)
         self.length_unit, length = _UNITS.get(keywords.get("UNITS", "").upper(), (None, 1.0))
-        self.probe = self.headers = self._headers(traces, length)
+        self.header_type, self.headers = _HEADER_TYPE, self._headers(traces, length)
         self._places = [(trace.start, trace.size, trace.format) for trace in traces]
         self._factors = [
             (self._numbers(trace, "DESCALING_FACTOR")[0] if descale else 1) or 1 for trace in traces

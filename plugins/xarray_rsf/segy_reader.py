@@ -35,9 +35,10 @@ class SegyFile(TraceFile):
         self.sample_type = np.dtype(np.float64 if sample_bytes(layout.format) == 8 else np.float32)
         heads = self.records.read_heads(words.probe_indices(self.count), layout.head_bytes)
         self._choose_words(heads, overrides)
-        self.probe = self._headers_in(heads)
-        self._trace_interval = None if overrides.dt else words.usual_interval(self.probe)
-        words.check_one_interval(self.probe, self._trace_interval, source.name)
+        probe = self._headers_in(heads)
+        self.header_type, self._stated_lengths = probe.dtype, [0, *np.unique(probe["ns"]).tolist()]
+        self._trace_interval = None if overrides.dt else words.usual_interval(probe)
+        words.check_one_interval(probe, self._trace_interval, source.name)
         self.interval = overrides.dt or self._choose_interval()
         self._encoding = self._choose_encoding(overrides)
         self.encoding = {
@@ -50,7 +51,7 @@ class SegyFile(TraceFile):
     def read_headers(self, indices: NDArray[np.intp]) -> NDArray[Any]:
         headers = self._headers_in(self.records.read_heads(indices, self.layout.head_bytes))
         words.check_one_interval(headers, self._trace_interval, self.source.name)
-        if not np.isin(headers["ns"], [0, *self.probe["ns"]]).all():
+        if not np.isin(headers["ns"], self._stated_lengths).all():
             warn(
                 f"{self.source.name}: some trace headers give another number of samples (ns) than "
                 f"the rest; all traces are read with {self.samples}, so check those"

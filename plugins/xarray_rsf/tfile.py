@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from xarray_rsf import delays, words
 from xarray_rsf.errors import FormatError, warn
-from xarray_rsf.header import Header
+from xarray_rsf.header import WRITER, Header
 from xarray_rsf.overrides import Overrides
 from xarray_rsf.source import Records
 
@@ -90,7 +90,7 @@ def first_time(
     usual, noted = delays.usual_delay(probe), tfile.number(AXIS_START_KEY)
     if o1 is None:
         return usual, usual
-    if noted is not None:
+    if noted is not None and f"{WRITER}\t" in traces.text:  # to_rsf and to_tfile wrote the pair
         return o1, noted
     unit = words.usual(delays.time_unit(words.column(probe, "tscalar")))
     recorded = _SEGYREAD_O1.search(traces.text)

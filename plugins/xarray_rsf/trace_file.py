@@ -19,7 +19,7 @@ _SAME_INTERVAL = 1e-6  # relative; recorders print their interval to about seven
 class TraceFile(ABC):
     """An open file of `count` traces, each with `samples` samples and a record of header words."""
 
-    probe: NDArray[Any]  # the headers of a few traces from all over the file
+    header_type: np.dtype
     sample_type: np.dtype
     interval: float | None = None  # seconds
     length_unit: str | None = None  # "m" or "ft"
@@ -55,7 +55,7 @@ class JoinedFiles:
         self.count = int(self.starts[-1])
         self.length_unit = _common_length_unit(files)
         self.sample_type = np.result_type(*{file.sample_type for file in files})
-        self.header_type = _common_header_type([file.probe.dtype for file in files])
+        self.header_type = _common_header_type([file.header_type for file in files])
         kinds = {(file.raw_name, file.raw_bytes, file.encoding.get("byte_order")) for file in files}
         self.raw_name, self.raw_bytes = min(kinds)[:2] if len(kinds) == 1 else ("", 0)
 

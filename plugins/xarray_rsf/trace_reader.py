@@ -120,7 +120,7 @@ def _dataset(joined: JoinedFiles, name: str) -> xr.Dataset:
     if joined.raw_name:
         raw = lazy_rows(shape, f"S{joined.raw_bytes}", joined.read_raw)
         coordinates[joined.raw_name] = xr.Variable("trace", raw)
-    start = delays.usual_delay(first.probe if len(joined.files) == 1 else table.probe())
+    start = delays.usual_delay(table.probe())
     coordinates["delrt"].encoding[delays.AXIS_START] = start
     time = time_coordinate(name, first.samples, start, first.interval)
     data = xr.Variable(
