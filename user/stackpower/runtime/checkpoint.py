@@ -8,8 +8,9 @@ import logging
 import os
 import time
 import zipfile
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,21 @@ from xarray_rsf.atomic import whole_file
 _INTERVAL = 20.0  # seconds of work that a kill may lose
 
 State = dict[str, Any]  # arrays, and values that JSON can hold
+
+_WAITING: ContextVar[list[Checkpoint] | None] = ContextVar("checkpoints to remove", default=None)
+
+
+@contextmanager
+def kept_until_done() -> Iterator[None]:
+    """Keep the checkpoints of the solves inside until the whole block has succeeded."""
+    finished: list[Checkpoint] = []
+    token = _WAITING.set(finished)
+    try:
+        yield
+    finally:
+        _WAITING.reset(token)
+    for checkpoint in finished:
+        checkpoint.remove()
 
 
 class Checkpoint:
@@ -69,7 +85,10 @@ class Checkpoint:
         return progress
 
     def remove(self) -> None:
-        if self.path is not None and os.path.isfile(self.path):
+        """Delete the file, now or at the end of an enclosing `kept_until_done`."""
+        if (waiting := _WAITING.get()) is not None:
+            waiting.append(self)
+        elif self.path is not None and os.path.isfile(self.path):
             with suppress(OSError):
                 self.path.unlink()
 

@@ -19,6 +19,26 @@ PATIENCE = 60.0  # seconds to wait for a cluster that has no worker
 @contextmanager
 def connect(options: ResourceOptions, is_chunked: bool) -> Iterator[Any]:
     """The client to run on, or None. A dask-backed dataset runs on the caller's own client."""
+    with _client(options, is_chunked) as client:
+        if client is None or not _is_in_task():
+            yield client
+            return
+        # Give up this task's thread, or the chunks' tasks could wait for it for ever.
+        sys.modules["distributed"].secede()
+        try:
+            yield client
+        finally:
+            sys.modules["distributed"].rejoin()
+
+
+def _is_in_task() -> bool:
+    """Whether this thread is running a task of a Dask worker."""
+    worker = sys.modules.get("distributed.worker")
+    return worker is not None and hasattr(worker.thread_state, "key")
+
+
+@contextmanager
+def _client(options: ResourceOptions, is_chunked: bool) -> Iterator[Any]:
     if not options.workers and options.scheduler is None:
         yield _current_client() if is_chunked else None
         return
@@ -31,6 +51,8 @@ def connect(options: ResourceOptions, is_chunked: bool) -> Iterator[Any]:
     if isinstance(options.scheduler, distributed.Client):
         yield options.scheduler
         return
+    if options.workers and _is_in_task():
+        raise InputError("a Dask task cannot start workers of its own; leave out workers=")
     with ExitStack() as stack:
         address = options.scheduler or stack.enter_context(_local_cluster(options.workers))
         try:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from stackpower.errors import InputError
-from stackpower.parameters import parameter
+from stackpower.parameters import Parameters, parameter
 from stackpower.runtime.options import ResourceOptions
 from stackpower.survey.design_options import DesignOptions
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-class StaticsOptions(ResourceOptions, DesignOptions):
-    """The range and the stages, which all the statics programs share."""
+
+class RangeOptions(Parameters):
+    """What is known of the statics beforehand."""
 
     maxshift: float | None = parameter(
         None,
@@ -28,10 +32,33 @@ class StaticsOptions(ResourceOptions, DesignOptions):
         unit="s",
         minimum=0,
     )
-    shotstatics: str | Any | None = parameter(
+    shotstatics: str | Path | xr.Dataset | None = parameter(
         None, "statics table, as from the P waves, at whose delays the shots are held", file="in"
     )
-    start: str | Any = parameter(
+    prior: str | Path | xr.Dataset | None = parameter(
+        None,
+        "statics table, such as refraction statics, to remove first; the bounds apply to the "
+        "rest, its errors limit the rest's long wavelengths, and the delays found are totals",
+        file="in",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shotstatics is not None and self.maxshot:
+            raise InputError("shotstatics= holds the shots, but maxshot= frees them; give only one")
+
+    @property
+    def given_bounds(self) -> tuple[float | None, float | None]:
+        """The bounds on shots and on receivers; None for one that is to be measured."""
+        shot = self.maxshift if self.maxshot is None else self.maxshot
+        receiver = self.maxshift if self.maxrec is None else self.maxrec
+        return (0.0 if self.shotstatics is not None else shot), receiver
+
+
+class StaticsOptions(RangeOptions, ResourceOptions, DesignOptions):
+    """The range and the stages, which all the statics programs share."""
+
+    start: str | Path | xr.Dataset = parameter(
         "neighbours", "first guess: neighbours, zero, random, cmp or a statics table", file="in"
     )
     cmpmap: str = parameter(
@@ -64,20 +91,11 @@ class StaticsOptions(ResourceOptions, DesignOptions):
         super().__post_init__()
         if self.mix is not None and self.mix % 2 == 0:
             raise InputError(f"mix={self.mix} is even; a running mix needs an odd number")
-        if self.shotstatics is not None and self.maxshot:
-            raise InputError("shotstatics= holds the shots, but maxshot= frees them; give only one")
 
     @property
     def start_name(self) -> str:
         """The word that start= gives; empty if it is a table in memory."""
         return self.start if isinstance(self.start, str) else ""
-
-    @property
-    def given_bounds(self) -> tuple[float | None, float | None]:
-        """The bounds on shots and on receivers; None for one that is to be measured."""
-        shot = self.maxshift if self.maxshot is None else self.maxshot
-        receiver = self.maxshift if self.maxrec is None else self.maxrec
-        return (0.0 if self.shotstatics is not None else shot), receiver
 
 
 class AnnealOptions(StaticsOptions):

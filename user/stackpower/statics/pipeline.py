@@ -72,7 +72,7 @@ def solve_statics(
     data: Any, options: StaticsOptions, method: Method, progress: Progress | None = None
 ) -> xr.Dataset:
     """Read the traces, run the stages, and describe the answer."""
-    survey, progress = Survey(data, options), progress or no_progress
+    survey, progress = Survey(data, options, options.prior), progress or no_progress
     stored = stored_delays(survey, options)
     is_chunked = bool(survey.design.rows.variable.chunks)
     # The matrices are small, and BLAS's own threads would make results depend on their number.

@@ -34,7 +34,7 @@ def describe(
 ) -> xr.Dataset:
     """The stations' table, each trace's shift, each bin's terms, and the report in `attrs`."""
     geometry, index, quality = survey.geometry, traces.index, solution.quality
-    delay = np.round(solution.delay, _DECIMALS) + 0.0
+    delay = np.round(solution.delay + survey.removed, _DECIMALS) + 0.0
     shift = delay[geometry.shot] + delay[len(geometry.shots) + geometry.receiver]
     arrays = {key: value for key, value in diagnostics.items() if isinstance(value, xr.DataArray)}
     result = xr.Dataset(
@@ -65,7 +65,7 @@ def describe(
         "parameters": options.record()
         | {"maxshot": maxshot, "maxrec": maxrec, "mix": solution.mix},
         "power_before": diagnostics["power_before"],
-        "power_after": plain_power(traces, solution.with_delay(delay)),
+        "power_after": plain_power(traces, solution.with_delay(delay - survey.removed)),
         "period": solution.period,
         "band": [float(f) for f in traces.band.frequency[traces.band.power > 0][[0, -1]]],
         "moveout": {
@@ -77,6 +77,7 @@ def describe(
             "dead": int(np.sum(~traces.live)),
             "rejected": len(solution.rejected),
         },
+        "linear_noise": survey.design.noise and survey.design.noise.found,
         "parts": len(traces.chunks.stations),
         "warnings": list(survey.warnings),
         **{key: value for key, value in diagnostics.items() if key not in arrays},
