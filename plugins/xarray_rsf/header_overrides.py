@@ -56,7 +56,7 @@ def _with_time(
         changed["delrt"] = dataset.variables["delrt"].copy(deep=False)
         changed["delrt"].encoding = {delays.AXIS_START: noted}
     time = Axis(old.length, start, step, old.label, "s").coordinate("time")
-    return dataset.assign_coords(changed, time=time)
+    return dataset.assign_coords({**changed, "time": time})
 
 
 def _moved_words(dataset: xr.Dataset, places: WordPlaces | None) -> list[tuple[str, xr.Variable]]:

@@ -70,15 +70,16 @@ def test_missing_stations_get_no_static_and_another_survey_is_refused():
         apply_statics(data, statics.assign(x=statics.x + 10))
 
 
-def test_two_shots_at_one_place_need_their_key():
+def test_two_shots_at_one_place_are_told_apart_by_fldr():
     shot, receiver = (np.concatenate([end, end[:16]]) for end in line())
     data, statics = delayed(shot, receiver, fldr=np.arange(336) // 16 + 1)
     statics = statics.drop_vars("shift").isel(station=[*range(statics.sizes["station"]), 0])
     statics["id"][-1], statics["delay"][-1] = 21, statics["delay"][0] + 0.008
     shift = apply_statics(data, statics, shotkey="fldr")["shift"].values
     np.testing.assert_allclose(shift[-16:] - shift[:16], 0.008)
+    np.testing.assert_array_equal(apply_statics(data, statics)["shift"], shift)
     with pytest.raises(InputError, match="2 different delays"):
-        apply_statics(data, statics)
+        apply_statics(data.drop_vars("fldr"), statics)
 
 
 def test_without_coordinates_stations_match_by_id():

@@ -3,48 +3,103 @@
 from __future__ import annotations
 
 import logging
+import os
 import sys
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import xarray_rsf
 from stackpower.cli.program import ProgramFiles
-from stackpower.errors import InputError
+from stackpower.errors import DataWarning, InputError
 from stackpower.parameters import parameter
+from stackpower.survey.options import GeometryOptions, InputOptions, StationOptions
 from xarray_rsf.atomic import naming
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class TraceFiles(ProgramFiles):
-    """Where traces come from: standard input with or without headers, or a SEG-Y or SU file."""
+class TraceFiles(InputOptions, ProgramFiles):
+    """Where traces come from: standard input with or without headers, or field files.
+
+    A program's options inherit InputOptions too, for Python's sake. On the command line those
+    words go here alone, so that `read_traces` applies them once.
+    """
 
     reads_traces = True
 
-    tfile: Path | None = parameter(
-        None, "trace headers of standard input, as sfsegyread writes them", file="in"
-    )
     segy: Path | None = parameter(
-        None, "SEG-Y or SU file to read in place of standard input", file="in"
-    )
-    dt: float | None = parameter(
-        None, "sample interval, in place of the file's", unit="s", above=0, maximum=0.1
+        None,
+        "SEG-Y, SU or SEG-2 in place of standard input: a file, a folder, a pattern or a list",
+        file="in",
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.tfile and self.segy:
-            raise InputError("segy= holds its own headers; leave out tfile=")
+        if self.segy and (self.tfile or self.head):
+            word = "tfile" if self.tfile else "head"
+            raise InputError(f"segy= holds its own headers; leave out {word}=")
 
 
 def read_traces(files: TraceFiles) -> xr.Dataset:
-    """The lazy input: traces with their header words, or a regular cube in its own shape."""
-    if files.segy:
-        return xarray_rsf.open_segy(files.segy, dt=files.dt)
-    if sys.stdin.isatty():
+    """The lazy input: traces with their header words, or a regular cube in its own shape.
+
+    The first geometry that is then found is described in one line.
+    """
+    from stackpower.survey.geometry import SUMMARY_LOG
+    from stackpower.survey.inputs import open_input
+
+    if not files.segy and sys.stdin.isatty():
         raise InputError("there are no traces to read; give < traces.rsf or segy=traces.sgy")
-    return xarray_rsf.open_rsf(sys.stdin.buffer, tfile=files.tfile, dt=files.dt)
+    refuse_overwriting(
+        files, [getattr(files, e.name) for e in files.declarations() if e.file == "out"]
+    )
+    data = open_input(files.segy or sys.stdin.buffer, files, is_segy=bool(files.segy))
+    for text in data.encoding.get("warnings", ()):
+        warnings.warn(text, DataWarning, stacklevel=2)
+    SUMMARY_LOG.setLevel(logging.NOTSET)
+    SUMMARY_LOG.addFilter(_only_the_first)
+    return data
+
+
+def describe_survey(data: xr.Dataset, options: StationOptions) -> None:
+    """Print what was understood, for a program that otherwise has no use for bins."""
+    from stackpower.survey.geometry import SUMMARY_LOG, find_geometry
+    from stackpower.survey.traces import as_traces
+
+    if SUMMARY_LOG.isEnabledFor(logging.INFO):
+        keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
+        with suppress(InputError):  # stations can do without bins; their own faults come later
+            find_geometry(as_traces(data, options), GeometryOptions(**keys))
+
+
+def _only_the_first(record: logging.LogRecord) -> bool:
+    logging.getLogger(record.name).setLevel(logging.WARNING)
+    return True
+
+
+def refuse_overwriting(files: TraceFiles, outputs: Iterable[Path | None]) -> None:
+    """Protect the several files that sps= or geometry= may stand for."""
+    from stackpower.files.sps import sps_files
+    from stackpower.files.traces import listed_files
+
+    inputs = sps_files(files.sps) if files.sps else []
+    inputs += listed_files(files.geometry) if files.geometry else []
+    for output in filter(None, outputs):
+        if os.path.exists(output) and any(p.exists() and p.samefile(output) for p in inputs):
+            raise InputError(f"{output} holds the geometry and is an output; choose another name")
+
+
+def with_input_words(report: dict[str, Any], files: TraceFiles) -> dict[str, Any]:
+    """A report whose parameters include those that `read_traces` applied before the solver ran."""
+    used = files.record()
+    names = (entry.name for entry in InputOptions.declarations())
+    return report | {
+        "parameters": report.get("parameters", {}) | {name: used[name] for name in names}
+    }
 
 
 def write_rsf(array: xr.DataArray, files: ProgramFiles, path: Path | None = None) -> None:

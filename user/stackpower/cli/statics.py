@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import stackpower
 import xarray_rsf
-from stackpower.cli.files import TraceFiles, read_traces, wants_stdout, write_rsf
+from stackpower.cli.files import (
+    TraceFiles,
+    read_traces,
+    refuse_overwriting,
+    wants_stdout,
+    with_input_words,
+    write_rsf,
+)
 from stackpower.errors import InputError, Progress
 from stackpower.files.text import write_json
 from stackpower.parameters import parameter
 from stackpower.survey.design_options import DesignOptions
+from xarray_rsf.overrides import SAMPLE_FORMATS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,15 +38,30 @@ class CorrectedFiles(TraceFiles):
     segyout: Path | None = parameter(
         None, "SEG-Y or SU file for the corrected traces, with static words updated", file="out"
     )
+    formatout: str = parameter(
+        "ieee",
+        "sample format of segyout=; same keeps the input's",
+        choices=("same", *SAMPLE_FORMATS),
+    )
     tfileout: Path | None = parameter(
         None, "RSF file for the trace headers, with static words updated", file="out"
     )
+    spsout: Path | None = parameter(
+        None, "stem for copies of the files of sps=, with the static corrections", file="out"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.spsout and not self.sps:
+            raise InputError("spsout= writes statics into copies of SPS files; give sps= too")
 
 
 class StaticsFiles(CorrectedFiles):
     """What a statics program can write."""
 
-    table: Path | None = parameter(None, "CSV file for the statics, a row a station", file="out")
+    table: Path | None = parameter(
+        None, "CSV file for the statics, a row a station; may be .rsf", file="out"
+    )
     report: Path | None = parameter(None, "JSON file for the report of the run", file="out")
     qc: Path | None = parameter(None, "PNG or PDF file for the quality-control sheet", file="out")
     bins: Path | None = parameter(
@@ -68,26 +92,59 @@ def run_statics(
     statics = getattr(stackpower, function_name)(data, progress=progress, **keywords)
     logging.getLogger("stackpower").info(_summary(statics))
 
+    write_results(data, statics, files, options, to_stdout)
+
+
+def write_results(
+    data: xr.Dataset,
+    statics: xr.Dataset,
+    files: StaticsFiles,
+    options: DesignOptions,
+    to_stdout: bool,
+    draw: Callable[[Path], object] | None = None,
+) -> None:
+    """Write every output of a statics result. `draw` replaces the usual quality-control sheet."""
     # The statics are written before the traces, in case the disk fills or the pipe closes.
     if files.table:
         stackpower.write_statics(statics, files.table)
+    write_sps_copies(statics, files)
     if files.report:
-        write_json(files.report, statics.attrs["report"])
+        write_json(files.report, with_input_words(statics.attrs["report"], files))
     if files.posterior:
         write_rsf(_for_rsf(statics["posterior"], "lag"), files, files.posterior)
     if files.bins:
         write_rsf(_bin_columns(statics), files, files.bins)
-    if files.qc:
-        design = {entry.name: keywords[entry.name] for entry in DesignOptions.declarations()}
+    if files.qc and draw:
+        draw(files.qc)
+    elif files.qc:
+        design = {
+            entry.name: getattr(options, entry.name) for entry in DesignOptions.declarations()
+        }
         stackpower.statics_qc(data, statics, files.qc, **design)
     write_corrected(_corrected(data, statics, files, options), files, to_stdout)
 
 
+def write_sps_copies(statics: xr.Dataset, files: CorrectedFiles) -> None:
+    """Write spsout=, if it is given."""
+    if files.sps and files.spsout:
+        from stackpower.survey.sps_geometry import write_sps_statics
+
+        write_sps_statics(statics, files.sps, files.spsout)
+
+
 def check_header_outputs(data: xr.Dataset, files: CorrectedFiles) -> None:
-    """Refuse, before any work, to write headers for a cube, which has none."""
+    """Refuse, before any work, the outputs with headers that could not be written after it."""
+    if files.spsout:
+        from stackpower.files.sps import output_files
+
+        refuse_overwriting(files, output_files(files.spsout).values())
     if (files.segyout or files.tfileout) and "trace" not in data.dims:
         word = "segyout" if files.segyout else "tfileout"
         raise InputError(f"{word}= needs trace headers; give tfile=, or write the cube as RSF")
+    if files.segyout:
+        from xarray_rsf.trace_writer import check_segy_output
+
+        check_segy_output(data, files.segyout, format=files.formatout)
 
 
 def write_corrected(corrected: xr.Dataset, files: CorrectedFiles, to_stdout: bool) -> None:
@@ -103,7 +160,7 @@ def write_corrected(corrected: xr.Dataset, files: CorrectedFiles, to_stdout: boo
     if files.tfileout:
         xarray_rsf.to_tfile(corrected, files.tfileout, datapath=files.datapath)
     if files.segyout:
-        xarray_rsf.to_segy(corrected, files.segyout)
+        xarray_rsf.to_segy(corrected, files.segyout, format=files.formatout)
     if to_stdout:
         write_rsf(corrected["data"], files)
 

@@ -40,6 +40,10 @@ _LONGEST_HEADING = 10_000  # characters
 _CSV: dict[str, Any] = {"skipinitialspace": True}
 
 
+class MissingColumnError(InputError):
+    """No line of a table is a heading with the columns that it needs."""
+
+
 def read_text(path: PathLike) -> str:
     """A text file in UTF-8, UTF-16, UTF-32 or Windows' Western code page, with plain line ends."""
     with open(expand_home(path), "rb") as file:
@@ -157,7 +161,9 @@ class _Table:
         unheaded: Sequence[Sequence[str]],
         known: Collection[str],
     ) -> _Table:
-        lines = read_text(path).split("\n")
+        from stackpower.files.rsf_table import is_rsf_table, rsf_table_lines
+
+        lines = rsf_table_lines(path) if is_rsf_table(path) else read_text(path).split("\n")
         try:
             start, delimiter, headings = _find_heading(path, lines, required, aliases, known)
         except InputError:
@@ -336,7 +342,7 @@ def _find_heading(
     if found:
         return found
     missing = ", ".join(name for name in required or known if name not in best)
-    raise InputError(
+    raise MissingColumnError(
         f"{path} has no column {missing}; its heading must name {','.join(required or known)}"
     )
 
@@ -404,9 +410,15 @@ def _unguard(cell: str) -> str:
 
 
 def write_csv(path: PathLike, columns: Mapping[str, Iterable[Any]]) -> None:
-    """Write columns of numbers or text, whole or not at all. NaN becomes an empty cell."""
+    """Write columns of numbers or text, whole or not at all. NaN becomes an empty cell.
+
+    A name that ends in .rsf gets the table as RSF.
+    """
+    from stackpower.files.rsf_table import write_rsf_table
     from xarray_rsf.atomic import whole_file
 
+    if Path(path).suffix.lower() == ".rsf":
+        return write_rsf_table(path, {name: _plain(list(cells)) for name, cells in columns.items()})
     cells = [[_guard(_plain(cell)) for cell in column] for column in columns.values()]
     with (
         whole_file(Path(path)) as temporary,

@@ -12,12 +12,13 @@ import xarray as xr
 from stackpower.errors import DataWarning, InputError
 from stackpower.files.rows import Rows
 from stackpower.files.statics_table import as_statics
-from stackpower.files.traces import name_of, open_data, sample_interval, time_dimension
+from stackpower.files.traces import name_of, sample_interval, time_dimension
 from stackpower.filters.shifting import BLOCK_SAMPLES, NOT_FINITE, shift_traces
 from stackpower.heap import trim_heap
 from stackpower.parameters import documents
 from stackpower.survey.design_options import ApplyOptions
-from stackpower.survey.matching import check_match, match_stations
+from stackpower.survey.inputs import open_input
+from stackpower.survey.matching import check_match, match_stations, match_traces
 from stackpower.survey.static_words import static_words
 from stackpower.survey.stations import find_stations
 from stackpower.survey.traces import as_traces
@@ -45,21 +46,23 @@ def apply_statics(data: Any, statics: Any, **keywords: Any) -> Any:
         gstat and tstat, in SEG-Y's sign and unit.
     """
     options = ApplyOptions.from_keywords(keywords)
-    statics, dataset = as_statics(statics), open_data(data)
+    statics, dataset = as_statics(statics), open_input(data, options)
     traces = as_traces(dataset, options)
     layout = find_stations(traces, options)
     for text in (*traces.encoding.get("warnings", ()), *layout.warnings):
         warnings.warn(text, DataWarning, stacklevel=2)
     sides = []
-    for kind, delays, station in zip(
+    for kind, delays, row in zip(
         ("shot", "receiver"),
         match_stations(statics, layout),
-        (layout.shot, layout.receiver),
+        match_traces(statics, layout),
         strict=True,
     ):
         check_match(statics, name_of(traces), kind, delays)
-        # The added zero is the delay of auxiliary traces, whose station is -1.
-        sides.append(np.append(np.nan_to_num(delays), 0)[station] * (-1 if options.inv else 1))
+        # The added zero is the delay of traces that have no row, whose index is -1.
+        sides.append(
+            np.append(np.nan_to_num(statics["delay"].values), 0)[row] * (-1 if options.inv else 1)
+        )
     del layout
     result = remove_delays(dataset, traces, sides[0] + sides[1])
     if dataset["data"].ndim == 2:

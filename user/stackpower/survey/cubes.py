@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from typing import Any
 
@@ -9,18 +10,21 @@ import numpy as np
 import xarray as xr
 
 from stackpower.errors import InputError
+from stackpower.files.tfile import is_binned, sorter_of
+from stackpower.files.traces import open_data
 from stackpower.survey.options import StationOptions
 
 _METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "kft": 304.8}
 # Bounds on the gather interval, past which the two axes cannot be distances in one unit.
 _MOST_GATHERS_AN_OFFSET_STEP = {"shot": 10, "cmp": 100}
 _MOST_SPREADS_A_GATHER_STEP = 20
+_COUNTERS = r"fldr|ffid|ep|tracf|tracl|tracr|cdpt|channel|record"  # labels of no distance
 _MEANINGS = {
     "half": r"half|^h$",
     "full": r"full",
     "offset": r"offset",
     "cmp": r"mid|cmp|cdp",
-    "shot": r"shot|source|^sx?$",
+    "shot": r"shot|source|^sx?$|^fldr$|^ep$",
     "receiver": r"receiver|geophone|^gx?$",
 }
 
@@ -42,39 +46,38 @@ def cube_headers(
             f"{name} has no trace headers and is not a cube of time, offset and shot or "
             f"midpoint; {_tfile_advice(array)}"
         )
-    for number, dim in zip((3, 2), dims, strict=True):
-        if array.sizes[dim] > 1 and not _has_step(array, dim):
-            raise InputError(
-                f"{name} has no trace headers, and no d{number} to place the traces of axis "
-                f"{number} ({dim}); set it, or {_tfile_advice(array)}"
-            )
     meanings = [_meaning(array[dim]) for dim in dims]
-    swapped = meanings[0] in ("half", "full", "offset", "receiver")
+    swapped = meanings[0] in ("half", "full", "offset", "receiver") or (
+        meanings[1] in ("shot", "cmp") and not meanings[0]
+    )
     (gathers, within), (kind, measure) = (
         (dims[::-1], meanings[::-1]) if swapped else (dims, meanings)
     )
+    for number, dim in zip((3, 2), dims, strict=True):
+        if array.sizes[dim] > 1 and (dim == gathers or options.offset is None):
+            _check_distances(array, dim, number, name)
     kind = options.cube or kind
     if kind not in ("shot", "cmp"):
         raise InputError(
             f"{name}: the label of axis 3 ({gathers}) does not say what its gathers are; "
             f"give cube=shot or cube=cmp, or {_tfile_advice(array)}"
         )
-    place, inner_axis = (array[dim].values.astype(float) for dim in (gathers, within))
+    place = array[gathers].values.astype(float)
+    if options.offset is None:
+        inner_axis = np.tile(array[within].values.astype(float), (len(place), 1))
+    else:
+        shape = (array.sizes[dims[0]], array.sizes[dims[1]])
+        inner_axis = read_offsets(options.offset, shape, name, swapped)
+        measure = measure if measure in ("half", "full") else ""
     units = [_METRES.get(str(array[d].attrs.get("units", "")).lower()) for d in (gathers, within)]
     if units[0] and units[1]:
         inner_axis = inner_axis * units[1] / units[0]
     if measure == "receiver" and kind == "shot" and options.half is None:
         offset = inner_axis - place[:, None]
     else:
-        half = measure == "half" if options.half is None else options.half
-        if options.half is None and measure not in ("half", "full"):
-            guesses["half"] = (
-                f"{name}: axis 2 ({within}) is read as full offset; say half=n to confirm that, "
-                "or half=y"
-            )
-        offset = np.tile(inner_axis * (2 if half else 1), (len(place), 1))
-    _check_steps(place, offset[0], kind, name)
-    if kind == "cmp":
+        offset = inner_axis * (2 if _is_half(measure, within, options, name, guesses) else 1)
+    _check_steps(place, np.unique(offset[np.ptp(offset, axis=1).argmax()]), kind, name)
+    if kind == "cmp" and options.offset is None:
         offset += _stagger(array, place, offset[0], options, name, guesses)[:, None]
     shot = place[:, None] - offset * (0.5 if kind == "cmp" else 0)
     words = {"sx": shot, "gx": shot + offset, "offset": offset}
@@ -83,17 +86,65 @@ def cube_headers(
     return {word: (values.T if swapped else values).ravel() for word, values in words.items()}
 
 
+def read_offsets(
+    given: Any, shape: tuple[int, int], name: str, swapped: bool = False
+) -> np.ndarray:
+    """offset= as (gather, trace), from a file of `shape`; `swapped` if axis 2 counts gathers."""
+    values = open_data(given)["data"].values.astype(float).ravel()
+    gathers, traces = shape[::-1] if swapped else shape
+    label = f"offset={given}" if isinstance(given, str | os.PathLike) else "offset="
+    if len(values) not in (traces, gathers * traces):
+        raise InputError(
+            f"{label} has {len(values)} values, but {name} has {traces} traces in a gather and "
+            f"{gathers * traces} in all; give an offset for each"
+        )
+    if not np.isfinite(values).all():
+        raise InputError(f"{label} holds NaN; give every trace an offset")
+    if len(values) == traces:
+        return np.tile(values, (gathers, 1))
+    return values.reshape(shape).T if swapped else values.reshape(shape)
+
+
+def _is_half(
+    measure: str, axis: Any, options: StationOptions, name: str, guesses: dict[str, str]
+) -> bool:
+    """Whether offsets are halved. Unless told, an axis is full, and a file half as in sfnmo."""
+    if options.half is not None:
+        return options.half
+    if measure in ("half", "full"):
+        return measure == "half"
+    guesses["half"] = (
+        f"{name}: axis 2 ({axis}) is read as full offset; say half=n to confirm that, or half=y"
+        if options.offset is None
+        else f"{name}: offset= is read as half offsets, as sfnmo reads it; say half=y to confirm "
+        "that, or half=n"
+    )
+    return options.offset is not None
+
+
 def _tfile_advice(array: xr.DataArray) -> str:
-    # sfsegyread leaves head=, but a sort since then would not show, so it is only suggested.
-    known = f", perhaps {array.attrs['head']}" if "head" in array.attrs else ""
-    return f"give tfile={known} (in Python, to open_rsf)"
+    if is_binned(array):
+        return "give the traces as they were before sfintbin, with their tfile="
+    if sorter := sorter_of(array):
+        return f"give tfile= with headers in the order that {sorter} left the traces in"
+    return "give tfile=" + (f", perhaps {array.attrs['head']}" if "head" in array.attrs else "")
 
 
-def _has_step(array: xr.DataArray, dim: Any) -> bool:
-    """Whether the file gives the axis a step. Without one, the RSF reader's encoding has None."""
-    if dim not in array.coords:
-        return False
-    return array[dim].encoding.get("step", 1) is not None and bool(np.ptp(array[dim].values))
+def _check_distances(array: xr.DataArray, dim: Any, number: int, name: str) -> None:
+    """Refuse an axis that has no step, or that counts the values of a header word."""
+    axis = array[dim]
+    # Where the file gives no step, the RSF reader counts in ones and puts None in the encoding.
+    if dim not in array.coords or axis.encoding.get("step", 1) is None or not np.ptp(axis.values):
+        raise InputError(
+            f"{name} has no trace headers, and no d{number} to place the traces of axis "
+            f"{number} ({dim}); set it, or {_tfile_advice(array)}"
+        )
+    is_counter = is_binned(array) or re.fullmatch(_COUNTERS, _label(axis))
+    if is_counter and (np.diff(axis.values) == 1).all():
+        raise InputError(
+            f"{name}: axis {number} ({dim}) counts a header word such as fldr or tracf, which is "
+            f"no geometry; set o{number} and d{number} to distances, or {_tfile_advice(array)}"
+        )
 
 
 def _check_steps(place: np.ndarray, offset: np.ndarray, kind: str, name: str) -> None:
@@ -101,9 +152,8 @@ def _check_steps(place: np.ndarray, offset: np.ndarray, kind: str, name: str) ->
     if len(place) < 2 or len(offset) < 2:
         return
     along, across = (float(np.abs(np.diff(values)).mean()) for values in (place, offset))
-    if along < across / _MOST_GATHERS_AN_OFFSET_STEP[
-        kind
-    ] or along > _MOST_SPREADS_A_GATHER_STEP * np.ptp(offset):
+    least = across / _MOST_GATHERS_AN_OFFSET_STEP[kind]
+    if not least <= along <= _MOST_SPREADS_A_GATHER_STEP * np.ptp(offset):
         raise InputError(
             f"{name}: gathers {along:g} apart do not fit offsets {across:g} apart; give d2 and "
             "d3 as distances in one unit, or name their units with unit2 and unit3"
@@ -112,8 +162,13 @@ def _check_steps(place: np.ndarray, offset: np.ndarray, kind: str, name: str) ->
 
 def _meaning(axis: xr.DataArray) -> str:
     """The key of `_MEANINGS` that the axis's label matches, or nothing."""
-    label = str(axis.attrs.get("long_name", axis.name)).lower()
-    return next((word for word, pattern in _MEANINGS.items() if re.search(pattern, label)), "")
+    return next(
+        (word for word, pattern in _MEANINGS.items() if re.search(pattern, _label(axis))), ""
+    )
+
+
+def _label(axis: xr.DataArray) -> str:
+    return str(axis.attrs.get("long_name", axis.name)).lower()
 
 
 def _stagger(

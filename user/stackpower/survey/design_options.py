@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from stackpower.filters.options import ConditionOptions
 from stackpower.parameters import Parameters, parameter
-from stackpower.survey.options import GeometryOptions, StationOptions
+from stackpower.survey.options import GeometryOptions, StationOptions, velocity_pairs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +30,8 @@ class DesignOptions(GeometryOptions, ConditionOptions):
             file="in",
         )
     )
+    tnmo: tuple[float, ...] | None = parameter(None, "times of the velocities in vnmo=", unit="s")
+    vnmo: tuple[float, ...] | None = parameter(None, "NMO velocities, in place of velocity=")
     stretch: float = parameter(0.35, "largest NMO stretch that is kept, as a fraction", above=0)
     topmute: str | Path | Mapping[Any, float] | None = parameter(
         None,
@@ -42,6 +44,13 @@ class DesignOptions(GeometryOptions, ConditionOptions):
     denoise: bool = parameter(
         True, "choice to turn down first breaks and linear noise where they are recognised"
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.tnmo is not None or self.vnmo is not None:
+            pairs = velocity_pairs(self.tnmo, self.vnmo, self.velocity)
+            for name, value in {"velocity": pairs, "tnmo": None, "vnmo": None}.items():
+                object.__setattr__(self, name, value)
 
 
 class NoteOptions(Parameters):

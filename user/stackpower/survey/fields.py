@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,12 +13,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stackpower.errors import InputError
+from stackpower.errors import DataWarning, InputError
+from stackpower.files.rsf_table import is_rsf_table
 from stackpower.files.text import read_columns
-from stackpower.files.traces import name_of, open_data, time_dimension
-from stackpower.survey import groups
+from stackpower.files.traces import in_seconds, name_of, open_data, time_dimension
+from stackpower.survey import groups, points
 from stackpower.survey.geometry import Geometry
 from stackpower.survey.headers import header
+from stackpower.survey.units import Warn, velocity_factor
 
 Columns = dict[str, np.ndarray]
 # The columns that can say where a pick lies, in order of preference.
@@ -26,9 +29,7 @@ _ALIASES = {"t": "time", "t0": "time", "twt": "time", "tnmo": "time", "v": "velo
 _ALIASES |= {"vel": "velocity", "vrms": "velocity", "vnmo": "velocity", "vstack": "velocity"}
 _ALIASES |= {"cmp": "cdp", "inline": "iline", "crossline": "xline", "midpoint": "x"}
 _LONGEST_RECORD = 30  # seconds; a later pick must be in milliseconds
-# No rock is slower than 30 m/s or faster than 30 km/s (or kft/s), and a spread is seldom under
-# 30 m or over 30 km. So this size divides lengths in metres or feet from those in thousands.
-_UNIT_DIVIDE = 30
+_MOST_GRID_VALUES = 2**23  # of a velocity grid that are kept: 32 MB
 _LEAST_COVER = 0.002  # of the bins' extent; picks that span less are in km against metres
 
 
@@ -47,15 +48,30 @@ class Field:
         return np.einsum("bk,bkt->bt", self.weight[bins], self.rows[self.index[bins]])
 
 
-def velocity_field(given: Any, traces: xr.Dataset, geometry: Geometry, time: np.ndarray) -> Field:
+def _warn(text: str) -> None:
+    warnings.warn(text, DataWarning, stacklevel=3)
+
+
+def velocity_field(
+    given: Any, traces: xr.Dataset, geometry: Geometry, time: np.ndarray, warn: Warn = _warn
+) -> Field:
     """NMO velocity at `time` in each bin: linear between picks, and constant beyond them."""
-    name, columns = _velocity_columns(given)
-    picked, velocity = columns["time"], columns["velocity"]
+    name, columns = _velocity_columns(given, traces.attrs.get("length_unit"))
+    picked, velocity = columns.pop("time"), columns.pop("velocity")
     if not (np.isfinite(picked).all() and np.isfinite(velocity).all() and (velocity > 0).all()):
         raise InputError(f"{name}: velocities must be positive numbers; mend or drop the others")
     _check_seconds(name, picked, float(traces["time"][-1]))
-    velocity = velocity * _unit_ratio(name, velocity, geometry, traces)
-    place, index, weight = _blend(name, columns, traces, geometry)
+    factor = velocity_factor(name, velocity, traces, geometry, warn)
+    place, index, weight = _blend(name, columns, len(velocity), traces, geometry)
+    rows = np.empty((place.max() + 1, len(time)), np.float32)
+    if velocity.ndim == 2:  # a grid, with a function at each place
+        first = np.unique(place, return_index=True)[1]
+        if len(first) < len(place) and not np.array_equal(velocity[first][place], velocity):
+            raise InputError(f"{name} is a map, but the traces are a line; give one row of it")
+        order = np.argsort(picked)
+        for row, function in zip(place, velocity, strict=True):
+            rows[row] = factor * np.interp(time, picked[order], function[order])
+        return Field(rows, index, weight)
     order = np.lexsort((picked, place))
     clash = (np.diff(place[order]) == 0) & (np.diff(picked[order]) == 0)
     if (clash := clash & (np.diff(velocity[order]) != 0)).any():
@@ -63,8 +79,8 @@ def velocity_field(given: Any, traces: xr.Dataset, geometry: Geometry, time: np.
             f"{name} has two velocities at {picked[order][1:][clash][0]:g} s; "
             "drop one, or add a column cdp or x"
         )
-    functions = np.split(order, np.flatnonzero(np.diff(place[order])) + 1)
-    rows = np.array([np.interp(time, picked[rows], velocity[rows]) for rows in functions])
+    for row, picks in enumerate(np.split(order, np.flatnonzero(np.diff(place[order])) + 1)):
+        rows[row] = factor * np.interp(time, picked[picks], velocity[picks])
     return Field(rows, index, weight)
 
 
@@ -72,24 +88,31 @@ def horizon_times(
     given: Any, traces: xr.Dataset, geometry: Geometry, time: np.ndarray
 ) -> np.ndarray:
     """The horizon's time in each bin."""
+    unit = traces.attrs.get("length_unit")
     if isinstance(given, Mapping) and not isinstance(given, xr.Dataset):
         name, columns = "horizon=", _mapping_columns("horizon=", given, "cdp", "time")
     elif _is_table(given):
-        name, columns = str(given), _table_columns(given, ("time",))
+        name, columns = str(given), _table_columns(given, ("time",), unit)
     else:
         name, columns = _grid_columns(given, "horizon=", "time")
-    if not (picked := np.isfinite(columns["time"])).any():
+    is_null = columns["time"] < min(time[0], 0) - _LONGEST_RECORD  # such as -999.25
+    if is_null.any():
+        _warn(f"{name}: {is_null.sum()} times such as {columns['time'][is_null][0]:g} are skipped")
+    if not (picked := np.isfinite(columns["time"]) & ~is_null).any():
         raise InputError(f"{name} holds no times; check horizon=")
     columns = {word: values[picked] for word, values in columns.items()}
     _check_seconds(name, columns["time"], float(time[-1]))
-    place, index, weight = _blend(name, columns, traces, geometry)
+    place, index, weight = _blend(name, columns, int(picked.sum()), traces, geometry)
     if len(place) > 1 and not place.any():
         raise InputError(f"{name} does not say where its times lie; add a column cdp or x")
     times = np.bincount(place, columns["time"]) / np.bincount(place)
     return np.sum(times[index] * weight, axis=1)
 
 
-def _velocity_columns(given: Any) -> tuple[str, Columns]:
+def _velocity_columns(given: Any, length_unit: str | None) -> tuple[str, Columns]:
+    """A row for each pick; from a grid, a row for each place with all its velocities."""
+    if isinstance(given, str) and given.lower() == "auto":
+        raise InputError("velocity=auto is only for programs that find statics; give velocities")
     if isinstance(given, str) and not os.path.exists(given):
         try:
             pairs = [[float(word) for word in pair.split(":")] for pair in given.split(",")]
@@ -104,17 +127,21 @@ def _velocity_columns(given: Any) -> tuple[str, Columns]:
     if isinstance(given, Mapping) and not isinstance(given, xr.Dataset):
         return "velocity=", _mapping_columns("velocity=", given, "time", "velocity")
     if _is_table(given):
-        return str(given), _table_columns(given, ("time", "velocity"))
+        return str(given), _table_columns(given, ("time", "velocity"), length_unit)
     return _grid_columns(given, "velocity=", "velocity")
 
 
 def _is_table(given: Any) -> bool:
-    return isinstance(given, str | os.PathLike) and Path(given).suffix.lower() not in (".rsf", ".h")
+    if not isinstance(given, str | os.PathLike):
+        return False
+    return Path(given).suffix.lower() not in (".rsf", ".h") or is_rsf_table(given)
 
 
-def _table_columns(path: Any, required: tuple[str, ...]) -> Columns:
+def _table_columns(path: Any, required: tuple[str, ...], length_unit: str | None) -> Columns:
     places = ("cdp", "x", "y", "iline", "xline")
-    return read_columns(path, required, places, aliases=_ALIASES, seconds=("time",))
+    return read_columns(
+        path, required, places, aliases=_ALIASES, seconds=("time",), length_unit=length_unit
+    )
 
 
 def _mapping_columns(name: str, given: Mapping[Any, Any], key: str, value: str) -> Columns:
@@ -126,7 +153,7 @@ def _mapping_columns(name: str, given: Mapping[Any, Any], key: str, value: str) 
 
 
 def _grid_columns(given: Any, parameter: str, value: str) -> tuple[str, Columns]:
-    """A row for each sample of an RSF file or DataArray."""
+    """A row for each place of an RSF file or DataArray. Velocities share their one time axis."""
     dataset = open_data(given)
     name = str(dataset.encoding.get("source") or parameter)
     array = dataset["data"].squeeze(drop=True)
@@ -137,12 +164,25 @@ def _grid_columns(given: Any, parameter: str, value: str) -> tuple[str, Columns]
     for dim, usual in zip(lateral[::-1], "xy", strict=False):
         word = _ALIASES.get(str(dim).lower(), str(dim).lower())
         words[dim] = word if any(word in place for place in _PLACES) else usual
-    columns = {"time": np.zeros(array.size), value: array.values.astype(float).ravel()}
-    for dim, word in words.items():
-        columns[word] = array[dim].broadcast_like(array).values.astype(float).ravel()
-        if word == "time" and array[dim].attrs.get("units") == "ms":
-            columns[word] /= 1000
-    return name, columns
+    array = _thinned(array, lateral).transpose(*lateral, ...)
+    grids = np.meshgrid(*(array[dim].values.astype(float) for dim in lateral), indexing="ij")
+    columns = {words[dim]: grid.ravel() for dim, grid in zip(lateral, grids, strict=True)}
+    if value == "time":
+        return name, columns | {"time": array.values.astype(float).ravel()}
+    time = in_seconds(array[array.dims[-1]]) if array.ndim else np.zeros(1)
+    return name, columns | {"time": time, value: array.values.reshape(-1, len(time))}
+
+
+def _thinned(array: xr.DataArray, lateral: list[Any]) -> xr.DataArray:
+    """Evenly fewer places of a huge grid, with its edges. Velocities change slowly along it."""
+    if array.size <= _MOST_GRID_VALUES or array.ndim == len(lateral):
+        return array
+    share = (_MOST_GRID_VALUES / array.size) ** (1 / max(len(lateral), 1))
+    kept = {
+        dim: np.linspace(0, array.sizes[dim] - 1, max(int(share * array.sizes[dim]), 2))
+        for dim in lateral
+    }
+    return array.isel({dim: np.rint(places).astype(int) for dim, places in kept.items()})
 
 
 def _check_seconds(name: str, times: np.ndarray, end: float) -> None:
@@ -153,26 +193,11 @@ def _check_seconds(name: str, times: np.ndarray, end: float) -> None:
         )
 
 
-def _unit_ratio(name: str, velocity: np.ndarray, geometry: Geometry, traces: xr.Dataset) -> float:
-    """The factor that brings velocities to the offsets' unit: 1000, 0.001 or 1."""
-    far_offset = float(geometry.offset.max())
-    if not far_offset:
-        raise InputError(f"{name_of(traces)} has no offsets for {name}; set the offset word")
-    if velocity.max() < _UNIT_DIVIDE < far_offset:
-        return 1000
-    # Offsets are in km if, taken as metres, the wave would cross the spread within five samples.
-    if velocity.min() > _UNIT_DIVIDE > far_offset and far_offset / velocity.min() < 5 * np.ptp(
-        traces["time"].values[:2]
-    ):
-        return 0.001
-    return 1
-
-
 def _blend(
-    name: str, columns: Columns, traces: xr.Dataset, geometry: Geometry
+    name: str, columns: Columns, count: int, traces: xr.Dataset, geometry: Geometry
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The place of each row; and for each bin, the places that it blends and their weights."""
-    bins, count = len(geometry.bin_x), len(columns["time"])
+    """The place of each of `count` rows; and each bin's places, with their weights."""
+    bins = len(geometry.bin_x)
     varied = {word for word, values in columns.items() if np.ptp(values)}
     words = next((words for words in _PLACES if varied.issuperset(words)), None)
     if words is None:
@@ -189,30 +214,10 @@ def _blend(
                 f"{name_of(traces)} lie at {theirs.min():g} to {theirs.max():g}; make them agree"
             )
     if len(words) == 2:
-        return place.ravel(), *_blend_on_map(places, wanted)
+        return place.ravel(), *points.triangle_weights(places @ [1, 1j], wanted @ [1, 1j])
     between = np.interp(wanted[:, 0], places[:, 0], np.arange(len(places)))
     left = np.minimum(between.astype(int), len(places) - 2)
     return place.ravel(), np.c_[left, left + 1], np.c_[left + 1 - between, between - left]
-
-
-def _blend_on_map(places: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Linear within triangles of places, and the nearest place outside them."""
-    from scipy.spatial import Delaunay, KDTree, QhullError
-
-    places, wanted = places - places[0], wanted - places[0]
-    index = np.repeat(KDTree(places).query(wanted)[1][:, None], 3, axis=1)
-    weight = np.full(index.shape, 1 / 3)
-    try:
-        mesh = Delaunay(places)
-    except QhullError:  # the places lie in a line
-        return index, weight
-    triangle = mesh.find_simplex(wanted)
-    inside = triangle >= 0
-    transform = mesh.transform[triangle[inside]]
-    shares = np.einsum("bij,bj->bi", transform[:, :2], wanted[inside] - transform[:, 2])
-    index[inside] = mesh.simplices[triangle[inside]]
-    weight[inside] = np.c_[shares, 1 - shares.sum(axis=1)]
-    return index, weight
 
 
 def _bin_values(word: str, traces: xr.Dataset, geometry: Geometry) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,18 +11,19 @@ import xarray as xr
 from stackpower.errors import InputError
 from stackpower.files.traces import name_of
 from stackpower.survey import groups, points
-from stackpower.survey.bins import Cells, cells_from_numbers, cells_from_points
-from stackpower.survey.headers import DEAD, header, named_header
+from stackpower.survey.bin_words import header_cells
+from stackpower.survey.bins import cells_from_points
+from stackpower.survey.headers import DEAD, header
+from stackpower.survey.offsets import choose_offsets
 from stackpower.survey.options import GeometryOptions
+from stackpower.survey.outliers import wild_offsets
 from stackpower.survey.stations import StationMap, Stations, find_stations
+from stackpower.survey.summary import describe
 
 __all__ = ["Geometry", "Stations", "find_geometry"]
 
-_ANGULAR = (2, 3, 4)  # SEG-Y coordinate units: seconds of arc, degrees, and both
-_OFFSET_MISMATCH = 1.25  # a crooked line parts offsets from distances by less, a wrong unit by more
-# The scatter of midpoints within a bin, over that of the offsets. Bins of conversion points
-# have up to 0.3, and shot gathers 0.5.
-_WIDEST_BIN_SCATTER = 0.4
+# Gets the line of what was understood. A program prints the first, and then raises the level.
+SUMMARY_LOG = logging.getLogger("stackpower.geometry")
 
 
 @dataclass(frozen=True)
@@ -66,14 +67,18 @@ def find_geometry(
     distance = groups.by_blocks(
         lambda block: np.abs(offset_vector(block)).astype(np.float32), len(shot)
     )
-    offset[seismic] = _offsets(traces, stations, distance, warnings)
+    offset[seismic] = choose_offsets(traces, stations, distance, warnings)
     del distance
+    if (wild := np.flatnonzero(wild_offsets(offset))).size:
+        warnings.append(
+            f"{name_of(traces)}: {len(wild)} traces have wild offsets and shape no estimate, "
+            f"such as trace {wild[0] + 1} with {offset[wild[0]]:g}; mend them"
+        )
+        offset[wild] = 0
     point = groups.by_blocks(
         lambda block: shots[shot[block]] + offset_vector(block) * (ratio / (1 + ratio)), len(shot)
     )
-    cells = _header_cells(
-        traces, options, stations, point, points.scatter(offset_vector, len(shot)), warnings
-    )
+    cells = header_cells(traces, options, stations, point, offset_vector, warnings)
     if cells is None:
         if not stations.located and not offset.any():
             raise InputError(
@@ -92,6 +97,7 @@ def find_geometry(
     del point, cells, row, column
 
     usable = seismic & ~np.isin(header(traces, "trid"), DEAD)
+    usable[wild] = False
     if not usable.any():
         raise InputError(f"{name_of(traces)}: trid marks every trace as dead; set it to 1")
     if maxoffset is not None:
@@ -102,7 +108,7 @@ def find_geometry(
                 f"{name_of(traces)}: the nearest offset is {nearest:g}, "
                 f"so maxoffset={maxoffset:g} leaves no trace; raise it"
             )
-    return Geometry(
+    geometry = Geometry(
         **{**vars(stations), "warnings": tuple(warnings)},
         bin=groups.unmasked(bins, seismic),
         offset=offset,
@@ -112,70 +118,6 @@ def find_geometry(
         bin_x=centre.real.copy(),
         bin_y=centre.imag.copy(),
     )
-
-
-def _offsets(
-    traces: xr.Dataset, stations: StationMap, distance: np.ndarray, warnings: list[str]
-) -> np.ndarray:
-    """Distances between stations, unless only the offset word holds real lengths."""
-    stated = np.abs(header(traces, "offset")[stations.shot >= 0].astype(np.float32))
-    if not stations.located:
-        return stated
-    if not stated.any() or not distance.any():
-        return distance
-    if np.isin(header(traces, "counit"), _ANGULAR).all():
-        return stated
-    ratio = stated.sum(dtype=float) / distance.sum(dtype=float)
-    if not 1 / _OFFSET_MISMATCH < ratio < _OFFSET_MISMATCH:
-        warnings.append(
-            f"{name_of(traces)}: the offset word is {ratio:.3g} times the distance from shot to "
-            "receiver; the coordinates are used, so check them and scalco"
-        )
-    return distance
-
-
-def _header_cells(
-    traces: xr.Dataset,
-    options: GeometryOptions,
-    stations: StationMap,
-    point: np.ndarray,
-    offset_spread: float,
-    warnings: list[str],
-) -> Cells | None:
-    """Bins from the first header words that can be bin numbers, if any can."""
-    seismic = stations.shot >= 0
-    midpoint = point if stations.located else None
-    if options.cmpkey:
-        words = options.cmpkey.split(",")
-        if len(words) > 2:
-            raise InputError(f"cmpkey={options.cmpkey} names too many words; give one or two")
-        numbers = [named_header(traces, word, "cmpkey")[seismic] for word in words]
-        if not any(np.ptp(values) for values in numbers):
-            raise InputError(
-                f"{name_of(traces)}: {options.cmpkey} is the same on every trace; change cmpkey="
-            )
-        return cells_from_numbers(numbers, midpoint)
-    if options.vpvs or options.binsize:
-        return None
-    for label, numbers in _bin_words(traces, seismic):
-        bins = groups.number_rows(numbers)
-        scatter = _scatter_in_bins(point, bins) if stations.located else 0
-        if bins.max() + 1 < len(bins) and scatter <= _WIDEST_BIN_SCATTER * offset_spread:
-            return cells_from_numbers(numbers, midpoint)
-        warnings.append(
-            f"{name_of(traces)}: {label} does not gather traces with a common midpoint and is "
-            f"not used; cmpkey={label} insists on it"
-        )
-    return None
-
-
-def _scatter_in_bins(point: np.ndarray, bins: np.ndarray) -> float:
-    centre = points.means(point, bins)
-    return points.scatter(lambda block: point[block] - centre[bins[block]], len(bins))
-
-
-def _bin_words(traces: xr.Dataset, seismic: np.ndarray) -> Iterator[tuple[str, list[np.ndarray]]]:
-    for label in ("iline,xline", "cdp"):
-        numbers = [header(traces, word)[seismic] for word in label.split(",")]
-        if any(np.ptp(values) for values in numbers):
-            yield label, numbers
+    if SUMMARY_LOG.isEnabledFor(logging.INFO):
+        SUMMARY_LOG.info(describe(geometry, traces.attrs.get("length_unit", "")))
+    return geometry

@@ -44,6 +44,15 @@ def number_rows(columns: Sequence[np.ndarray]) -> np.ndarray:
     return index
 
 
+def repeats(group: np.ndarray) -> np.ndarray:
+    """For each member of a group, how many of that group came before it."""
+    size, before = np.bincount(group), np.zeros(len(group), np.int32)
+    if size.max() > 1:
+        starts = np.repeat(np.cumsum(size) - size, size)
+        before[np.argsort(group, kind="stable")] = np.arange(len(group)) - starts
+    return before
+
+
 def flat_index(row: np.ndarray, column: np.ndarray, width: int) -> np.ndarray:
     """`row * width + column`, in the narrowest type that holds it."""
     flat: np.ndarray = row.astype(np.int32 if (int(row.max()) + 1) * width < 2**31 else np.int64)

@@ -10,8 +10,13 @@ import xarray as xr
 from stackpower.errors import InputError
 from stackpower.files.traces import name_of
 from stackpower.survey import groups
+from xarray_rsf import delays
+from xarray_rsf.words import scaled
+
+__all__ = ["DEAD", "extra_delays", "header", "named_header", "scaled", "time_unit"]
 
 DEAD = (2, 3)  # SEG-Y trace identification codes: dead and dummy
+_SAME_TIME = 1e-6  # seconds; what single precision leaves of an origin
 
 
 def header(traces: xr.Dataset, word: str) -> np.ndarray:
@@ -35,31 +40,16 @@ def named_header(traces: xr.Dataset, word: str, parameter: str) -> np.ndarray:
     raise InputError(f"{name_of(traces)} has no header word {word} for {parameter}=; {hint}")
 
 
-def scaled(values: np.ndarray, scalar: np.ndarray) -> np.ndarray:
-    """SEG-Y's rule: a positive scalar multiplies, a negative one divides, and zero means one."""
-    size = np.maximum(np.abs(scalar.astype(float)), 1)
-    return np.where(scalar < 0, values / size, values * size)
-
-
 def time_unit(traces: xr.Dataset) -> np.ndarray:
-    """Seconds in one count of each trace's time words.
-
-    A tscalar that is no power of ten is ignored, since old files keep other things in its bytes.
-    """
+    """Seconds in one count of each trace's time words."""
     scalar, index = groups.distinct(header(traces, "tscalar"))
-    unit = scaled(np.array(1e-3), scalar * np.isin(np.abs(scalar), [10, 100, 1000, 10000]))
+    unit = delays.time_unit(scalar)
     return unit[index] if len(unit) > 1 else np.broadcast_to(unit, len(index))
 
 
 def extra_delays(traces: xr.Dataset, usable: np.ndarray) -> np.ndarray | None:
-    """Seconds by which each trace starts after the time axis does; None where all start alike."""
-    delay = header(traces, "delrt")
-    if not delay.any():
+    """Seconds by which each trace starts after the time axis does; None where none does."""
+    if "delrt" not in traces.variables:
         return None
-    seconds = np.round(delay * time_unit(traces), 9)
-    starts, counts = np.unique(seconds[usable], return_counts=True)
-    if len(starts) == 1:
-        return None
-    # If the time axis starts at no trace's delrt, it was cut, and belongs to the commonest delrt.
-    start = float(traces["time"][0])
-    return seconds - (start if np.isclose(starts, start).any() else starts[counts.argmax()])
+    extra = delays.start_times(traces) - round(float(traces["time"][0]), delays.TIME_DECIMALS)
+    return extra if np.abs(extra[usable]).max() > _SAME_TIME else None

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from stackpower.survey.groups import BLOCK, distinct, flat_index, limits
@@ -34,16 +32,6 @@ def means(points: np.ndarray, group: np.ndarray) -> np.ndarray:
         np.add.at(total, group[block], points[block].astype(complex))
         np.add.at(count, group[block], 1.0)
     return total / count
-
-
-def scatter(vectors: Callable[[slice], np.ndarray], count: int) -> float:
-    """The standard deviation of `count` vectors, which `vectors` gives a block at a time."""
-    total, squares = 0j, 0.0
-    for block in slices(count, BLOCK):
-        values = vectors(block)
-        total += values.sum()
-        squares += np.square(values.real).sum() + np.square(values.imag).sum()
-    return float(np.sqrt(max(squares / count - abs(total / count) ** 2, 0)))
 
 
 def corner(points: np.ndarray) -> complex:
@@ -131,3 +119,23 @@ def nearest(points: np.ndarray, targets: np.ndarray, count: int = 1) -> np.ndarr
 
     tree = KDTree(np.c_[points.real, points.imag])
     return tree.query(np.c_[targets.real, targets.imag], range(1, count + 1))[1]
+
+
+def triangle_weights(points: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each target, three points and their weights: linear in a triangle, else the nearest."""
+    from scipy.spatial import Delaunay, QhullError
+
+    index = np.repeat(nearest(points, targets), 3, axis=1)
+    places, wanted = (np.c_[z.real, z.imag] for z in (points - points[0], targets - points[0]))
+    weight = np.full(index.shape, 1 / 3)
+    try:
+        mesh = Delaunay(places)
+    except QhullError:  # the places lie in a line
+        return index, weight
+    triangle = mesh.find_simplex(wanted)
+    inside = triangle >= 0
+    transform = mesh.transform[triangle[inside]]
+    shares = np.einsum("bij,bj->bi", transform[:, :2], wanted[inside] - transform[:, 2])
+    index[inside] = mesh.simplices[triangle[inside]]
+    weight[inside] = np.c_[shares, 1 - shares.sum(axis=1)]
+    return index, weight

@@ -12,6 +12,7 @@ from stackpower.files.traces import name_of
 from stackpower.survey import groups, points
 from stackpower.survey.headers import DEAD, header, named_header, scaled
 from stackpower.survey.options import StationOptions
+from stackpower.survey.outliers import wild_offsets, wild_positions
 from stackpower.survey.unlocated import check_receiver_key, invent_positions
 from xarray_rsf.words import is_auxiliary
 
@@ -41,6 +42,8 @@ class Positions:
 
     def among(self, traces: np.ndarray) -> Positions:
         """The positions of the traces in a mask."""
+        if traces.all():
+            return self
         used, index = groups.distinct(self.index[traces])
         return Positions(self.points[used], index)
 
@@ -59,7 +62,7 @@ class TracePositions:
     receiver: Positions
     shot_key: np.ndarray | None  # the words that shotkey= and reckey= name
     receiver_key: np.ndarray | None
-    shot_labels: list[np.ndarray]  # words that may serve as the shots' ids
+    shot_labels: list[np.ndarray]  # fldr and ep, which may serve as the shots' ids
     located: bool  # False where the headers hold no positions, and those here are made up
     warnings: list[str]
 
@@ -68,6 +71,7 @@ def read_positions(traces: xr.Dataset, options: StationOptions) -> TracePosition
     """Read the positions of the seismic traces, or make some up from the words that number them."""
     name, ends = name_of(traces), [Positions.read(traces, side) for side in "sg"]
     seismic, warnings = _placed_traces(name, header(traces, "trid"), *ends)
+    warnings += _leave_out_wild(name, header(traces, "offset"), ends, seismic)
     ends = [end.among(seismic) for end in ends]
     shot_key, receiver_key = (
         None if word is None else named_header(traces, word, parameter)[seismic]
@@ -81,14 +85,16 @@ def read_positions(traces: xr.Dataset, options: StationOptions) -> TracePosition
         if shot_key is None or receiver_key is None:
             raise InputError(
                 f"{name}: {' and '.join(f'{side}x,{side}y' for side in blank)} are all zero; "
-                "set them, or name the header words that number the stations with shotkey= and "
-                "reckey=, and the bins with cmpkey="
+                "give geometry= or sps=, or name the header words that number the stations with "
+                "shotkey= and reckey=, and the bins with cmpkey="
             )
         offset, inline, crossline = (
             header(traces, w)[seismic] for w in ("offset", "iline", "xline")
         )
-        warnings += check_receiver_key(name, options.reckey, shot_key, receiver_key, np.abs(offset))
-        invented = invent_positions(shot_key, receiver_key, np.abs(offset), crossline + 1j * inline)
+        offset = np.abs(offset)
+        offset[wild_offsets(offset)] = np.median(offset)
+        warnings += check_receiver_key(name, options.reckey, shot_key, receiver_key, offset)
+        invented = invent_positions(shot_key, receiver_key, offset, crossline + 1j * inline)
         ends = [Positions(*groups.distinct(end)) for end in invented]
     labels = [header(traces, word)[seismic] for word in ("fldr", "ep")]
     return TracePositions(
@@ -128,3 +134,22 @@ def _blank_and_far(end: Positions, seismic: np.ndarray) -> np.ndarray:
         return blank
     others = end.among(seismic & ~blank).points
     return blank & bool(others.size and np.abs(others).min() > 2 * points.extent(others) > 0)
+
+
+def _leave_out_wild(
+    name: str, offset: np.ndarray, ends: list[Positions], seismic: np.ndarray
+) -> list[str]:
+    """Take traces with wild coordinates out of the mask `seismic`, and return the warning."""
+    shot, receiver = (end.among(seismic) for end in ends)
+    offset = groups.masked(offset, seismic)
+    wild = wild_positions(shot.points, shot.index, receiver.points, receiver.index, offset)
+    if not wild.any():
+        return []
+    wild = np.flatnonzero(seismic)[wild]
+    seismic[wild] = False
+    source, group = (end.points[end.index[wild[0]]] for end in ends)
+    return [
+        f"{name}: {len(wild)} traces have wild coordinates and are left out, such as trace "
+        f"{wild[0] + 1} with sx,sy {source.real:.10g},{source.imag:.10g} and gx,gy "
+        f"{group.real:.10g},{group.imag:.10g}; mend them"
+    ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,7 @@ from stackpower.survey.positions import Positions, read_positions
 
 _KEYED_JITTER = 1e-4  # of the survey's size: keyed stations this near are level when sorted
 _CHANNEL_TRAVEL = 3  # station intervals; a re-laid geophone moves less, a channel far more
+_LEAST_RECORD = 3  # traces; an fldr that parts the shots more finely numbers something else
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,27 @@ class StationMap:
     receivers: Stations
     located: bool  # False where the headers hold no positions, and those here are made up
     warnings: tuple[str, ...]
+    fldr: np.ndarray  # of the traces that have stations
+
+    @cached_property
+    def record(self) -> np.ndarray:
+        """Each trace's field record, from 0 in the order of the shots; -1 where `shot` is.
+
+        Records at one shot station are told apart by fldr. Where that is the same, as in files
+        that each count from 1, a second pass through the receivers is a second record.
+        """
+        seismic = self.shot >= 0
+        shot, receiver = self.shot[seismic], self.receiver[seismic]
+        record = groups.number_rows([shot, self.fldr])
+        if np.median(np.bincount(record)) < _LEAST_RECORD:
+            record = shot
+        passes = groups.number_rows(
+            [record, groups.repeats(groups.number_rows([record, receiver]))]
+        )
+        # A few geophones that share a station do not make a record.
+        size, first = np.bincount(passes), groups.limits(passes, record)[0].astype(np.int32)[record]
+        record = np.where(2 * size[passes] >= size[first], passes, first)
+        return groups.unmasked(groups.distinct(record)[1], seismic)
 
 
 def find_stations(traces: xr.Dataset, options: StationOptions) -> StationMap:
@@ -60,7 +83,8 @@ def find_stations(traces: xr.Dataset, options: StationOptions) -> StationMap:
                 "the ground, so it is a channel and not a station; leave reckey= out to use gx,gy"
             )
     shot, receiver = (groups.unmasked(index, found.seismic) for index in (shot, receiver))
-    return StationMap(shot, receiver, shots, receivers, found.located, tuple(found.warnings))
+    warnings, fldr = tuple(found.warnings), found.shot_labels[0]
+    return StationMap(shot, receiver, shots, receivers, found.located, warnings, fldr)
 
 
 def _group(

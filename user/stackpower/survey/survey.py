@@ -84,7 +84,9 @@ class Survey:
         window = self._find_window(time, gates)
         moveout = None
         if options.velocity is not None:
-            velocity = velocity_field(options.velocity, self.traces, geometry, time[window])
+            velocity = velocity_field(
+                options.velocity, self.traces, geometry, time[window], self.warn
+            )
             moveout = Moveout(velocity, options.stretch, converted=options.vpvs not in (None, 1))
         mutes = tuple(
             read_mute(name, given, geometry.offset[geometry.usable], time)
