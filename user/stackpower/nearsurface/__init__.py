@@ -1,0 +1,1 @@
+"""First breaks, and the elevation and refraction statics that come from them."""
