@@ -56,3 +56,17 @@ def offset_classes(offset: Array, most: int, fewest_traces: int) -> Array:
         if held >= fewest_traces:
             number, held = number + 1, 0
     return np.minimum(merged, max(number - 1, 0))[fine]
+
+
+def concave_curve(offset: Array, time: Array, weight: Array) -> Array:
+    """The nearest times that rise with offset ever more slowly, as first arrivals do."""
+    from scipy.optimize import nnls
+
+    if len(offset) < 3:
+        return time
+    # Any such curve is a constant plus ramps that level off, each with a positive slope.
+    ramps = np.minimum(offset[:, None], offset[1:]) / offset[-1]
+    share, root = weight / weight.sum(), np.sqrt(weight / weight.max())
+    ramps -= share @ ramps
+    slopes = nnls(ramps * root[:, None], (time - share @ time) * root, maxiter=50 * len(offset))[0]
+    return share @ time + ramps @ slopes

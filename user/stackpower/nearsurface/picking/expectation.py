@@ -12,12 +12,14 @@ from stackpower.nearsurface.picking.detection import Candidates
 from stackpower.nearsurface.robust import (
     MAD_TO_SIGMA,
     cauchy_weight,
+    concave_curve,
     group_medians,
     offset_classes,
     row_medians,
 )
 
 _NEIGHBOURS = 8
+_BORROWED = 0.6  # weight of the next offset class in a stack
 _TIME_STEPS = 400  # of the grid on which the trend is tracked
 _FEWEST_VOTES = 0.12  # share of an offset class that must agree for the trend to follow it
 
@@ -60,6 +62,12 @@ class Patch:
         near, far = (y[1] - y[0]) / (x[1] - x[0]), (y[-1] - y[back]) / (x[-1] - x[back])
         beyond = near * np.minimum(self.offset - x[0], 0) + far * np.maximum(self.offset - x[-1], 0)
         return np.interp(self.offset, x, y) + beyond
+
+    def class_stacks(self, rows: Array, weight: Array) -> Array:
+        """A weighted sum of rows for each offset class. A poor class borrows from those by it."""
+        number = np.arange(len(self.class_offset))
+        member = (self.offset_class == number[:, None]) * weight.astype(np.float32)
+        return _BORROWED ** np.abs(number[:, None] - number) @ (member @ rows)
 
     def class_medians(self, values: Array, weight: Array) -> Array:
         return group_medians(values, self.offset_class, len(self.class_offset), weight)
@@ -126,10 +134,14 @@ def expect(patch: Patch, pick: Array, weight: Array, trend: Array, period: float
     delays = [np.zeros(len(pick)), np.zeros(len(pick))]
     for sweep in range(4):
         residual = pick - trend - sum(delays)
-        change = patch.class_medians(residual, weight)
-        if np.isfinite(change).any():
-            known = np.isfinite(change)
-            trend = trend + np.interp(patch.offset, patch.class_offset[known], change[known])
+        times = patch.class_medians(residual, weight)
+        times += np.bincount(patch.offset_class, trend) / np.bincount(patch.offset_class)
+        if (known := np.isfinite(times)).any():
+            # Near a buried shot the curve bends the other way.
+            far = known & (patch.class_offset > patch.class_offset[-1] / 5)
+            held = np.bincount(patch.offset_class, weight)[far]
+            times[far] = concave_curve(patch.class_offset[far], times[far], held)
+            trend = patch.along_offset(times)
         for side, station in enumerate((patch.shot, patch.receiver)):
             left = pick - trend - delays[1 - side]
             if sweep == 0:

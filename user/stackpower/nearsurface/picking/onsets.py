@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.nearsurface.picking.waveforms import PER_PERIOD, cut
+from stackpower.nearsurface.picking.waveforms import PER_PERIOD, SMOOTHING, cut
 
 VISIBLE = 0.06  # share of an arrival's amplitude below which a lobe is not taken for its start
 _HALF = PER_PERIOD // 2
@@ -43,6 +43,19 @@ def tangent_onset(windows: Array, about: Array) -> tuple[Array, Array]:
         baseline = cut(near, onset - _HALF / 2 - 1, _HALF // 2).mean(axis=1)
         onset = steepest - np.clip((near[rows, steepest] - baseline) / gain, 0, _HALF)
     return about - lead + onset, np.maximum(slope[rows, steepest], 0)
+
+
+def toe_length(stacks: Array, interval: float) -> Array:
+    """How far ahead of its tangent onset, which is at column PER_PERIOD, each clean lobe starts.
+
+    A kink that is rounded by a Gaussian stands 0.4 sigma times its slope above the tangent's
+    foot. Of that sigma, the part due to our own smoothing and to the sample `interval` is no toe.
+    """
+    onset, slope = tangent_onset(stacks, np.full(len(stacks), float(PER_PERIOD)))
+    baseline = cut(stacks, onset - _HALF, _HALF // 2).mean(axis=1)
+    rounding = (cut(stacks, onset, 1)[:, 0] - baseline) / np.maximum(0.4 * slope, 1e-9)
+    ours = (SMOOTHING * PER_PERIOD) ** 2 + interval**2 / 12
+    return np.sqrt(np.maximum(np.clip(rounding, 0, _HALF / 3) ** 2 - ours, 0))
 
 
 def main_peak(windows: Array, about: Array, reach: int) -> Array:

@@ -10,8 +10,9 @@ from scipy import ndimage
 from stackpower.arrays import Array
 
 PER_PERIOD = 20  # samples of a window in one period of the first arrival
-_SMOOTHING = 0.05  # periods; this Gaussian removes the air wave, and does not ring
+SMOOTHING = 0.05  # periods; this Gaussian removes the air wave, and does not ring
 _DRIFT = 1.0  # periods; the time constant of the causal low cut
+PEAK_ADVANCE = np.arctan(1 / (2 * np.pi * _DRIFT)) / (2 * np.pi)  # periods, from that low cut
 _MAINS = (50.0, 60.0)  # Hz
 _HUM_SHARE = 0.4  # of the quiet samples' power, above which a sinusoid is hum and not chance
 _HUM_CYCLES = 8  # a record with fewer cannot tell hum from an arrival
@@ -34,7 +35,7 @@ class Waveforms:
         mute = np.where(live, recording.argmax(axis=1) * dt, np.inf)
         samples /= np.where(live, np.abs(samples).max(axis=1), np.inf)[:, None]
         samples -= recording * np.median(samples[:, :: 1 + samples.shape[1] // 256], 1)[:, None]
-        samples = ndimage.gaussian_filter1d(samples, _SMOOTHING * period / dt, mode="nearest")
+        samples = ndimage.gaussian_filter1d(samples, SMOOTHING * period / dt, mode="nearest")
         stride = max(int(period / dt / PER_PERIOD), 1)
         samples, dt = np.ascontiguousarray(samples[:, ::stride]), dt * stride
         _remove_hum(samples, dt, np.flatnonzero(mute < period))
