@@ -15,6 +15,7 @@ _HOMES = {
     "anneal_statics": "statics.api",
     "apply_statics": "survey.apply",
     "coherency_invert": "layers.api",
+    "first_breaks": "nearsurface.api",
     "hybrid_search": "search.api",
     "hybrid_statics": "problems.statics",
     "layer_gathers": "synthetic.gathers",
@@ -22,11 +23,14 @@ _HOMES = {
     "linear_statics": "statics.api",
     "power_statics": "statics.api",
     "read_layers": "layers.table",
+    "read_picks": "nearsurface.api",
     "read_statics": "files.statics_table",
+    "refraction_statics": "nearsurface.api",
     "spt_statics": "statics.api",
     "statics_qc": "plots.statics_sheet",
     "synth_survey": "synthetic.survey",
     "write_layers": "layers.table",
+    "write_picks": "nearsurface.pick_files",
     "write_statics": "files.statics_table",
 }
 

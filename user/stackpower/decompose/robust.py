@@ -19,6 +19,7 @@ _ROUNDS = 5  # of reweighting
 _CAUCHY = 2.4  # standard deviations at which a weight is halved; 95% efficient on Gaussian errors
 _MEDIAN_TO_SIGMA = 1.4826  # the standard deviation of Gaussian errors over their median size
 _STEPS = 400  # most steps of conjugate gradients in a round
+_MOST_DENSE = 1200  # unknowns; up to here one factorisation is quicker than a solve for each draw
 _ROUGHNESS_FLOOR = 10  # times the picks' resolution; no real surface is known to be smoother
 _SHARED_ROUGHNESS = 4  # adjacent second differences share their errors, so each counts for less
 
@@ -50,20 +51,82 @@ def fit_terms(
     rough = sparse.block_diag([_roughness(term) for term in terms], "csr")
     values, edges = np.concatenate(start), np.cumsum([len(each) for each in start])[:-1]
     for number in range(_ROUNDS):
-        misfit = (times - design @ values) * np.sqrt(quality)
-        weight = quality * _precision(misfit, quality > 0, resolution, robust)
-        normal = design.T @ (sparse.diags_array(weight) @ design)
-        damping = [
-            np.ones(len(own)) / term.variance(own if number else None)
-            for term, own in zip(terms, np.split(values, edges), strict=True)
-            if len(own)
-        ]
-        normal += sparse.diags_array(np.concatenate(damping))
-        if len(bend := rough @ values):
-            smoothing = _precision(bend, np.ones(len(bend), bool), _ROUGHNESS_FLOOR * resolution)
-            normal += rough.T @ (sparse.diags_array(smoothing / _SHARED_ROUGHNESS) @ rough)
+        weight = _weights(times - design @ values, quality, resolution, robust)
+        damping = _damping(terms, np.split(values, edges) if number else None)
+        normal = _normal(design, weight, damping, rough, _smoothing(rough @ values, resolution))
         values += _solve(normal, design.T @ (weight * times) - normal @ values)
     return np.split(values, edges), times - design @ values
+
+
+def draw_errors(
+    terms: Sequence[Term],
+    values: Sequence[Array],
+    misfit: Array,
+    quality: Array,
+    resolution: float,
+    count: int,
+) -> list[Array]:
+    """For each term of a robust fit, (unknown, draw): errors that its values might have.
+
+    Each draw refits noise in the picks and the priors. Draws keep the correlations between
+    unknowns, so any sum of them gets its right error, and no matrix is inverted.
+    """
+    design = sparse.hstack([term.design for term in terms], "csr")
+    rough = sparse.block_diag([_roughness(term) for term in terms], "csr")
+    weight, damping = _weights(misfit, quality, resolution, True), _damping(terms, values)
+    smoothing = _smoothing(rough @ np.concatenate(values), resolution)
+    normal = _normal(design, weight, damping, rough, smoothing)
+    random = np.random.default_rng(0)
+
+    def noise(precision: Array) -> Array:
+        return np.sqrt(precision) * random.standard_normal(len(precision))
+
+    pulls = np.transpose(
+        [
+            design.T @ noise(weight) + noise(damping) + rough.T @ noise(smoothing)
+            for _ in range(count)
+        ]
+    )
+    if len(pulls) <= _MOST_DENSE:
+        scale = 1 / np.sqrt(normal.diagonal())[:, None]
+        draws = scale * np.linalg.solve(scale * normal.toarray() * scale.T, scale * pulls)
+    else:
+        draws = np.transpose([_solve(normal, pull) for pull in pulls.T])
+    return np.split(draws, np.cumsum([len(each) for each in values])[:-1])
+
+
+def _weights(misfit: Array, quality: Array, resolution: float, robust: bool) -> Array:
+    return quality * _precision(misfit * np.sqrt(quality), quality > 0, resolution, robust)
+
+
+def _damping(terms: Sequence[Term], values: Sequence[Array] | None) -> Array:
+    return np.concatenate(
+        [
+            np.ones(size) / term.variance(None if values is None else values[number])
+            for number, term in enumerate(terms)
+            if (size := term.design.shape[1])
+        ]
+    )
+
+
+def _smoothing(bend: Array, resolution: float) -> Array:
+    if not len(bend):
+        return bend
+    everywhere = np.ones(len(bend), bool)
+    return _precision(bend, everywhere, _ROUGHNESS_FLOOR * resolution) / _SHARED_ROUGHNESS
+
+
+def _normal(
+    design: sparse.csr_array,
+    weight: Array,
+    damping: Array,
+    rough: sparse.csr_array,
+    smoothing: Array,
+) -> sparse.csr_array:
+    normal = design.T @ (sparse.diags_array(weight) @ design) + sparse.diags_array(damping)
+    if len(smoothing):
+        normal += rough.T @ (sparse.diags_array(smoothing) @ rough)
+    return normal
 
 
 def _roughness(term: Term) -> sparse.csr_array:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from stackpower.errors import Progress, no_progress
-from stackpower.files.text import PathLike
+from stackpower.hints import FilePath, TableSource, TraceSource
 from stackpower.nearsurface.options import FirstBreakOptions, RefractionOptions
 from stackpower.nearsurface.pick_files import load_picks, traces_of_picks
 from stackpower.nearsurface.shots import RawShots
@@ -16,7 +17,9 @@ from stackpower.survey.options import StationOptions
 
 
 @documents(FirstBreakOptions)
-def first_breaks(data: Any, *, progress: Progress | None = None, **keywords: Any) -> xr.Dataset:
+def first_breaks(
+    data: TraceSource, *, progress: Progress | None = None, **keywords: Any
+) -> xr.Dataset:
     """Pick the first arrival on every trace.
 
     Parameters
@@ -41,7 +44,7 @@ def first_breaks(data: Any, *, progress: Progress | None = None, **keywords: Any
 
 
 @documents(StationOptions)
-def read_picks(path: PathLike, data: Any = None, **keywords: Any) -> xr.Dataset:
+def read_picks(path: FilePath, data: TraceSource | None = None, **keywords: Any) -> xr.Dataset:
     """Read picks from RSF, CSV or pyGIMLi's .sgt, as a `pick` and an `error` for each trace.
 
     Rows are matched to the traces of `data` by position where the file has positions. Without
@@ -53,7 +56,11 @@ def read_picks(path: PathLike, data: Any = None, **keywords: Any) -> xr.Dataset:
 
 @documents(RefractionOptions)
 def refraction_statics(
-    data: Any, picks: Any = None, *, progress: Progress | None = None, **keywords: Any
+    data: TraceSource | None,
+    picks: TableSource | ArrayLike | None = None,
+    *,
+    progress: Progress | None = None,
+    **keywords: Any,
 ) -> xr.Dataset:
     """Find a near-surface model from first breaks, and statics to a flat datum.
 

@@ -30,7 +30,9 @@ class NearSurfaceOptions(Parameters):
         above=0,
     )
     weathering: float | None = parameter(
-        None, "velocity of the weathering; by default, from uphole times or direct arrivals", above=0
+        None,
+        "velocity of the weathering; by default, from uphole times or direct arrivals",
+        above=0,
     )
     refractors: int | None = parameter(
         None, "number of refractors; by default, as many as the picks show", minimum=1, maximum=3

@@ -20,6 +20,7 @@ from stackpower.survey.headers import header
 
 _SECONDS = {"units": "s"}
 _PLACES = ("sx", "sy", "selev", "sdepth", "gx", "gy", "gelev")
+_FIT = ("branch", "residual")  # columns that refraction statics add
 _ALIASES = dict.fromkeys(("time", "t", "fb", "first break", "first_break", "traveltime"), "pick")
 _ALIASES |= {"err": "error", "ffid": "fldr", "channel": "tracf", "chan": "tracf"}
 _LATEST_PICK = 10.0  # seconds; a median beyond it is in milliseconds, or in samples
@@ -49,6 +50,8 @@ def write_picks(picks: xr.Dataset, path: PathLike, *, format: str | None = None)
     if not isinstance(picks, xr.Dataset) or not {"pick", *_PLACES} <= set(picks.variables):
         raise InputError("the picks have no positions; give the result of first_breaks")
     format = format or Path(path).suffix[1:].lower()
+    if "pick_error" in picks:  # a result of refraction_statics, whose `error` is the stations'
+        picks = picks.drop_dims(["station", "layer"]).rename(pick_error="error")
     if format == "rsf":
         xarray_rsf.to_rsf(as_rsf(picks["pick"]), path)
     elif format == "sgt":
@@ -62,16 +65,21 @@ def write_picks(picks: xr.Dataset, path: PathLike, *, format: str | None = None)
         write_sgt(path, ends[0], ends[1], kept["pick"].values, kept["error"].values)
     else:
         columns = {"trace": np.arange(1, picks.sizes["trace"] + 1)}
-        for name in ("fldr", "tracf", *_PLACES, "offset", "pick", "error"):
+        fit = [name for name in _FIT if name in picks]
+        for name in ("fldr", "tracf", *_PLACES, "offset", "pick", "error", *fit):
             values = picks[name].values
-            decimals = 7 if name in ("pick", "error") else 4
-            columns[name] = values if values.dtype.kind in "iu" else values.astype(float).round(decimals)
+            decimals = 7 if name in ("pick", "error", "residual") else 4
+            columns[name] = (
+                values if values.dtype.kind in "iu" else values.astype(float).round(decimals)
+            )
         write_csv(path, columns)
 
 
 def as_rsf(times: xr.DataArray) -> xr.DataArray:
     """A value a trace, bare of header words, in single precision."""
-    return xr.DataArray(times.values.astype(np.float32), dims="Trace", attrs={"label": "Time", "unit": "s"})
+    return xr.DataArray(
+        times.values.astype(np.float32), dims="Trace", attrs={"label": "Time", "unit": "s"}
+    )
 
 
 def _profile(source: Array, sensor: Array) -> Any:
@@ -126,7 +134,9 @@ def load_picks(picks: Any, shots: RawShots) -> xr.Dataset:
 
 def _same_places(columns: dict[str, Array], shots: RawShots) -> bool:
     ends = zip(("sx", "gx"), shots.ends(), strict=True)
-    return all(np.allclose(columns.get(key, at.real), at.real, 0, equal_nan=True) for key, at in ends)
+    return all(
+        np.allclose(columns.get(key, at.real), at.real, 0, equal_nan=True) for key, at in ends
+    )
 
 
 def read_pick_columns(path: PathLike) -> dict[str, Array]:
@@ -135,11 +145,20 @@ def read_pick_columns(path: PathLike) -> dict[str, Array]:
         head = file.read(4096)
     if Path(path).suffix.lower() == ".rsf" or b"data_format=" in head or b"n1=" in head:
         return {"pick": np.asarray(xarray_rsf.open_rsf(path)["data"].values, float).ravel()}
-    if Path(path).suffix.lower() == ".sgt" or head.partition(b"\n")[0].partition(b"#")[0].strip().isdigit():
+    if (
+        Path(path).suffix.lower() == ".sgt"
+        or head.partition(b"\n")[0].partition(b"#")[0].strip().isdigit()
+    ):
         return read_sgt(path)
     others = ("error", "trace", "fldr", "tracf", *_PLACES)
     return read_columns(
-        path, ("pick",), others, blank=("pick", *others), seconds=("pick", "error"), aliases=_ALIASES
+        path,
+        ("pick",),
+        others,
+        blank=("pick", *others),
+        seconds=("pick", "error"),
+        aliases=_ALIASES,
+        ignored=("offset", "file", *_FIT),
     )
 
 
@@ -152,7 +171,9 @@ def _traces_of_rows(name: str, columns: dict[str, Array], shots: RawShots) -> Ar
         theirs, ours = _station_pairs(columns, shots)
         keys = "positions"
     elif {"fldr", "tracf"} <= columns.keys() and "trace" not in columns:
-        words = [np.r_[np.nan_to_num(columns[w]), header(shots.traces, w)] for w in ("fldr", "tracf")]
+        words = [
+            np.r_[np.nan_to_num(columns[w]), header(shots.traces, w)] for w in ("fldr", "tracf")
+        ]
         theirs, ours = np.split(groups.number_rows(words), [rows])
         keys = "fldr and tracf"
     elif "trace" in columns:
@@ -181,10 +202,14 @@ def _traces_of_rows(name: str, columns: dict[str, Array], shots: RawShots) -> Ar
             "survey, with the same units and scalco"
         )
     if lost := int(np.sum(given & ~found)):
-        shots.warn(f"{name}: {lost} picks have the {keys} of no trace of {shots.name}, and are left out")
+        shots.warn(
+            f"{name}: {lost} picks have the {keys} of no trace of {shots.name}, and are left out"
+        )
     placed = trace[trace >= 0]
     if twice := len(placed) - len(np.unique(placed)):
-        shots.warn(f"{name}: {twice} traces are picked more than once; the last pick of each is used")
+        shots.warn(
+            f"{name}: {twice} traces are picked more than once; the last pick of each is used"
+        )
     return trace
 
 
@@ -212,7 +237,9 @@ def _station_pairs(columns: dict[str, Array], shots: RawShots) -> tuple[Array, A
     return theirs, np.where(geometry.shot < 0, -2, ours)
 
 
-def _take_heights(picks: xr.Dataset, columns: dict[str, Array], trace: Array, shots: RawShots) -> None:
+def _take_heights(
+    picks: xr.Dataset, columns: dict[str, Array], trace: Array, shots: RawShots
+) -> None:
     """Use a pick file's elevations, for traces whose headers have none."""
     geometry = shots.geometry
     for word, station, places in (

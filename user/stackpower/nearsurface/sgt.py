@@ -107,6 +107,8 @@ def _check_end(path: PathLike, lines: Iterator[tuple[int, str]], count: int) -> 
     """Only a count of topography points may follow the picks."""
     for number, line in lines:
         if len(cells := line.partition("#")[0].split()) > 1:
-            raise InputError(f"{path}, line {number}: more than the {count} picks stated; correct the count")
+            raise InputError(
+                f"{path}, line {number}: more than the {count} picks stated; correct the count"
+            )
         if cells:
             return

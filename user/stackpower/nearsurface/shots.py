@@ -42,7 +42,7 @@ class RawShots:
 
     @property
     def record(self) -> Array:
-        return getattr(self.geometry, "record", self.geometry.shot)
+        return self.geometry.record
 
     @cached_property
     def start(self) -> Array:

@@ -70,7 +70,9 @@ def first_arrival_period(recorded: Array, dt: float) -> float:
         waves = Waveforms.filtered(recorded, dt, period)
         found = find_candidates(waves, period)
         step = period / PER_PERIOD
-        window = cut(waves.samples, found.time[:, 0] / waves.dt, 3 * PER_PERIOD // 2, step / waves.dt)
+        window = cut(
+            waves.samples, found.time[:, 0] / waves.dt, 3 * PER_PERIOD // 2, step / waves.dt
+        )
         slope = np.diff(window, axis=1).std(axis=1) / step
         plain = (found.chance[:, 0] >= np.median(found.chance[:, 0])) & (slope > 0)
         if not plain.any():

@@ -130,7 +130,9 @@ def expect(patch: Patch, pick: Array, weight: Array, trend: Array, period: float
     floor = period / 40
     # The stations' delays belong to refracted waves; a direct wave near the shot has less.
     slope, intercept = np.linalg.lstsq(np.c_[patch.offset, np.ones(len(pick))], trend)[0]
-    share = np.clip(trend / max(1.2 * intercept, floor), 0.1, 1) if slope > 0 else np.ones(len(pick))
+    share = (
+        np.clip(trend / max(1.2 * intercept, floor), 0.1, 1) if slope > 0 else np.ones(len(pick))
+    )
     delays = [np.zeros(len(pick)), np.zeros(len(pick))]
     for sweep in range(4):
         residual = pick - trend - sum(delays)

@@ -48,7 +48,9 @@ class Windows:
         cls, samples: Array, start: Array, recording: Array, mute: Array, period: float, dt: float
     ) -> Windows:
         """`recording` is the time of each trace's first sample, and `mute` a length from there."""
-        size = np.abs(samples[:, CENTRE - PER_PERIOD // 2 : CENTRE + 5 * PER_PERIOD // 4]).max(axis=1)
+        size = np.abs(samples[:, CENTRE - PER_PERIOD // 2 : CENTRE + 5 * PER_PERIOD // 4]).max(
+            axis=1
+        )
         samples /= np.where(size > 1e-12, size, np.inf)[:, None]
         quiet, live_from = CENTRE - PER_PERIOD, recording + mute
         recorded = np.clip(quiet - (live_from - start) * PER_PERIOD / period, 1, quiet)
@@ -202,7 +204,9 @@ def _hidden_cycle(
     return np.where(plain & (rms[rows, best] > size / 2), farthest - best, 0)
 
 
-def _station_polarities(patch: Patch, usual: Array, signed_fit: Array, prior: Array, clarity: Array) -> Array:
+def _station_polarities(
+    patch: Patch, usual: Array, signed_fit: Array, prior: Array, clarity: Array
+) -> Array:
     """Reverse the stations whose traces fit better upside down."""
     # The station's own delay may have followed the wrong lobe, so the prior counts for little.
     upright, reverse = ((side * signed_fit + prior / 4).max(axis=1) for side in (1, -1))

@@ -145,7 +145,9 @@ def _describe(
         picked[:], share = False, 0.0
         picks.time[:] = picks.error[:] = picks.expected[:] = np.nan
         fault = fault or "no first arrival stands above the noise"
-        shots.warn(f"{shots.name}: {fault}, so nothing is picked; give raw shots with their geometry")
+        shots.warn(
+            f"{shots.name}: {fault}, so nothing is picked; give raw shots with their geometry"
+        )
     elif share < 0.5 or fault:
         shots.warn(
             f"{shots.name}: only {share:.0%} of the traces are picked, since elsewhere "
