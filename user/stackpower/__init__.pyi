@@ -14,8 +14,12 @@ from stackpower.errors import InputError as InputError
 from stackpower.errors import Progress
 from stackpower.files.statics_table import read_statics as read_statics
 from stackpower.files.statics_table import write_statics as write_statics
+from stackpower.hints import FilePath
+from stackpower.hints import TableSource
+from stackpower.hints import TraceSource
 from stackpower.layers.table import read_layers as read_layers
 from stackpower.layers.table import write_layers as write_layers
+from stackpower.nearsurface.pick_files import write_picks as write_picks
 from stackpower.plots.layers_sheet import layers_qc as layers_qc
 from typing import Any
 from typing import Literal
@@ -29,6 +33,7 @@ __all__ = [
     "anneal_statics",
     "apply_statics",
     "coherency_invert",
+    "first_breaks",
     "hybrid_search",
     "hybrid_statics",
     "layer_gathers",
@@ -36,11 +41,14 @@ __all__ = [
     "linear_statics",
     "power_statics",
     "read_layers",
+    "read_picks",
     "read_statics",
+    "refraction_statics",
     "spt_statics",
     "statics_qc",
     "synth_survey",
     "write_layers",
+    "write_picks",
     "write_statics",
 ]
 
@@ -251,6 +259,49 @@ def coherency_invert(
         With `nscan`, `scan(reflector, equation, velocity_change, thickness_change)` holds both
         objectives around the answer. The variables on `shown` are the gathers that `layers_qc`
         draws, and `attrs["report"]` holds the coherencies, the start and the warnings.
+    """
+
+def first_breaks(
+    data: TraceSource,
+    *,
+    progress: Progress | None = None,
+    onset: Literal['auto', 'break', 'peak'] = 'auto',
+    tfile: str | PathLike[str] | str | PathLike[str] | None = None,
+    head: str | PathLike[str] | str | PathLike[str] | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    format: Literal['ibm', 'ieee', 'double', 'int8', 'int16', 'int24', 'int32', 'int64', 'uint8', 'uint16', 'uint24', 'uint32', 'uint64'] | None = None,
+    endian: Literal['big', 'little'] | None = None,
+    scalco: int | None = None,
+    scalel: int | None = None,
+    tscalar: int | None = None,
+    words: str | None = None,
+    geometry: str | PathLike[str] | str | PathLike[str] | None = None,
+    sps: str | str | PathLike[str] | None = None,
+    topography: str | PathLike[str] | str | PathLike[str] | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    offset: str | PathLike[str] | str | PathLike[str] | xr.DataArray | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+) -> xr.Dataset:
+    r"""Pick the first arrival on every trace.
+
+    Parameters
+    ----------
+    data : xarray.Dataset, xarray.DataArray or path
+        Raw traces with their header words as coordinates, or a regular shot or CMP cube.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each trace in input order, the `pick` and its standard `error` in seconds, both NaN
+        where there is no arrival; its `polarity`, -1 where that is opposite to the survey's
+        usual first motion; and the time `expected` from the other traces, which declined traces
+        have too. ``attrs["report"]["usable"]`` is False where nothing could be picked.
     """
 
 def hybrid_search(
@@ -596,6 +647,90 @@ def power_statics(
         is in seconds, and positive where the data are late. ``attrs["report"]`` has the rest.
         With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
         `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
+    """
+
+def read_picks(
+    path: FilePath,
+    data: TraceSource | None = None,
+    *,
+    tfile: str | PathLike[str] | str | PathLike[str] | None = None,
+    head: str | PathLike[str] | str | PathLike[str] | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    format: Literal['ibm', 'ieee', 'double', 'int8', 'int16', 'int24', 'int32', 'int64', 'uint8', 'uint16', 'uint24', 'uint32', 'uint64'] | None = None,
+    endian: Literal['big', 'little'] | None = None,
+    scalco: int | None = None,
+    scalel: int | None = None,
+    tscalar: int | None = None,
+    words: str | None = None,
+    geometry: str | PathLike[str] | str | PathLike[str] | None = None,
+    sps: str | str | PathLike[str] | None = None,
+    topography: str | PathLike[str] | str | PathLike[str] | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    offset: str | PathLike[str] | str | PathLike[str] | xr.DataArray | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+) -> xr.Dataset:
+    r"""Read picks from RSF, CSV or pyGIMLi's .sgt, as a `pick` and an `error` for each trace.
+
+    Rows are matched to the traces of `data` by position where the file has positions. Without
+    `data`, the file's own rows stand for the traces.
+    """
+
+def refraction_statics(
+    data: TraceSource | None,
+    picks: TableSource | ArrayLike | None = None,
+    *,
+    progress: Progress | None = None,
+    datum: float | None = None,
+    replacement: float | None = None,
+    weathering: float | None = None,
+    refractors: int | None = None,
+    nearoffset: float | None = None,
+    faroffset: float | None = None,
+    tfile: str | PathLike[str] | str | PathLike[str] | None = None,
+    head: str | PathLike[str] | str | PathLike[str] | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    format: Literal['ibm', 'ieee', 'double', 'int8', 'int16', 'int24', 'int32', 'int64', 'uint8', 'uint16', 'uint24', 'uint32', 'uint64'] | None = None,
+    endian: Literal['big', 'little'] | None = None,
+    scalco: int | None = None,
+    scalel: int | None = None,
+    tscalar: int | None = None,
+    words: str | None = None,
+    geometry: str | PathLike[str] | str | PathLike[str] | None = None,
+    sps: str | str | PathLike[str] | None = None,
+    topography: str | PathLike[str] | str | PathLike[str] | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    offset: str | PathLike[str] | str | PathLike[str] | xr.DataArray | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+) -> xr.Dataset:
+    r"""Find a near-surface model from first breaks, and statics to a flat datum.
+
+    Parameters
+    ----------
+    data : xarray.Dataset, xarray.DataArray, path or None
+        Traces, of which only the headers are read. None takes the geometry from `picks`.
+    picks : xarray.Dataset, array or path, optional
+        The result of `first_breaks`, a time in seconds for each trace, or an RSF, CSV or .sgt
+        file. With no picks, the statics correct for elevation alone.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        A statics result: `delay` and `error` for each station and `shift` for each trace, in
+        seconds and positive where the data are late. The error leaves out a constant that all
+        stations share. Each station also has its `elevation`, and for each layer the `velocity`
+        and `thickness`, with the `refractor_velocity` and `delay_time` at the layer's base.
+        Each trace has its `pick`, its `residual` and its `branch`: 0 for a direct arrival, the
+        refractor's number, or -1 if unused. ``attrs["report"]`` has the rest.
     """
 
 def spt_statics(
