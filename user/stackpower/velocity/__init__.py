@@ -1,0 +1,1 @@
+"""Stacking velocities of greatest stack power, on plain arrays."""
