@@ -21,7 +21,6 @@ Velocity = float | Callable[[Array, Array], Array]
 
 _SURVEYED_NODES = 6
 _MARGIN = 1.35  # the factor by which the scan reaches past a start, or past the first picks
-_CLEAR = 3.0  # a score that noise seldom reaches
 _PICK_ERROR = 0.015  # of an annealed log velocity with a clear score
 
 
@@ -69,11 +68,12 @@ def find_velocity(
         slowest, fastest = lowest.min(), highest.max()
     scan = scan_velocities(gathers, trial_velocities(gathers, slowest, fastest))
     progress("annealing velocities", 0, 1)
-    annealed, score = pick(scan, gathers, lowest[:, ::2], highest[:, ::2], primaries, seed)
+    bounds = lowest[:, ::2], highest[:, ::2]
+    annealed, score = anneal.pick(scan, nodes, bounds, primaries, seed)
 
     progress("refining velocities", 0, 1)
     wanted = np.log(Grid(nodes, scan.time, annealed)(nodes.places, time))
-    clarity = np.clip(Grid(nodes, scan.time, score)(nodes.places, time) / _CLEAR, 0.03, 1) ** 2
+    clarity = np.clip(Grid(nodes, scan.time, score)(nodes.places, time) / anneal.CLEAR, 0.03, 1) ** 2
     fit = SmoothFit(nodes, time, gathers.reach, np.exp(wanted), smoothing)
     bounds = np.log(low), np.log(high)
     if start is not None:
@@ -86,22 +86,6 @@ def find_velocity(
     field = fit.field()
     stacking = Grid(nodes, time, np.clip(field.stacking.values, low, high))
     return Analysis(VelocityField(stacking, field.interval), scan, annealed, score, seen, fit)
-
-
-def pick(
-    scan: Scan, gathers: Gathers, low: Array, high: Array, primaries: bool, seed: int
-) -> tuple[Array, Array]:
-    """Anneal on a scan: the velocity at each (node, scan time), and its score."""
-    score = anneal.pool(anneal.significance(scan), gathers.nodes)
-    allowed = (scan.velocity > 0.98 * low[..., None]) & (scan.velocity < 1.02 * high[..., None])
-    score *= allowed
-    gain = anneal.reward(anneal.discount_multiples(score, scan.velocity) if primaries else score)
-    gain[~allowed] = -30
-    costs = anneal.step_costs(scan.time, scan.velocity)
-    paths = anneal.anneal_paths(
-        gain, costs, scan.velocity, gathers.nodes, np.random.default_rng(seed)
-    )
-    return scan.velocity[paths], np.take_along_axis(score, paths[..., None], axis=2)[..., 0]
 
 
 def surveyed_nodes(gathers: Gathers) -> list[int]:
@@ -121,7 +105,7 @@ def first_range(gathers: Gathers, low: float, high: float) -> tuple[float, float
     score = anneal.significance(scan)
     score = np.concatenate([score, score.sum(axis=0, keepdims=True) / np.sqrt(len(score))])
     paths, _ = anneal.best_paths(anneal.reward(score), anneal.step_costs(scan.time, scan.velocity))
-    clear = np.take_along_axis(score, paths[..., None], axis=2)[..., 0] > _CLEAR
+    clear = np.take_along_axis(score, paths[..., None], axis=2)[..., 0] > anneal.CLEAR
     if not clear.any():
         return slowest, fastest
     picked = scan.velocity[paths[clear]]

@@ -14,6 +14,7 @@ from stackpower.arrays import Array
 from stackpower.velocity.field import Nodes
 from stackpower.velocity.scan import Scan
 
+CLEAR = 3.0  # a score that noise seldom reaches
 # The square of interval over stacking velocity: its likeliest value, and the spread either way.
 _USUAL_RATIO, _RATIO_ABOVE, _RATIO_BELOW = 1.2, 1.0, 0.25
 _EARLY = 0.2  # seconds added to each time, lest the velocity be free to leap near time zero
@@ -21,7 +22,30 @@ _LATERAL = 0.04  # the usual difference in log velocity between neighbours
 _TEMPERATURES = np.geomspace(4, 0.15, 14)  # from above the freezing of the clearest events
 _FASTER = 1.09  # a primary is at least this much faster than a multiple that it overrules
 _OVERRULES = 0.2  # with this share of the multiple's power, it does so fully
+_BARRED = 30.0  # the cost of a velocity out of bounds; no event gains as much
 _NODES_AT_ONCE = 256
+
+
+def pick(
+    scan: Scan,
+    nodes: Nodes,
+    bounds: tuple[Array, Array] | None = None,
+    primaries: bool = True,
+    seed: int = 0,
+) -> tuple[Array, Array]:
+    """Anneal on a scan: the velocity at each (node, scan time) within `bounds`, and its score."""
+    score = pool(significance(scan), nodes)
+    barred = np.zeros(score.shape, bool)
+    if bounds is not None:
+        # A trial just outside may be the nearest to a velocity within narrow bounds.
+        low, high = (bound[..., None] for bound in bounds)
+        barred = (scan.velocity < 0.98 * low) | (scan.velocity > 1.02 * high)
+    score[barred] = 0
+    gain = reward(discount_multiples(score, scan.velocity) if primaries else score)
+    gain[barred] = -_BARRED
+    costs = step_costs(scan.time, scan.velocity)
+    paths = anneal_paths(gain, costs, scan.velocity, nodes, np.random.default_rng(seed))
+    return scan.velocity[paths], np.take_along_axis(score, paths[..., None], axis=2)[..., 0]
 
 
 def significance(scan: Scan) -> Array:
@@ -64,7 +88,7 @@ def discount_multiples(score: Array, velocity: Array) -> Array:
 
 def reward(score: Array) -> Array:
     """Scores with diminishing returns, so that many events outweigh one loud one."""
-    return np.sign(score) * 2 * (np.sqrt(1 + np.abs(score)) - 1)
+    return np.sign(score) * 2 * np.log1p(np.abs(score) / 2)
 
 
 def step_costs(time: Array, velocity: Array) -> Array:
