@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,12 +27,42 @@ _PICK_ERROR = 0.015  # of an annealed log velocity with a clear score
 
 @dataclass(frozen=True)
 class Analysis:
-    field: VelocityField
+    """A velocity field, with the evidence for it."""
+
+    gathers: Gathers
+    bounds: tuple[Array, Array]  # on stacking velocity, at (node, time)
     scan: Scan
     annealed: Array  # (node, scan time): the velocities before the refinement
     score: Array  # the scan's significance at those
-    seen: Measurement
     fit: SmoothFit
+    seen: Measurement
+
+    @property
+    def field(self) -> VelocityField:
+        field = self.fit.field()
+        within = np.clip(field.stacking.values, *self.bounds)
+        return replace(field, stacking=replace(field.stacking, values=within))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the events stand out as the best path through noise would not."""
+        live = self.scan.power.any(axis=2)
+        return bool(live.any() and self.score[live].mean() > anneal.CLEAR)
+
+    def refined_on(self, gathers: Gathers) -> Analysis:
+        """The nearest maximum for slightly different traces, with no new search."""
+        fit = copy.deepcopy(self.fit)
+        return replace(self, gathers=gathers, fit=fit, seen=refine(gathers, fit, self.bounds))
+
+    def flatness(self) -> float:
+        """The coherent power with no NMO at all, over that with the annealed velocities."""
+        nodes = surveyed_nodes(self.gathers)
+        flat = scan_velocities(self.gathers, np.array([np.inf]), nodes)
+        power = flat.power.sum(dtype=float)
+        if power < 2 * anneal.CLEAR * np.linalg.norm(flat.noise) * np.sqrt(len(flat.time)):
+            return 0.0
+        trial = np.searchsorted(self.scan.velocity, self.annealed[nodes])[..., None]
+        return float(power / max(np.take_along_axis(self.scan.power[nodes], trial, 2).sum(), 1e-30))
 
     def errors(self, seed: int = 0) -> VelocityField:
         """Standard errors of the field, in its own unit."""
@@ -68,24 +99,21 @@ def find_velocity(
         slowest, fastest = lowest.min(), highest.max()
     scan = scan_velocities(gathers, trial_velocities(gathers, slowest, fastest))
     progress("annealing velocities", 0, 1)
-    bounds = lowest[:, ::2], highest[:, ::2]
-    annealed, score = anneal.pick(scan, nodes, bounds, primaries, seed)
+    corridor = lowest[:, ::2], highest[:, ::2]
+    annealed, score = anneal.pick(scan, nodes, corridor, primaries, seed)
 
     progress("refining velocities", 0, 1)
     wanted = np.log(Grid(nodes, scan.time, annealed)(nodes.places, time))
     clarity = np.clip(Grid(nodes, scan.time, score)(nodes.places, time) / anneal.CLEAR, 0.03, 1) ** 2
     fit = SmoothFit(nodes, time, gathers.reach, np.exp(wanted), smoothing)
-    bounds = np.log(low), np.log(high)
     if start is not None:
         for _ in range(4):
             fit.step(np.log(guess), np.full(guess.shape, 1 / _PICK_ERROR**2))
         fit.reference = fit.model.copy()
     for _ in range(4):
-        step_within(fit, wanted, clarity / _PICK_ERROR**2, *bounds)
-    seen = refine(gathers, fit, *bounds)
-    field = fit.field()
-    stacking = Grid(nodes, time, np.clip(field.stacking.values, low, high))
-    return Analysis(VelocityField(stacking, field.interval), scan, annealed, score, seen, fit)
+        step_within(fit, wanted, clarity / _PICK_ERROR**2, (low, high))
+    seen = refine(gathers, fit, (low, high))
+    return Analysis(gathers, (low, high), scan, annealed, score, fit, seen)
 
 
 def surveyed_nodes(gathers: Gathers) -> list[int]:
@@ -97,8 +125,7 @@ def surveyed_nodes(gathers: Gathers) -> list[int]:
 
 def first_range(gathers: Gathers, low: float, high: float) -> tuple[float, float]:
     """The range that is worth scanning everywhere, from a wide scan at a few nodes."""
-    slowest, fastest = widest_range(gathers)
-    slowest, fastest = max(slowest, low), min(fastest, high)
+    slowest, fastest = widest_range(gathers, low, high)
     scan = scan_velocities(
         gathers, trial_velocities(gathers, slowest, fastest), surveyed_nodes(gathers)
     )

@@ -15,7 +15,7 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.errors import InputError
-from stackpower.filters.conditioning import automatic_gain, band_pass
+from stackpower.filters.conditioning import automatic_gain
 from stackpower.velocity.field import Nodes
 
 Read = Callable[[Array], Array]
@@ -55,8 +55,8 @@ class Gathers:
     window: tuple[float, float]  # the zero-offset times that count
     stretch: float
     agc: float
-    lowcut: float
     name: str
+    period: float = math.nan  # at the centre of the power spectrum, in seconds
     _kept: dict[int, Supergather] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -73,7 +73,6 @@ class Gathers:
         tmax: float | None = None,
         stretch: float = 0.35,
         agc: float = GAIN_WINDOW,
-        lowcut: float = 0.0,
         name: str = "the input",
     ) -> Gathers:
         """`read` is an array of (trace, time), or gives the rows of one for some trace numbers.
@@ -92,10 +91,10 @@ class Gathers:
         window = first, min(float(time[-1]), math.inf if tmax is None else tmax)
         members = _choose_traces(nodes, place, scale, bin, fold)
         reader = read if callable(read) else read.__getitem__
-        return cls(
-            reader, time, offset, bin, place, scale, nodes, members, window, stretch, agc,
-            lowcut, name,
-        )  # fmt: skip
+        gathers = cls(
+            reader, time, offset, bin, place, scale, nodes, members, window, stretch, agc, name
+        )
+        return replace(gathers, period=gathers._measure_period())
 
     def with_traces(self, read: Read) -> Gathers:
         """The same gathers from other samples, such as those with statics removed."""
@@ -106,9 +105,7 @@ class Gathers:
         """The largest offset, but for a few strays."""
         return float(np.quantile(self.offset[np.concatenate(self.members)], 0.99))
 
-    @cached_property
-    def period(self) -> float:
-        """The period at the centre of the power spectrum, in seconds."""
+    def _measure_period(self) -> float:
         traces = np.concatenate(self.members)
         for count in (_SPECTRUM_TRACES, 16 * _SPECTRUM_TRACES):  # more, if those are all dead
             samples = self._condition(np.unique(traces[:: max(len(traces) // count, 1)]))
@@ -164,8 +161,6 @@ class Gathers:
 
     def _condition(self, indices: Array) -> Array:
         samples = np.asarray(self.read(indices), np.float32)
-        if self.lowcut:
-            samples = band_pass(samples, self._record_dt, self.lowcut, None) * (samples != 0)
         if self.agc:
             return automatic_gain(samples, self._record_dt, self.agc)
         # With no gain, traces are still balanced, so that a loud one cannot rule its gather.

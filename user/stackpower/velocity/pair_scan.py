@@ -42,8 +42,7 @@ def velocity_despite_statics(
     spacing = _PATCH_SPACING * gathers.reach
     while len(nodes := Nodes.covering(gathers.place, gathers.scale, spacing)) > _MOST_PATCHES:
         spacing *= 1.2
-    slowest, fastest = widest_range(gathers)
-    velocity = trial_velocities(gathers, max(slowest, limits[0]), min(fastest, limits[1]))
+    velocity = trial_velocities(gathers, *widest_range(gathers, *limits))
     velocity = np.r_[velocity[:-1:2], velocity[-1]]
     step = _WINDOW * gathers.period / 3
     time = np.linspace(0, gathers.times[-1], max(round(gathers.times[-1] / step), 2) + 1)

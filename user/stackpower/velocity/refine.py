@@ -39,22 +39,23 @@ class Measurement:
         return float(self.coherent.sum() / max(self.total.sum(), 1e-30))
 
 
-def refine(gathers: Gathers, fit: SmoothFit, low: Array, high: Array) -> Measurement:
-    """Move `fit` to the greatest power between log bounds; return the last, robust measurement."""
+def refine(gathers: Gathers, fit: SmoothFit, bounds: tuple[Array, Array]) -> Measurement:
+    """Move `fit` to the greatest power within the bounds; return the last, robust measurement."""
     for _ in range(_MOST_STEPS):
         before = fit.log_stacking
         seen = measure(gathers, fit.field().stacking)
         # A multiple or a diffraction pulls a few windows far from the trend of the rest.
         weight = seen.precision / (1 + seen.precision * (seen.change / _OUTLIER) ** 2)
-        step_within(fit, before + seen.change, weight, low, high)
+        step_within(fit, before + seen.change, weight, bounds)
         moved = np.sum(weight * (fit.log_stacking - before) ** 2)
         if moved <= _SETTLED**2 * weight.sum():
             break
     return Measurement(seen.change, weight, seen.coherent, seen.total)
 
 
-def step_within(fit: SmoothFit, wanted: Array, precision: Array, low: Array, high: Array) -> None:
+def step_within(fit: SmoothFit, wanted: Array, precision: Array, bounds: tuple[Array, Array]) -> None:
     """One step of the fit, and more with the velocities that pass a bound held at it."""
+    low, high = np.log(bounds)
     wanted = np.clip(wanted, low, high)
     for _ in range(4):
         fit.step(wanted, precision)

@@ -31,15 +31,17 @@ class Scan:
     noise: Array  # (node,) its standard deviation if the traces were noise
 
 
-def widest_range(gathers: Gathers) -> tuple[float, float]:
-    """The slowest and fastest velocities that these offsets can measure, whatever their unit."""
+def widest_range(gathers: Gathers, low: float = 0.0, high: float = np.inf) -> tuple[float, float]:
+    """The slowest and fastest velocities that these offsets can measure, within bounds."""
     first, last = gathers.window
     offset = gathers.offset[np.concatenate(gathers.members)]
     steepest = np.sqrt((1 + gathers.stretch) ** 2 - 1)  # offset over velocity and time, at the mute
     # Slower, and most traces are muted even at the end. Faster, and even early events are flat.
     slowest = max(float(np.quantile(offset, 0.4)), gathers.reach / 20) / (steepest * last)
     fastest = gathers.reach / np.sqrt(gathers.period * max(first, last / 10))
-    return float(slowest), float(max(fastest, 2 * slowest))
+    # Bounds that lie outside this range are still the user's to give.
+    slowest, fastest = min(slowest, high / 2), max(fastest, 2 * slowest, 2 * low)
+    return float(max(slowest, low)), float(min(fastest, high))
 
 
 def trial_velocities(gathers: Gathers, slowest: float, fastest: float) -> Array:

@@ -1,0 +1,1 @@
+"""Solvers in turn: velocities with statics, and raw shots to a stack."""

@@ -1,0 +1,215 @@
+"""Velocities and statics in turn, since each hides the other."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stackpower.arrays import Array
+from stackpower.errors import DataWarning, InputError, Progress
+from stackpower.files.traces import open_data
+from stackpower.filters.shifting import shift_traces
+from stackpower.statics.api import anneal_statics
+from stackpower.statics.options import StaticsOptions
+from stackpower.survey import points
+from stackpower.survey.apply import remove_delays
+from stackpower.survey.fields import velocity_field
+from stackpower.survey.survey import Survey
+from stackpower.velocity.analysis import Analysis, Velocity, find_velocity
+from stackpower.velocity.field import Grid
+from stackpower.velocity.gathers import GAIN_WINDOW, Gathers
+from stackpower.velocity.pair_scan import velocity_despite_statics
+from stackpower.workflows.velocity_axes import LateralAxes
+from stackpower.workflows.velocity_options import VelocityOptions
+
+_MOST_ROUNDS = 4
+_SMALL_SHIFT = 1 / 8  # periods rms; statics this small leave the peaks of the scan in place
+_SETTLED_SHIFT = 1 / 16  # periods rms, at which the rounds stop
+_AGREEMENT = 0.1  # in log velocity, within which two starts lead to the same statics
+_FLAT = 0.7  # the share of the best power that no NMO at all may give
+_FEWEST_TRACES = 3  # at the mean station; with fewer, statics would fit the noise
+
+
+class RawSurvey(Survey):
+    def _check_moveout(self) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Velocities, and the statics that were taken out of the traces to find them."""
+
+    analysis: Analysis
+    delay: Array  # of each shot and then each receiver, the prior's included
+    statics: xr.Dataset | None = None  # as the last round returned them: a change to `delay`
+    history: tuple[dict[str, Any], ...] = ()
+
+
+class Rounds:
+    """One survey's search for velocities and statics."""
+
+    def __init__(self, data: Any, options: VelocityOptions, progress: Progress) -> None:
+        self.data, self.options, self.progress = data, options, progress
+        # The window counts in zero-offset time, so the traces are read whole.
+        whole = replace(options, velocity=None, horizon=None, tmin=None, tmax=None)
+        self.survey = survey = RawSurvey(data, whole)
+        self.axes = LateralAxes.of(survey)
+        geometry = survey.geometry
+        self.gathers = Gathers.of(
+            survey.design,
+            survey.design_time,
+            geometry.offset,
+            np.where(geometry.usable, geometry.bin, -1),
+            self.axes.place,
+            scale=self.axes.scale,
+            tmin=None if options.horizon is not None else options.tmin,
+            tmax=None if options.horizon is not None else options.tmax,
+            stretch=options.stretch,
+            agc=GAIN_WINDOW if options.agc is None else 0,
+            name=survey.name,
+        )
+        self.given = {key: self._read_velocity(key) for key in ("velocity", "vmin", "vmax")}
+
+    def solve(self) -> Estimate:
+        """The estimate whose gathers are the most coherent."""
+        delay = np.zeros(len(self.survey.geometry.shots) + len(self.survey.geometry.receivers))
+        analysis = self._search(self._gathers_without(delay))
+        first = Estimate(analysis, delay, history=(_entry("input", analysis, 0.0),))
+        if not self._wants_statics():
+            self._refuse_flat(analysis)
+            return first
+        trials = [self._next(first, start) for start in self._starts(analysis)]
+        best = max(trials, key=lambda estimate: estimate.analysis.seen.coherence)
+        self._refuse_flat(best.analysis)
+        for _ in range(_MOST_ROUNDS - 1):
+            if best.history[-1]["statics_change"] < _SETTLED_SHIFT * self.gathers.period:
+                break
+            best = self._next(best, best.analysis.field.stacking)
+        return best
+
+    def as_array(self, grid: Grid) -> xr.DataArray:
+        """A field at its own nodes, as velocity= takes it."""
+        nodes = grid.nodes
+        along = zip(self.axes.coordinates, nodes.first, nodes.step, nodes.shape, strict=True)
+        axes: dict[str, Any] = {w: first + step * np.arange(n) for w, first, step, n in along}
+        axes["time"] = ("time", grid.time, {"units": "s"})
+        return xr.DataArray(grid.values.reshape(*nodes.shape, -1), axes, list(axes), "velocity")
+
+    def shift(self, delay: Array, traces: Array | slice = slice(None)) -> Array:
+        """The delays of some traces, from those of the stations."""
+        geometry = self.survey.geometry
+        shot, receiver = geometry.shot[traces], geometry.receiver[traces]
+        return np.where(shot >= 0, delay[shot] + delay[len(geometry.shots) + receiver], 0)
+
+    def _wants_statics(self) -> bool:
+        geometry, options = self.survey.geometry, self.options
+        limits = [options.maxshift if m is None else m for m in (options.maxshot, options.maxrec)]
+        if not options.statics or limits == [0, 0]:
+            return False
+        sides = zip((geometry.shots, geometry.receivers), limits, strict=True)
+        most = max(len(stations) for stations, limit in sides if limit != 0)
+        if geometry.usable.sum() < _FEWEST_TRACES * most:
+            self.survey.warn(
+                f"{self.survey.name}: {most} stations share {geometry.usable.sum()} traces, too "
+                "few for statics, so none were sought; give statics=n, or shotkey= and reckey="
+            )
+            return False
+        return True
+
+    def _starts(self, plain: Analysis) -> list[Grid]:
+        """The velocities under which to seek the first statics."""
+        gathers, geometry = plain.gathers, self.survey.geometry
+        found = plain.field.stacking
+        if callable(start := self.given["velocity"]):
+            rough = replace(found, values=start(found.nodes.places, found.time))
+        else:
+            self.progress("comparing receivers", 0, 1)
+            limits = float(plain.bounds[0].min()), float(plain.bounds[1].max())
+            rough, _ = velocity_despite_statics(
+                gathers, geometry.shot, geometry.receiver, geometry.receivers.position, limits
+            )
+        if not plain.is_clear:
+            return [rough]
+        difference = np.abs(np.log(rough(found.nodes.places, found.time) / found.values))
+        agree = np.average(difference, weights=plain.seen.precision + 1e-9) < _AGREEMENT
+        return [found] if agree else [found, rough]
+
+    def _next(self, last: Estimate, velocity: Grid) -> Estimate:
+        """One round: statics under `velocity`, and then velocities under those statics."""
+        statics = self._solve_statics(last, velocity)
+        delay = last.delay + statics["delay"].values
+        gathers = self._gathers_without(delay)
+        change = float(np.std(statics["shift"].values[self.survey.geometry.usable]))
+        if change < _SMALL_SHIFT * gathers.period:
+            analysis = last.analysis.refined_on(gathers)
+        else:
+            analysis = self._search(gathers)
+        return Estimate(analysis, delay, statics, (*last.history, _entry("round", analysis, change)))
+
+    def _solve_statics(self, last: Estimate, velocity: Grid) -> xr.Dataset:
+        shared = {entry.name for entry in StaticsOptions.declarations()}
+        keywords = {key: value for key, value in self.options.keywords().items() if key in shared}
+        keywords["velocity"] = self.as_array(velocity)
+        keywords["agc"] = GAIN_WINDOW if self.options.agc is None else self.options.agc
+        data = self.data
+        if last.delay.any():
+            # Statics must come out before NMO, which would stretch them.
+            data = remove_delays(open_data(data), self.survey.traces, self.shift(last.delay))
+        if last.statics is not None and self.options.shotstatics is not None:
+            keywords |= {"shotstatics": None, "maxshot": 0.0}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # only the last round's still hold
+            return anneal_statics(data, progress=self.progress, **keywords)
+
+    def _search(self, gathers: Gathers) -> Analysis:
+        return find_velocity(
+            gathers,
+            start=self.given["velocity"],
+            vmin=self.given["vmin"],
+            vmax=self.given["vmax"],
+            primaries=self.options.primaries,
+            smoothing=self.options.smooth,
+            seed=self.options.seed,
+            progress=self.progress,
+        )
+
+    def _gathers_without(self, delay: Array) -> Gathers:
+        survey = self.survey
+
+        def read(traces: Array) -> Array:
+            samples = survey.design(traces)
+            if not delay.any():
+                return samples
+            return shift_traces(samples, self.shift(delay, traces) / survey.dt)
+
+        return self.gathers.with_traces(read)
+
+    def _refuse_flat(self, analysis: Analysis) -> None:
+        # Within the user's bounds, a slight moveout is still worth measuring.
+        is_bounded = self.given["velocity"] is not None or self.given["vmax"] is not None
+        if analysis.flatness() > (1 / _FLAT if is_bounded else _FLAT):
+            raise InputError(
+                f"{self.survey.name}: the reflections are flat with no NMO, so it seems to be "
+                "applied already; give the traces without it, or vmax= if the offsets are short"
+            )
+
+    def _read_velocity(self, key: str) -> Velocity | None:
+        if (given := getattr(self.options, key)) is None:
+            return None
+        survey, gathers = self.survey, self.gathers
+        try:
+            field = velocity_field(given, survey.traces, survey.geometry, gathers.times)
+        except InputError as error:
+            raise InputError(str(error).replace("velocity=", f"{key}=")) from None
+        plane = np.array([1, 1j])[: len(self.axes.scale)] * self.axes.scale
+        bins = points.nearest(self.axes.place @ plane, gathers.nodes.places @ plane)[:, 0]
+        values = np.broadcast_to(field.at(bins), (len(bins), len(gathers.times)))
+        return Grid(gathers.nodes, gathers.times, values)
+
+
+def _entry(stage: str, analysis: Analysis, change: float) -> dict[str, Any]:
+    return {"stage": stage, "coherence": analysis.seen.coherence, "statics_change": change}
