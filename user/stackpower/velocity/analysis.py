@@ -31,6 +31,7 @@ class Analysis:
 
     gathers: Gathers
     bounds: tuple[Array, Array]  # on stacking velocity, at (node, time)
+    corridor: tuple[Array, Array]  # the annealer's own, at (node, scan time)
     scan: Scan
     annealed: Array  # (node, scan time): the velocities before the refinement
     score: Array  # the scan's significance at those
@@ -104,7 +105,9 @@ def find_velocity(
 
     progress("refining velocities", 0, 1)
     wanted = np.log(Grid(nodes, scan.time, annealed)(nodes.places, time))
-    clarity = np.clip(Grid(nodes, scan.time, score)(nodes.places, time) / anneal.CLEAR, 0.03, 1) ** 2
+    clarity = (
+        np.clip(Grid(nodes, scan.time, score)(nodes.places, time) / anneal.CLEAR, 0.03, 1) ** 2
+    )
     fit = SmoothFit(nodes, time, gathers.reach, np.exp(wanted), smoothing)
     if start is not None:
         for _ in range(4):
@@ -113,14 +116,14 @@ def find_velocity(
     for _ in range(4):
         step_within(fit, wanted, clarity / _PICK_ERROR**2, (low, high))
     seen = refine(gathers, fit, (low, high))
-    return Analysis(gathers, (low, high), scan, annealed, score, fit, seen)
+    return Analysis(gathers, (low, high), corridor, scan, annealed, score, fit, seen)
 
 
-def surveyed_nodes(gathers: Gathers) -> list[int]:
+def surveyed_nodes(gathers: Gathers, count: int = _SURVEYED_NODES) -> list[int]:
     """A few well-filled nodes, spread over the survey."""
     size = np.array([len(traces) for traces in gathers.members])
     full = np.flatnonzero(size >= size.max() / 2)
-    return [int(part[len(part) // 2]) for part in np.array_split(full, _SURVEYED_NODES) if part.size]
+    return [int(part[len(part) // 2]) for part in np.array_split(full, count) if part.size]
 
 
 def first_range(gathers: Gathers, low: float, high: float) -> tuple[float, float]:

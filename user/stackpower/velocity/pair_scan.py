@@ -49,10 +49,14 @@ def velocity_despite_statics(
 
     def at_node(place: Array) -> Array:
         patch = _choose_patch(gathers, shot, receiver, position, place)
-        return _pair_power(gathers, patch, position[receiver[patch.max(axis=1, initial=0)]], time, velocity)
+        return _pair_power(
+            gathers, patch, position[receiver[patch.max(axis=1, initial=0)]], time, velocity
+        )
 
     power = np.stack(thread_map(at_node, nodes.places))
-    score = anneal.pool(anneal.significance(Scan(time, velocity, power, np.zeros(len(nodes)))), nodes)
+    score = anneal.pool(
+        anneal.significance(Scan(time, velocity, power, np.zeros(len(nodes)))), nodes
+    )
     # These peaks stand on broad shoulders, which diminishing returns would raise to their height.
     top = np.maximum(score.max(axis=2, keepdims=True), 0)
     gain = _CONTRAST * score / (top + 0.2 * top.max(axis=1, keepdims=True) + 2 * anneal.CLEAR)
@@ -88,7 +92,9 @@ def _spread(items: Array, count: int) -> Array:
     return items[np.linspace(0, len(items) - 1, min(count, len(items))).astype(int)]
 
 
-def _pair_power(gathers: Gathers, patch: Array, position: Array, time: Array, velocity: Array) -> Array:
+def _pair_power(
+    gathers: Gathers, patch: Array, position: Array, time: Array, velocity: Array
+) -> Array:
     """(time, velocity): the power of the pairs' summed cross-spectra, less that of chance."""
     power = np.zeros((len(time), len(velocity)), np.float32)
     if not patch.size:

@@ -53,7 +53,9 @@ def refine(gathers: Gathers, fit: SmoothFit, bounds: tuple[Array, Array]) -> Mea
     return Measurement(seen.change, weight, seen.coherent, seen.total)
 
 
-def step_within(fit: SmoothFit, wanted: Array, precision: Array, bounds: tuple[Array, Array]) -> None:
+def step_within(
+    fit: SmoothFit, wanted: Array, precision: Array, bounds: tuple[Array, Array]
+) -> None:
     """One step of the fit, and more with the velocities that pass a bound held at it."""
     low, high = np.log(bounds)
     wanted = np.clip(wanted, low, high)
@@ -73,7 +75,9 @@ def flatten(gathers: Gathers, node: int, stacking: Grid, time: Array) -> tuple[A
     velocity = stacking(group.place, time)
     start = np.full(len(group.offset), gathers.start)
     each = np.repeat(velocity, np.diff(group.edges), axis=0)
-    flat = remove_moveout(group.samples, start, gathers.dt, time, group.offset, each, gathers.stretch)
+    flat = remove_moveout(
+        group.samples, start, gathers.dt, time, group.offset, each, gathers.stretch
+    )
     return flat, velocity
 
 

@@ -120,7 +120,9 @@ def _coherent_power(
                 for j in range(first, last):
                     below = np.uint32(arrival[j])
                     value = trace[below]
-                    value += (arrival[j] - np.float32(below)) * (trace[below + np.uint32(1)] - value)
+                    value += (arrival[j] - np.float32(below)) * (
+                        trace[below + np.uint32(1)] - value
+                    )
                     stack[j] += value
                     energy[j] += value * value
                     fold[j] += np.float32(value != 0)

@@ -94,7 +94,9 @@ class SmoothFit:
         knots = self.model.shape[1]
         blocks = np.empty((len(self.nodes), knots, knots))
         for node, squared in enumerate(self._squared_interval()):
-            jacobian = self._mean @ (squared[:, None] * self._basis) / (self._mean @ squared)[:, None]
+            jacobian = (
+                self._mean @ (squared[:, None] * self._basis) / (self._mean @ squared)[:, None]
+            )
             blocks[node] = jacobian.T @ (precision[node, :, None] * jacobian)
         blocks += self._roughness.T @ self._roughness + _ANCHOR * np.eye(knots)
         # The preconditioner solves each node alone, and adds the best change that all share.

@@ -13,8 +13,9 @@ from stackpower.arrays import Array
 from stackpower.errors import DataWarning, InputError, Progress
 from stackpower.files.traces import open_data
 from stackpower.filters.shifting import shift_traces
-from stackpower.statics.api import anneal_statics
-from stackpower.statics.options import StaticsOptions
+from stackpower.statics.options import AnnealOptions
+from stackpower.statics.pipeline import Method, solve_statics
+from stackpower.statics.search.anneal import anneal
 from stackpower.survey import points
 from stackpower.survey.apply import remove_delays
 from stackpower.survey.fields import velocity_field
@@ -148,10 +149,12 @@ class Rounds:
             analysis = last.analysis.refined_on(gathers)
         else:
             analysis = self._search(gathers)
-        return Estimate(analysis, delay, statics, (*last.history, _entry("round", analysis, change)))
+        return Estimate(
+            analysis, delay, statics, (*last.history, _entry("round", analysis, change))
+        )
 
     def _solve_statics(self, last: Estimate, velocity: Grid) -> xr.Dataset:
-        shared = {entry.name for entry in StaticsOptions.declarations()}
+        shared = {entry.name for entry in AnnealOptions.declarations()}
         keywords = {key: value for key, value in self.options.keywords().items() if key in shared}
         keywords["velocity"] = self.as_array(velocity)
         keywords["agc"] = GAIN_WINDOW if self.options.agc is None else self.options.agc
@@ -163,7 +166,8 @@ class Rounds:
             keywords |= {"shotstatics": None, "maxshot": 0.0}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # only the last round's still hold
-            return anneal_statics(data, progress=self.progress, **keywords)
+            method = Method("sfannealvelocity", anneal)
+            return solve_statics(data, AnnealOptions(**keywords), method, self.progress)
 
     def _search(self, gathers: Gathers) -> Analysis:
         return find_velocity(
@@ -212,4 +216,9 @@ class Rounds:
 
 
 def _entry(stage: str, analysis: Analysis, change: float) -> dict[str, Any]:
-    return {"stage": stage, "coherence": analysis.seen.coherence, "statics_change": change}
+    return {
+        "stage": stage,
+        "coherence": analysis.seen.coherence,
+        "clear": analysis.is_clear,
+        "statics_change": change,
+    }
