@@ -22,6 +22,8 @@ _LATERAL = 0.04  # the usual difference in log velocity between neighbours
 _TEMPERATURES = np.geomspace(4, 0.15, 14)  # from above the freezing of the clearest events
 _FASTER = 1.09  # a primary is at least this much faster than a multiple that it overrules
 _OVERRULES = 0.2  # with this share of the multiple's power, it does so fully
+_SHARPER = 0.7  # the power of the scores in the second pass; near 1, loud events rule
+_NEAR = 0.08  # in log velocity: too little to reach from primaries to their multiples
 _BARRED = 30.0  # the cost of a velocity out of bounds; no event gains as much
 _NODES_AT_ONCE = 256
 
@@ -41,10 +43,13 @@ def pick(
         low, high = (bound[..., None] for bound in bounds)
         barred = (scan.velocity < 0.98 * low) | (scan.velocity > 1.02 * high)
     score[barred] = 0
-    gain = reward(discount_multiples(score, scan.velocity) if primaries else score)
-    gain[barred] = -_BARRED
-    costs = step_costs(scan.time, scan.velocity)
-    paths = anneal_paths(gain, costs, scan.velocity, nodes, np.random.default_rng(seed))
+    wanted = discount_multiples(score, scan.velocity) if primaries else score
+    costs, random = step_costs(scan.time, scan.velocity), np.random.default_rng(seed)
+    # First find the trend that most events follow, and then the greatest power close to it.
+    for gain in (reward(wanted), np.sign(wanted) * np.abs(wanted) ** _SHARPER):
+        gain[barred] = -_BARRED
+        paths = anneal_paths(gain, costs, scan.velocity, nodes, random)
+        barred |= np.abs(np.log(scan.velocity / scan.velocity[paths][..., None])) > _NEAR
     return scan.velocity[paths], np.take_along_axis(score, paths[..., None], axis=2)[..., 0]
 
 

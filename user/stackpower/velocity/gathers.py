@@ -54,6 +54,7 @@ class Gathers:
     members: list[Array]  # each node's traces, with the nearest bins first
     window: tuple[float, float]  # the zero-offset times that count
     stretch: float
+    converted: bool
     agc: float
     name: str
     period: float = math.nan  # at the centre of the power spectrum, in seconds
@@ -72,13 +73,15 @@ class Gathers:
         tmin: float | None = None,
         tmax: float | None = None,
         stretch: float = 0.35,
+        converted: bool = False,
         agc: float = GAIN_WINDOW,
         name: str = "the input",
     ) -> Gathers:
         """`read` is an array of (trace, time), or gives the rows of one for some trace numbers.
 
         `bin` counts from 0, and is negative for a trace to leave out. `place` has one or two
-        coordinates for each bin, and `scale` turns them into the unit of `offset`.
+        coordinates for each bin, and `scale` turns them into the unit of `offset`. `converted`
+        waves follow the moveout of Slotboom (1990) in place of a hyperbola.
         """
         place = np.asarray(place, float).reshape(len(place), -1)
         scale = np.broadcast_to(scale, place.shape[1])
@@ -89,10 +92,20 @@ class Gathers:
         nodes = _choose_nodes(place, scale, fold, reach)
         first = max(float(time[0]), 0.0, tmin or 0.0)
         window = first, min(float(time[-1]), math.inf if tmax is None else tmax)
-        members = _choose_traces(nodes, place, scale, bin, fold)
-        reader = read if callable(read) else read.__getitem__
         gathers = cls(
-            reader, time, offset, bin, place, scale, nodes, members, window, stretch, agc, name
+            read=read if callable(read) else read.__getitem__,
+            record_time=time,
+            offset=offset,
+            bin=bin,
+            place=place,
+            scale=scale,
+            nodes=nodes,
+            members=_choose_traces(nodes, place, scale, bin, fold),
+            window=window,
+            stretch=stretch,
+            converted=converted,
+            agc=agc,
+            name=name,
         )
         return replace(gathers, period=gathers._measure_period())
 
@@ -104,6 +117,22 @@ class Gathers:
     def reach(self) -> float:
         """The largest offset, but for a few strays."""
         return float(np.quantile(self.offset[np.concatenate(self.members)], 0.99))
+
+    @property
+    def curved(self) -> float:
+        """The share of zero-offset time that stands under the root in `arrival`."""
+        return 0.5 if self.converted else 1.0
+
+    def arrival(self, time: float, lateral: Array) -> Array:
+        """The time of a reflection, where `lateral` is offset over velocity."""
+        curved = self.curved
+        return (1 - curved) * time + np.sqrt((curved * time) ** 2 + curved * lateral**2)
+
+    @property
+    def steepest(self) -> float:
+        """Offset over velocity and zero-offset time, where the stretch mute begins."""
+        root = self.curved**2 / max(self.curved - self.stretch / (1 + self.stretch), 0.05)
+        return math.sqrt(root**2 / self.curved - self.curved)
 
     def _measure_period(self) -> float:
         traces = np.concatenate(self.members)
@@ -164,7 +193,8 @@ class Gathers:
         if self.agc:
             return automatic_gain(samples, self._record_dt, self.agc)
         # With no gain, traces are still balanced, so that a loud one cannot rule its gather.
-        size = np.sqrt(np.mean(np.square(samples, dtype=float), axis=1, keepdims=True))
+        energy = np.einsum("ij,ij->i", samples, samples, dtype=float)
+        size = np.sqrt(energy / np.maximum(np.count_nonzero(samples, axis=1), 1))[:, None]
         return (samples / np.where(size > 0, size, 1)).astype(np.float32)
 
 

@@ -113,9 +113,9 @@ def _pair_power(
     # Near receivers agree under any velocity, so a pair counts by its difference in offset.
     apart = np.abs(position[:, None] - position).astype(np.float32) ** 2
     for k in np.flatnonzero((time >= gathers.window[0]) & (time <= gathers.window[1])):
-        arrival = np.hypot(time[k], lateral)
+        arrival = gathers.arrival(time[k], lateral)
         sample = np.rint((arrival - gathers.start) / gathers.dt).astype(int)
-        live = (patch >= 0) & (arrival < (1 + gathers.stretch) * time[k])
+        live = (patch >= 0) & (lateral < gathers.steepest * time[k])
         live &= (sample >= 0) & (sample < spectra.shape[1])
         trials = np.flatnonzero(live.any(axis=(1, 2)))
         live, sample = live[trials], sample[trials]

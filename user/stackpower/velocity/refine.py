@@ -76,7 +76,14 @@ def flatten(gathers: Gathers, node: int, stacking: Grid, time: Array) -> tuple[A
     start = np.full(len(group.offset), gathers.start)
     each = np.repeat(velocity, np.diff(group.edges), axis=0)
     flat = remove_moveout(
-        group.samples, start, gathers.dt, time, group.offset, each, gathers.stretch
+        group.samples,
+        start,
+        gathers.dt,
+        time,
+        group.offset,
+        each,
+        gathers.stretch,
+        gathers.converted,
     )
     return flat, velocity
 

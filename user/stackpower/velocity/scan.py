@@ -35,9 +35,8 @@ def widest_range(gathers: Gathers, low: float = 0.0, high: float = np.inf) -> tu
     """The slowest and fastest velocities that these offsets can measure, within bounds."""
     first, last = gathers.window
     offset = gathers.offset[np.concatenate(gathers.members)]
-    steepest = np.sqrt((1 + gathers.stretch) ** 2 - 1)  # offset over velocity and time, at the mute
     # Slower, and most traces are muted even at the end. Faster, and even early events are flat.
-    slowest = max(float(np.quantile(offset, 0.4)), gathers.reach / 20) / (steepest * last)
+    slowest = max(float(np.quantile(offset, 0.4)), gathers.reach / 20) / (gathers.steepest * last)
     fastest = gathers.reach / np.sqrt(gathers.period * max(first, last / 10))
     # Bounds that lie outside this range are still the user's to give.
     slowest, fastest = min(slowest, high / 2), max(fastest, 2 * slowest, 2 * low)
@@ -46,7 +45,7 @@ def widest_range(gathers: Gathers, low: float = 0.0, high: float = np.inf) -> tu
 
 def trial_velocities(gathers: Gathers, slowest: float, fastest: float) -> Array:
     """Velocities close enough that no peak of power falls between two."""
-    sine = np.sqrt(1 - 1 / (1 + gathers.stretch) ** 2)  # of the steepest ray that is not muted
+    sine = gathers.steepest / np.hypot(1, gathers.steepest)  # of the steepest live ray
     trials = [slowest]
     while trials[-1] < fastest:
         sensitivity = sine * min(gathers.reach / trials[-1], sine * gathers.record_time[-1])
@@ -79,7 +78,8 @@ def scan_velocities(gathers: Gathers, velocity: Array, nodes: Sequence[int] | No
             1 / velocity,
             (stacked / gathers.dt).astype(np.float32),
             gathers.start / gathers.dt,
-            gathers.stretch,
+            gathers.steepest,
+            gathers.curved,
             sums,
         )
         power[row] = (sums @ window).T
@@ -97,26 +97,34 @@ def _coherent_power(
     slowness: Array,
     time: Array,
     start: float,
-    stretch: float,
+    steepest: float,
+    curved: float,
     out: Array,
 ) -> None:
     """Add each bin's coherent power to out[trial, time]. All times are in samples."""
     count, end = len(time), start + samples.shape[1] - 1.01
     stack, energy = np.empty(count, np.float32), np.empty(count, np.float32)
     fold, arrival = np.empty(count, np.float32), np.empty(count, np.float32)
-    step, steepest = time[1] - time[0], np.sqrt((1 + stretch) ** 2 - 1)
+    step, straight = time[1] - time[0], 1 - curved
+    under = np.empty(count, np.float32)
+    beside = np.empty(count, np.float32)
+    for j in range(count):  # the two parts of `Gathers.arrival` that no offset changes
+        under[j], beside[j] = (curved * time[j]) ** 2, straight * time[j] - start
     for gather in range(len(edges) - 1):
         for trial in range(len(slowness)):
             for j in range(count):
                 stack[j] = energy[j] = fold[j] = 0
             for row in range(edges[gather], edges[gather + 1]):
                 lateral = offset[row] * slowness[trial]
-                latest = np.sqrt(max(end**2 - lateral**2, 0.0))
+                # The latest zero-offset time whose arrival is on the record.
+                room = max(end**2 - curved * lateral**2, 1e-9)
+                root = np.sqrt((straight * end) ** 2 + (curved - straight) * room)
+                latest = room / (straight * end + root)
                 first = np.uintp(max(np.ceil((lateral / steepest - time[0]) / step), 0))
                 last = np.uintp(min(max(np.ceil((latest - time[0]) / step), 0), count))
-                trace, squared, origin = samples[row], np.float32(lateral**2), np.float32(start)
+                trace, squared = samples[row], np.float32(curved * lateral**2)
                 for j in range(first, last):
-                    arrival[j] = max(np.sqrt(time[j] * time[j] + squared) - origin, np.float32(0))
+                    arrival[j] = max(np.sqrt(under[j] + squared) + beside[j], np.float32(0))
                 for j in range(first, last):
                     below = np.uint32(arrival[j])
                     value = trace[below]

@@ -164,7 +164,7 @@ def _panels(analysis: Analysis, words: list[str]) -> xr.Dataset:
             np.add.at(panel, column.astype(int), flat)
             panel /= np.maximum(np.bincount(column.astype(int), minlength=len(panel)), 1)[:, None]
     score = anneal.significance(replace(scan, power=scan.power[nodes], noise=scan.noise[nodes]))
-    places = gathers.nodes.places[nodes].T
+    places = np.transpose([gathers.place[gathers.bin[gathers.members[n]]].mean(0) for n in nodes])
     return xr.Dataset(
         {
             "scan": (("panel", "scan_time", "trial"), score),

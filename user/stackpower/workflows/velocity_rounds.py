@@ -12,7 +12,6 @@ import xarray as xr
 from stackpower.arrays import Array
 from stackpower.errors import DataWarning, InputError, Progress
 from stackpower.files.traces import open_data
-from stackpower.filters.shifting import shift_traces
 from stackpower.statics.options import AnnealOptions
 from stackpower.statics.pipeline import Method, solve_statics
 from stackpower.statics.search.anneal import anneal
@@ -35,11 +34,6 @@ _FLAT = 0.7  # the share of the best power that no NMO at all may give
 _FEWEST_TRACES = 3  # at the mean station; with fewer, statics would fit the noise
 
 
-class RawSurvey(Survey):
-    def _check_moveout(self) -> None:
-        pass
-
-
 @dataclass(frozen=True)
 class Estimate:
     """Velocities, and the statics that were taken out of the traces to find them."""
@@ -57,11 +51,14 @@ class Rounds:
         self.data, self.options, self.progress = data, options, progress
         # The window counts in zero-offset time, so the traces are read whole.
         whole = replace(options, velocity=None, horizon=None, tmin=None, tmax=None)
-        self.survey = survey = RawSurvey(data, whole)
+        self.survey = survey = Survey(data, whole, options.prior, raw=True)
         self.axes = LateralAxes.of(survey)
         geometry = survey.geometry
+        record = float(np.ptp(survey.design_time))
+        self.gain = min(GAIN_WINDOW, record / 2) if options.agc is None else options.agc
+        self.design = replace(survey.design, options=replace(survey.design.options, agc=self.gain))
         self.gathers = Gathers.of(
-            survey.design,
+            self.design,
             survey.design_time,
             geometry.offset,
             np.where(geometry.usable, geometry.bin, -1),
@@ -70,15 +67,15 @@ class Rounds:
             tmin=None if options.horizon is not None else options.tmin,
             tmax=None if options.horizon is not None else options.tmax,
             stretch=options.stretch,
-            agc=GAIN_WINDOW if options.agc is None else 0,
+            converted=options.vpvs not in (None, 1),
+            agc=0,  # the design window has applied it
             name=survey.name,
         )
         self.given = {key: self._read_velocity(key) for key in ("velocity", "vmin", "vmax")}
 
     def solve(self) -> Estimate:
         """The estimate whose gathers are the most coherent."""
-        delay = np.zeros(len(self.survey.geometry.shots) + len(self.survey.geometry.receivers))
-        analysis = self._search(self._gathers_without(delay))
+        analysis, delay = self._search(self.gathers), self.survey.removed
         first = Estimate(analysis, delay, history=(_entry("input", analysis, 0.0),))
         if not self._wants_statics():
             self._refuse_flat(analysis)
@@ -157,7 +154,7 @@ class Rounds:
         shared = {entry.name for entry in AnnealOptions.declarations()}
         keywords = {key: value for key, value in self.options.keywords().items() if key in shared}
         keywords["velocity"] = self.as_array(velocity)
-        keywords["agc"] = GAIN_WINDOW if self.options.agc is None else self.options.agc
+        keywords["agc"] = self.gain
         data = self.data
         if last.delay.any():
             # Statics must come out before NMO, which would stretch them.
@@ -182,15 +179,7 @@ class Rounds:
         )
 
     def _gathers_without(self, delay: Array) -> Gathers:
-        survey = self.survey
-
-        def read(traces: Array) -> Array:
-            samples = survey.design(traces)
-            if not delay.any():
-                return samples
-            return shift_traces(samples, self.shift(delay, traces) / survey.dt)
-
-        return self.gathers.with_traces(read)
+        return self.gathers.with_traces(replace(self.design, statics=self.shift(delay)))
 
     def _refuse_flat(self, analysis: Analysis) -> None:
         # Within the user's bounds, a slight moveout is still worth measuring.
