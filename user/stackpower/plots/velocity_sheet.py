@@ -40,7 +40,8 @@ def velocity_qc(found: xr.Dataset, path: FilePath | None = None) -> Figure:
         raise InputError("the sheet needs more than velocities; give the result of anneal_velocity")
     with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(13.0, 9.2))
-        top, bottom = figure.add_gridspec(2, 1, height_ratios=[2, 3])
+        rows = figure.add_gridspec(2, 1, height_ratios=[2, 3])
+        top, bottom = rows[0], rows[1]
         _draw_field(
             figure, np.ravel(top.subgridspec(1, found["velocity"].ndim + 1).subplots()), found
         )

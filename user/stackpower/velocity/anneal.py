@@ -72,7 +72,9 @@ def pool(score: Array, nodes: Nodes) -> Array:
 def discount_multiples(score: Array, velocity: Array) -> Array:
     """Lower the scores that have a clear, faster peak at about the same time."""
     padded = np.pad(score, ((0, 0), (2, 2), (0, 0)))
-    around = sum(w * padded[:, k : k + score.shape[1]] for k, w in enumerate((1, 2, 2, 2, 1))) / 8
+    around = np.zeros_like(score)
+    for k, weight in enumerate((1, 2, 2, 2, 1)):
+        around += weight / 8 * padded[:, k : k + score.shape[1]]
     is_peak = np.zeros(score.shape, bool)
     is_peak[..., 1:-1] = (around[..., 1:-1] > around[..., :-2]) & (
         around[..., 1:-1] >= around[..., 2:]

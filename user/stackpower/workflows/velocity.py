@@ -12,7 +12,7 @@ from stackpower.hints import TraceSource
 from stackpower.parameters import documents
 from stackpower.statics.options import StaticsOptions
 from stackpower.workflows.velocity_options import VelocityOptions
-from stackpower.workflows.velocity_result import describe, summarise, total_statics
+from stackpower.workflows.velocity_result import describe, summarise
 from stackpower.workflows.velocity_rounds import Rounds
 
 
@@ -44,7 +44,7 @@ def anneal_velocity(
     with threadpool_limits(1, "blas"):
         rounds = Rounds(data, options, progress or no_progress)
         estimate = rounds.solve()
-        statics = total_statics(rounds, estimate)
+        statics = estimate.statics
         for text in statics.attrs["report"]["warnings"] if statics is not None else ():
             rounds.survey.warn(text)
         return describe(rounds, estimate).assign_attrs(statics=statics)

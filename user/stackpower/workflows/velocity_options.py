@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from stackpower.parameters import parameter
 from stackpower.runtime.options import ResourceOptions
+from stackpower.statics.options import RangeOptions
 from stackpower.survey.design_options import DesignOptions
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-class VelocityOptions(ResourceOptions, DesignOptions):
+
+class VelocityOptions(RangeOptions, ResourceOptions, DesignOptions):
     """The design window, what is known of the velocities, and the range of the statics."""
 
-    velocity: str | Any | None = parameter(
-        None,
-        "stacking velocity to start from, good to about a quarter: a constant, "
-        "time:velocity pairs with commas, a table or RSF; by default, none",
-        file="in",
+    velocity: str | float | Path | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = (
+        parameter(
+            None,
+            "stacking velocity to start from, good to about a quarter: a constant, "
+            "time:velocity pairs with commas, a table or RSF; by default, none",
+            file="in",
+        )
     )
-    vmin: str | Any | None = parameter(
+    vmin: str | float | Path | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = parameter(
         None, "lowest stacking velocity, in any form that velocity= takes", file="in"
     )
-    vmax: str | Any | None = parameter(
+    vmax: str | float | Path | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = parameter(
         None, "highest stacking velocity, in any form that velocity= takes", file="in"
     )
     smooth: float = parameter(
@@ -29,11 +37,4 @@ class VelocityOptions(ResourceOptions, DesignOptions):
     )
     primaries: bool = parameter(True, "choice to prefer an event to slower ones at the same time")
     statics: bool = parameter(True, "choice to solve for residual statics as well")
-    prior: str | Any | None = parameter(
-        None, "statics table, such as refraction statics, to take out first", file="in"
-    )
-    maxshift: float | None = parameter(None, "largest static", unit="s", minimum=0)
-    maxshot: float | None = parameter(None, "largest static", unit="s", minimum=0)
-    maxrec: float | None = parameter(None, "largest static", unit="s", minimum=0)
-    shotstatics: str | Any | None = parameter(None, "table", file="in")
     seed: int = parameter(0, "seed of the random numbers", minimum=0)

@@ -96,17 +96,6 @@ def summarise(rounds: Rounds, estimate: Estimate) -> dict[str, Any]:
     }
 
 
-def total_statics(rounds: Rounds, estimate: Estimate) -> xr.Dataset | None:
-    """The last round's statics result, with the delays of all the rounds."""
-    if (statics := estimate.statics) is None:
-        return None
-    delay = np.round(estimate.delay, 7) + 0.0  # what a table keeps
-    return statics.assign(
-        delay=statics["delay"].copy(data=delay),
-        shift=statics["shift"].copy(data=rounds.shift(delay)),
-    )
-
-
 def _has_signal(estimate: Estimate) -> bool:
     """Statics can align even noise, so after them only their own test for signal is believed."""
     if estimate.statics is None or estimate.history[0]["clear"]:

@@ -11,12 +11,11 @@ import xarray as xr
 
 from stackpower.arrays import Array
 from stackpower.errors import DataWarning, InputError, Progress
-from stackpower.files.traces import open_data
 from stackpower.statics.options import AnnealOptions
 from stackpower.statics.pipeline import Method, solve_statics
 from stackpower.statics.search.anneal import anneal
+from stackpower.statics.tables import prior_error
 from stackpower.survey import points
-from stackpower.survey.apply import remove_delays
 from stackpower.survey.fields import velocity_field
 from stackpower.survey.survey import Survey
 from stackpower.velocity.analysis import Analysis, Velocity, find_velocity
@@ -40,7 +39,7 @@ class Estimate:
 
     analysis: Analysis
     delay: Array  # of each shot and then each receiver, the prior's included
-    statics: xr.Dataset | None = None  # as the last round returned them: a change to `delay`
+    statics: xr.Dataset | None = None  # the last round's result, which holds `delay`
     history: tuple[dict[str, Any], ...] = ()
 
 
@@ -105,8 +104,8 @@ class Rounds:
 
     def _wants_statics(self) -> bool:
         geometry, options = self.survey.geometry, self.options
-        limits = [options.maxshift if m is None else m for m in (options.maxshot, options.maxrec)]
-        if not options.statics or limits == [0, 0]:
+        limits = options.given_bounds
+        if not options.statics or limits == (0, 0):
             return False
         sides = zip((geometry.shots, geometry.receivers), limits, strict=True)
         most = max(len(stations) for stations, limit in sides if limit != 0)
@@ -139,9 +138,9 @@ class Rounds:
     def _next(self, last: Estimate, velocity: Grid) -> Estimate:
         """One round: statics under `velocity`, and then velocities under those statics."""
         statics = self._solve_statics(last, velocity)
-        delay = last.delay + statics["delay"].values
+        delay = statics["delay"].values
         gathers = self._gathers_without(delay)
-        change = float(np.std(statics["shift"].values[self.survey.geometry.usable]))
+        change = float(np.std(self.shift(delay - last.delay)[self.survey.geometry.usable]))
         if change < _SMALL_SHIFT * gathers.period:
             analysis = last.analysis.refined_on(gathers)
         else:
@@ -155,16 +154,15 @@ class Rounds:
         keywords = {key: value for key, value in self.options.keywords().items() if key in shared}
         keywords["velocity"] = self.as_array(velocity)
         keywords["agc"] = self.gain
-        data = self.data
-        if last.delay.any():
-            # Statics must come out before NMO, which would stretch them.
-            data = remove_delays(open_data(data), self.survey.traces, self.shift(last.delay))
-        if last.statics is not None and self.options.shotstatics is not None:
-            keywords |= {"shotstatics": None, "maxshot": 0.0}
+        if last.statics is not None:
+            # As a prior they come out before NMO, which would stretch them. Their own errors
+            # would pin the long wavelengths that a poorer velocity left, so they take the user's.
+            error = xr.full_like(last.statics["error"], prior_error(AnnealOptions(**keywords)))
+            keywords["prior"] = last.statics.assign(error=error)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # only the last round's still hold
             method = Method("sfannealvelocity", anneal)
-            return solve_statics(data, AnnealOptions(**keywords), method, self.progress)
+            return solve_statics(self.data, AnnealOptions(**keywords), method, self.progress)
 
     def _search(self, gathers: Gathers) -> Analysis:
         return find_velocity(
