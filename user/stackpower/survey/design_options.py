@@ -26,7 +26,7 @@ class DesignOptions(GeometryOptions, ConditionOptions):
         parameter(
             None,
             "NMO velocity for raw input: a constant, time:velocity pairs with commas, "
-            "a table or RSF",
+            "a table or RSF; statics programs also take auto",
             file="in",
         )
     )
