@@ -27,7 +27,6 @@ _HOMES = {
     "read_picks": "nearsurface.api",
     "read_statics": "files.statics_table",
     "refraction_statics": "nearsurface.api",
-    "spt_statics": "statics.api",
     "spt_statics": "workflows.statics",
     "statics_qc": "plots.statics_sheet",
     "synth_survey": "synthetic.survey",

@@ -21,6 +21,7 @@ from stackpower.layers.table import read_layers as read_layers
 from stackpower.layers.table import write_layers as write_layers
 from stackpower.nearsurface.pick_files import write_picks as write_picks
 from stackpower.plots.layers_sheet import layers_qc as layers_qc
+from stackpower.plots.velocity_sheet import velocity_qc as velocity_qc
 from typing import Any
 from typing import Literal
 import os
@@ -31,6 +32,7 @@ __all__ = [
     "DataWarning",
     "InputError",
     "anneal_statics",
+    "anneal_velocity",
     "apply_statics",
     "coherency_invert",
     "first_breaks",
@@ -47,13 +49,14 @@ __all__ = [
     "spt_statics",
     "statics_qc",
     "synth_survey",
+    "velocity_qc",
     "write_layers",
     "write_picks",
     "write_statics",
 ]
 
 def anneal_statics(
-    data: Any,
+    data: TraceSource,
     *,
     progress: Progress | None = None,
     tmin: float | None = None,
@@ -126,6 +129,7 @@ def anneal_statics(
     data : xarray.Dataset or xarray.DataArray
         Traces with their header words as coordinates, or a regular shot or CMP cube.
         They are corrected for normal moveout, unless `velocity` is given.
+        With ``velocity="auto"``, the velocities are first found as `anneal_velocity` finds them.
     progress : callable, optional
         Called as ``progress(stage, done, total)``.
 
@@ -136,6 +140,83 @@ def anneal_statics(
         is in seconds, and positive where the data are late. ``attrs["report"]`` has the rest.
         With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
         `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
+        ``attrs["velocity"]`` holds automatic velocities, in a form that `velocity` takes.
+    """
+
+def anneal_velocity(
+    data: TraceSource,
+    *,
+    progress: Progress | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    agc: float | None = None,
+    maxoffset: float | None = None,
+    tfile: str | PathLike[str] | str | PathLike[str] | None = None,
+    head: str | PathLike[str] | str | PathLike[str] | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    format: Literal['ibm', 'ieee', 'double', 'int8', 'int16', 'int24', 'int32', 'int64', 'uint8', 'uint16', 'uint24', 'uint32', 'uint64'] | None = None,
+    endian: Literal['big', 'little'] | None = None,
+    scalco: int | None = None,
+    scalel: int | None = None,
+    tscalar: int | None = None,
+    words: str | None = None,
+    geometry: str | PathLike[str] | str | PathLike[str] | None = None,
+    sps: str | str | PathLike[str] | None = None,
+    topography: str | PathLike[str] | str | PathLike[str] | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    offset: str | PathLike[str] | str | PathLike[str] | xr.DataArray | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    cmpkey: str | None = None,
+    vpvs: float | None = None,
+    binsize: float | None = None,
+    horizon: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    velocity: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    tnmo: Sequence[float] | None = None,
+    vnmo: Sequence[float] | None = None,
+    stretch: float = 0.35,
+    topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    denoise: bool = True,
+    memsize: float | None = None,
+    workers: int = 0,
+    scheduler: str | Any | None = None,
+    checkpoint: str | PathLike[str] | Any | None = None,
+    maxshift: float | None = None,
+    maxshot: float | None = None,
+    maxrec: float | None = None,
+    shotstatics: str | PathLike[str] | str | PathLike[str] | xr.Dataset | None = None,
+    prior: str | PathLike[str] | str | PathLike[str] | xr.Dataset | None = None,
+    vmin: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    vmax: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    smooth: float = 1.0,
+    primaries: bool = True,
+    statics: bool = True,
+    seed: int = 0,
+) -> xr.Dataset:
+    r"""Find the smooth velocity field of greatest stack power, as Rothman (1985) proposed.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        Traces with their header words as coordinates, or a regular shot or CMP cube.
+        They have no NMO, and may still hold large statics.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy stacking `velocity` and `interval` velocity, in the offsets' unit per second, with
+        the standard errors `velocity_error` and `interval_error`. They lie on the input's times
+        and on cdp, or iline and xline, or else x and y. They suit the traces once
+        ``attrs["statics"]``, a statics result or None, is applied. ``attrs["coarse"]`` is the
+        stacking velocity at the analysis nodes alone, and ``attrs["report"]`` has the rest.
     """
 
 def apply_statics(
@@ -478,7 +559,7 @@ def layer_gathers(
     """
 
 def linear_statics(
-    data: Any,
+    data: TraceSource,
     *,
     progress: Progress | None = None,
     tmin: float | None = None,
@@ -550,6 +631,7 @@ def linear_statics(
     data : xarray.Dataset or xarray.DataArray
         Traces with their header words as coordinates, or a regular shot or CMP cube.
         They are corrected for normal moveout, unless `velocity` is given.
+        With ``velocity="auto"``, the velocities are first found as `anneal_velocity` finds them.
     progress : callable, optional
         Called as ``progress(stage, done, total)``.
 
@@ -560,10 +642,11 @@ def linear_statics(
         is in seconds, and positive where the data are late. ``attrs["report"]`` has the rest.
         With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
         `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
+        ``attrs["velocity"]`` holds automatic velocities, in a form that `velocity` takes.
     """
 
 def power_statics(
-    data: Any,
+    data: TraceSource,
     *,
     progress: Progress | None = None,
     tmin: float | None = None,
@@ -637,6 +720,7 @@ def power_statics(
     data : xarray.Dataset or xarray.DataArray
         Traces with their header words as coordinates, or a regular shot or CMP cube.
         They are corrected for normal moveout, unless `velocity` is given.
+        With ``velocity="auto"``, the velocities are first found as `anneal_velocity` finds them.
     progress : callable, optional
         Called as ``progress(stage, done, total)``.
 
@@ -647,6 +731,7 @@ def power_statics(
         is in seconds, and positive where the data are late. ``attrs["report"]`` has the rest.
         With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
         `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
+        ``attrs["velocity"]`` holds automatic velocities, in a form that `velocity` takes.
     """
 
 def read_picks(
@@ -734,7 +819,7 @@ def refraction_statics(
     """
 
 def spt_statics(
-    data: Any,
+    data: TraceSource,
     *,
     progress: Progress | None = None,
     tmin: float | None = None,
@@ -809,6 +894,7 @@ def spt_statics(
     data : xarray.Dataset or xarray.DataArray
         Traces with their header words as coordinates, or a regular shot or CMP cube.
         They are corrected for normal moveout, unless `velocity` is given.
+        With ``velocity="auto"``, the velocities are first found as `anneal_velocity` finds them.
     progress : callable, optional
         Called as ``progress(stage, done, total)``.
 
@@ -819,6 +905,7 @@ def spt_statics(
         is in seconds, and positive where the data are late. ``attrs["report"]`` has the rest.
         With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
         `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
+        ``attrs["velocity"]`` holds automatic velocities, in a form that `velocity` takes.
     """
 
 def statics_qc(
