@@ -1,0 +1,1 @@
+"""Minimum-entropy deconvolution: one filter that makes a group of traces as spiky as it can."""
