@@ -16,11 +16,11 @@ PACKAGES = [
     "plots",
     "workflows",
     "problems",
+    "synthetic",
     "layers",
     "statics",
     "nearsurface",
     "velocity",
-    "synthetic",
     "decompose",
     "search",
     "runtime",
@@ -110,13 +110,13 @@ def test_nothing_beside_the_mains_hides_a_standard_module():
 @pytest.mark.parametrize(
     "text",
     [
-        "import stackpower.statics.api",
-        "from stackpower.statics import api",
-        "def late():\n    from stackpower.statics.api import anneal_statics",
-        "from ..statics import api",
+        "import stackpower.workflows.statics",
+        "from stackpower.workflows import statics",
+        "def late():\n    from stackpower.workflows.statics import anneal_statics",
+        "from ..workflows import statics",
         "from stackpower import anneal_statics",
         "stackpower.anneal_statics(data)",
     ],
 )
 def test_each_way_to_import_is_seen(text):
-    assert imported("stackpower.survey.apply", text) == {"stackpower.statics.api"}
+    assert imported("stackpower.survey.apply", text) == {"stackpower.workflows.statics"}
