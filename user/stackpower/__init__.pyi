@@ -20,6 +20,7 @@ from stackpower.hints import TraceSource
 from stackpower.layers.table import read_layers as read_layers
 from stackpower.layers.table import write_layers as write_layers
 from stackpower.nearsurface.pick_files import write_picks as write_picks
+from stackpower.plots.entropy_sheet import entropy_qc as entropy_qc
 from stackpower.plots.layers_sheet import layers_qc as layers_qc
 from stackpower.plots.velocity_sheet import velocity_qc as velocity_qc
 from typing import Any
@@ -35,12 +36,14 @@ __all__ = [
     "anneal_velocity",
     "apply_statics",
     "coherency_invert",
+    "entropy_qc",
     "first_breaks",
     "hybrid_search",
     "hybrid_statics",
     "layer_gathers",
     "layers_qc",
     "linear_statics",
+    "min_entropy",
     "power_statics",
     "read_layers",
     "read_picks",
@@ -643,6 +646,36 @@ def linear_statics(
         With `limits`, each bin has its stack `energy`, the upper `bound` on that, the estimate
         `decoupled` of a closer one, and the ratios to those two, `coherence` and `convergence`.
         ``attrs["velocity"]`` holds automatic velocities, in a form that `velocity` takes.
+    """
+
+def min_entropy(
+    data: TraceSource,
+    *,
+    progress: Progress | None = None,
+    taps: int | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    prewhiten: float | None = None,
+    method: Literal['anneal', 'wiggins'] = 'anneal',
+    hops: int = 12,
+    seed: int = 0,
+) -> xr.Dataset:
+    r"""Deconvolve a group of traces with the one filter that makes them spikiest (Wiggins 1978).
+
+    Parameters
+    ----------
+    data : Dataset, DataArray, m8r.File or path
+        Traces that share a wavelet, in any shape. No headers are needed.
+
+    Returns
+    -------
+    xarray.Dataset
+        The input with `data` filtered, lazily. The output has about the input's rms, and the
+        timing and polarity at which it is most like the input. `filter(lag)` is the filter, and
+        `wavelet(wavelet_time)` turns the output back into the input. ``attrs["report"]`` has the
+        varimax norm of the input, of Wiggins' own filter and of this one, and any warnings.
     """
 
 def power_statics(
