@@ -29,6 +29,7 @@ class Objective:
         self.function, self.args = function, args
         self.fault = "returned NaN"
         self.cause: BaseException | None = None
+        self._lowest = np.inf
 
     def value(self, model: np.ndarray) -> float:
         try:
@@ -47,8 +48,22 @@ class Objective:
 
     def values(self, models: np.ndarray, target: float) -> Iterator[np.ndarray]:
         """Yield the models' values in order, in batches. A NaN or the target ends its batch."""
-        for model in models:
-            yield np.array([self.value(model)])
+        batch, due = [], time.monotonic() + _BATCH_SECONDS
+        try:
+            for model in models:
+                batch.append(value := self.value(model))
+                # Every new lowest value ends a batch too, so that a callback hears of it at once.
+                if not value >= self._lowest or value <= target or time.monotonic() >= due:
+                    self._lowest = min(self._lowest, value)
+                    full, batch = batch, []
+                    yield np.array(full)
+                    due = time.monotonic() + _BATCH_SECONDS
+        except KeyboardInterrupt:
+            if batch:  # keep the evaluations that were completed
+                yield np.array(batch)
+            raise
+        if batch:
+            yield np.array(batch)
 
     def walk(
         self, chain: Chain, box: Box, most: int, target: float
