@@ -9,6 +9,7 @@ from stackpower.problems import statics as black_box
 from stackpower.problems.kernels import negative_stack_power
 from stackpower.runtime import checkpoint
 from stackpower.statics import pipeline
+from stackpower.statics.model.objective import plain_power
 from stackpower.synthetic.scoring import score_statics
 
 SHORT = dict(maxshift=0.02, maxeval=400, start="zero", **BARE)
@@ -25,19 +26,28 @@ def _own_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
 
 
+def power_with(traces, solution, delay):
+    return plain_power(traces, solution.with_delay(delay))
+
+
 def interrupt(*arguments):
     raise KeyboardInterrupt
 
 
 def test_the_objective_is_the_plain_stack_power_whatever_came_before(line):
-    def work(problem, zero):
-        survey, rng = black_box.stacking(problem), np.random.default_rng(0)
+    def work(traces, solution):
+        survey, rng = black_box.stacking(traces), np.random.default_rng(0)
+        zero = np.zeros_like(solution.delay)
         delay = rng.uniform(-0.02, 0.02, len(zero))
         first = negative_stack_power(delay, survey)
         for _ in range(20):
             negative_stack_power(np.where(rng.random(len(zero)) < 0.1, 0.01, delay), survey)
         again = negative_stack_power(delay, survey)
-        return first, again, problem.plain_power(delay) / problem.input_power
+        return (
+            first,
+            again,
+            power_with(traces, solution, delay) / power_with(traces, solution, zero),
+        )
 
     first, again, gain = probe(line, work, maxshift=0.02)
     assert first == again == pytest.approx(-gain, rel=1e-4)
@@ -48,7 +58,8 @@ def test_the_papers_line_comes_within_its_share_of_the_true_power():
     earth = dict(band=(17, 23, 75, 85), dip=0, folds=0, faults=0, variation=0, snr=0)
     survey = synth_survey(**layout, **earth, maxshift=0.04, seed=7).load()
     statics = quietly(hybrid_statics, survey, maxshift=0.04, maxeval=2000)
-    true = probe(survey, lambda problem, _: problem.plain_power(survey.delay.values), maxshift=0.04)
+    true_delay = survey.delay.values
+    true = probe(survey, lambda *state: power_with(*state, true_delay), maxshift=0.04)
     assert statics.sizes["station"] == 107
     assert statics.attrs["report"]["power_after"] > 0.967 * true
     assert score_statics(survey, statics["shift"]).solved
