@@ -120,6 +120,24 @@ Flow("copy.txt", "same", "sort")
     assert not list(tmp_path.rglob("*.rsf*"))
 
 
+def test_any_file_name_reaches_the_program_whole(tmp_path):
+    names = ["a(2).txt", "o'b&c;.txt", "a$b$(c).txt", 'two  "blanks".txt', "`x`|\\*.txt"]
+    flows = f"""
+for number, name in enumerate({names!r}):
+    Flow([File("copy of " + name)], [File(name)], "dd if=$SOURCE of='${{TARGETS[0]}}'", stdout=0)
+    Flow(f"{{number}}.out", [File("copy of " + name)], 'cat - "$SOURCE" ${{SOURCES[0:1]}}')
+Flow("step.json", "~/paper/0.out", "steps.py:echo size=(1,2) title=R&D")
+"""
+    project = Project(tmp_path / "paper", flows)
+    (project.folder / "steps.py").write_text("def echo(source, **words): return words")
+    for name in names:
+        (project.folder / name).write_text(name)
+    project.scons()
+    assert [(project.folder / f"{n}.out").read_text() for n in range(5)] == [3 * n for n in names]
+    words = json.loads((project.folder / "step.json").read_text())
+    assert words == {"size": [1, 2], "title": "R&D"}
+
+
 def test_the_project_in_the_manual_builds_its_figures_and_paper(tmp_path):
     pytest.importorskip("typst")
     manual = (ROOT / "docs/flows.md").read_text()

@@ -17,11 +17,6 @@ CUBE = np.arange(60, dtype="f4").reshape(3, 4, 5)
 END = b"\x0c\x0c\x04"
 
 
-@pytest.fixture(autouse=True)
-def _in_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def save(text="n1=5 n2=4 n3=3", values=CUBE, name="a.rsf", kind="native_float", encoding="utf-8"):
     values.tofile(f"{name}@")
     with open(name, "w", encoding=encoding, newline="") as file:

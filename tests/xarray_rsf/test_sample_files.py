@@ -78,3 +78,28 @@ def test_revision_2_keeps_its_second_trace_headers(tmp_path):
 def test_a_file_without_traces_says_so():
     with pytest.raises(FormatError, match="no traces"):
         open_segy(DATA / "segy/segyio/text.sgy")
+
+
+@files("seg2/samples/*.seg2")
+def test_seg2_against_obspy(path, recwarn):
+    stream = pytest.importorskip("obspy").read(path, "SEG2")
+    dataset = xr.open_dataset(path)
+    np.testing.assert_allclose(dataset["data"], [t.data * t.stats.calib for t in stream], rtol=1e-6)
+    np.testing.assert_allclose(np.diff(dataset["time"]), stream[0].stats.delta)
+    assert dataset["time"][0] == float(stream[0].stats.seg2.get("DELAY", 0))
+
+
+def test_seg2_against_the_converter_of_seismic_unix():
+    ours = xr.open_dataset(DATA / "seg2/samples/su_329.dat", descale=False)
+    theirs = open_segy(DATA / "seg2/samples/su_329.sgy")
+    for name in ("data", "fldr", "tracf", "trid", "nvs", "sx", "gx", "delrt"):
+        np.testing.assert_array_equal(ours[name], theirs[name])
+    assert ours["time"][1] == 62.5e-6  # which the converter cuts to 62
+
+
+def test_a_folder_of_seg2_has_the_positions_that_its_authors_picked_at():
+    line = xr.open_dataset(DATA / "seg2/hill", engine="seg2")
+    picks = np.genfromtxt(DATA / "seg2/hill_picks.csv", delimiter=",", names=True, dtype=None)
+    ours = {*zip(*(line[word].values for word in ("fldr", "tracf", "sx", "gx")), strict=True)}
+    shots = [int(name.removesuffix(".dat")) for name in picks["file"]]
+    assert {*zip(shots, picks["channel"], picks["sx"], picks["gx"], strict=True)} <= ours

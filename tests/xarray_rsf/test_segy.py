@@ -13,11 +13,6 @@ from xarray_rsf.words import NAMES
 VALUES = np.arange(-30, 40).reshape(7, 10)
 
 
-@pytest.fixture(autouse=True)
-def _in_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def save(code=5, endian="big", texts=0, interval=4000, values=VALUES, **header):
     """A file from segyio, so that the reader is not checked against our own writer."""
     spec = segyio.spec()

@@ -13,6 +13,7 @@ DECLARATIONS = [
     Declaration(None, help, name=name, file=file, annotation=kind)
     for name, help, file, kind in [
         ("tfile", "headers", "in", "Path"),
+        ("segy", "traces", "in", "Path"),
         ("objective", "function", "in", "str"),
         ("table", "table", "out", "Path"),
         ("shifts", "RSF file of shifts", "out", "Path"),
@@ -30,6 +31,7 @@ def check(tmp_path, monkeypatch):
         Path(binary).write_bytes(bytes(4))
     Path("f.py").touch()
     Path("words.par").touch()
+    Path("1.sgy").touch()
     os.link("in.rsf", "hard")
     os.symlink("h.rsf@", "soft")
 
@@ -63,6 +65,10 @@ def check(tmp_path, monkeypatch):
         ({"table": "absent/t.csv"}, "no folder.*table="),
         ({"table": "."}, "it is a folder"),
         ({"table": "x" * 300}, "too long"),
+        ({"segy": ".", "table": "1.sgy"}, "both segy= and table="),
+        ({"segy": "1.sgy,2.sgy"}, "2.sgy: no such file; check segy="),
+        ({"shifts": '5" phones.rsf'}, "double quotes"),
+        ({"stdout": "a\tb.rsf"}, "control characters"),
         ({"tfile": "absent.rsf"}, "no such file; check tfile="),
     ],
 )

@@ -3,7 +3,9 @@ from __future__ import annotations
 import logging
 import os
 import signal
+import time
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -121,6 +123,35 @@ def test_a_request_to_terminate_unwinds_and_leaves_the_process_as_it_was():
     before = signal.getsignal(signal.SIGTERM), list(logger.handlers), logger.propagate
     assert program(lambda *_: os.kill(os.getpid(), signal.SIGTERM))(["sweeps=1"]) == 143
     assert (signal.getsignal(signal.SIGTERM), logger.handlers, logger.propagate) == before
+
+
+class Finalizer:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+
+def catch_all():
+    with suppress(BaseException):
+        signal.raise_signal(signal.SIGTERM)
+
+
+@pytest.mark.parametrize("drop_the_signal", [Finalizer, catch_all])
+def test_a_signal_that_is_dropped_comes_again(drop_the_signal, capsys):
+    finished = []
+
+    def run(*_):
+        drop_the_signal()
+        time.sleep(20)
+        finished.append(True)
+
+    assert program(run)(["sweeps=1"]) == 143 and not finished
+    assert capsys.readouterr().err == "sfdemo: interrupted\n"
+
+
+def test_a_tilde_is_the_home_or_else_part_of_the_name(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    values = parse(tmp_path, "table=~no-such-user/t.csv velocity=~/v.csv")
+    assert values == {"table": Path("~no-such-user/t.csv"), "velocity": f"{tmp_path}/v.csv"}
 
 
 def test_a_quiet_run_still_warns_but_only_once(capsys):

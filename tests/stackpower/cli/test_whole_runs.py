@@ -46,3 +46,9 @@ def test_a_raw_field_line_improves_alike_from_segy_and_from_a_pipe(tmp_path):
     assert report["power_after"] >= 1.35 * report["power_before"]
     assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text()
     np.testing.assert_array_equal(from_file, from_pipe)
+
+
+def test_a_pipe_that_a_parameter_names_gets_that_output_alone():
+    code = "import sys; from stackpower.Msynthsurvey import main; sys.exit(main())"
+    output = python(code, "shots=2", "channels=3", "nt=50", "segyout=/dev/stdout")
+    assert open_segy(io.BytesIO(output))["data"].shape == (6, 50)
