@@ -20,7 +20,7 @@ from stackpower.cli.files import (
 from stackpower.errors import InputError, Progress
 from stackpower.files.text import write_json
 from stackpower.parameters import parameter
-from stackpower.survey.design_options import DesignOptions
+from stackpower.survey.design_options import DesignOptions, NoteOptions
 from xarray_rsf.overrides import SAMPLE_FORMATS
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class CorrectedFiles(TraceFiles):
             raise InputError("spsout= writes statics into copies of SPS files; give sps= too")
 
 
-class StaticsFiles(CorrectedFiles):
+class StaticsFiles(NoteOptions, CorrectedFiles):
     """What a statics program can write."""
 
     table: Path | None = parameter(
@@ -174,10 +174,10 @@ def _corrected(
     from stackpower.survey.traces import as_traces
 
     trim_heap()
-    if not (files.segyout or files.tfileout):
+    if not (files.segyout or files.tfileout or files.flip or files.kill):
         return remove_delays(data, as_traces(data, options), statics["shift"].values)
     keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
-    return stackpower.apply_statics(data, statics, **keys)
+    return stackpower.apply_statics(data, statics, flip=files.flip, kill=files.kill, **keys)
 
 
 def _for_rsf(array: xr.DataArray, axis: str) -> xr.DataArray:

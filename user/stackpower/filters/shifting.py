@@ -33,6 +33,14 @@ def shift_traces(
     return moved
 
 
+def warp_traces(samples: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Read each output sample from its own lag later, in samples. The samples must be finite."""
+    samples = np.require(samples, np.float32, ["C", "W"])
+    out = np.empty_like(samples)
+    _warp(samples, np.ascontiguousarray(lags, float), _TABLE, out)
+    return out
+
+
 def remove_moveout(
     samples: np.ndarray,
     start: np.ndarray,
@@ -79,6 +87,22 @@ def _shift(samples: np.ndarray, lags: np.ndarray, table: np.ndarray, out: np.nda
             for tap in range(_TAPS):
                 total += weights[tap] * moved[j + tap]
             result[j] = total
+
+
+@kernel
+def _warp(samples: np.ndarray, lags: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
+    count = samples.shape[1]
+    padded = np.zeros(count + _TAPS, np.float32)
+    for row in range(len(samples)):
+        for j in range(count):
+            padded[j + _TAPS // 2 - 1] = samples[row, j]
+        for j in range(count):
+            whole, fraction = divmod(round((j + lags[row, j]) * _FRACTIONS), _FRACTIONS)
+            total = np.float32(0)
+            if 0 <= whole < count:
+                for tap in range(_TAPS):
+                    total += table[fraction, tap] * padded[whole + tap]
+            out[row, j] = total
 
 
 @kernel

@@ -13,12 +13,15 @@ from stackpower.errors import DataWarning, InputError
 from stackpower.files.rows import Rows
 from stackpower.files.statics_table import as_statics
 from stackpower.files.traces import name_of, sample_interval, time_dimension
-from stackpower.filters.shifting import BLOCK_SAMPLES, NOT_FINITE, shift_traces
+from stackpower.filters.shifting import BLOCK_SAMPLES, NOT_FINITE, shift_traces, warp_traces
 from stackpower.heap import trim_heap
 from stackpower.parameters import documents
-from stackpower.survey.design_options import ApplyOptions
+from stackpower.survey.design_options import CorrectionOptions
+from stackpower.survey.headers import DEAD, header
 from stackpower.survey.inputs import open_input
 from stackpower.survey.matching import check_match, match_stations, match_traces
+from stackpower.survey.notes import note_factors
+from stackpower.survey.residual_moveout import ResidualMoveout
 from stackpower.survey.static_words import static_words
 from stackpower.survey.stations import find_stations
 from stackpower.survey.traces import as_traces
@@ -26,7 +29,7 @@ from stackpower.threads import slices, thread_map
 from xarray_rsf.lazy import lazy_rows
 
 
-@documents(ApplyOptions)
+@documents(CorrectionOptions)
 def apply_statics(data: Any, statics: Any, **keywords: Any) -> Any:
     """Remove statics from traces: a trace with a positive delay moves earlier.
 
@@ -36,44 +39,54 @@ def apply_statics(data: Any, statics: Any, **keywords: Any) -> Any:
         Traces with header words as coordinates, or a regular shot or CMP cube.
     statics : Dataset or path
         A statics result or table. Its stations are matched to those of `data` by position,
-        so it may come from other traces of the same survey.
+        so it may come from other traces of the same survey. `rmo` needs a whole result.
 
     Returns
     -------
     DataArray for a DataArray, else Dataset
         Lazy corrected traces in the input's shape, with each one's delay in seconds as the
         coordinate `shift`. Where there are header words, the corrections are added to sstat,
-        gstat and tstat, in SEG-Y's sign and unit.
+        gstat and tstat, in SEG-Y's sign and unit, and killed traces get trid 2.
     """
-    options = ApplyOptions.from_keywords(keywords)
+    options = CorrectionOptions.from_keywords(keywords)
     statics, dataset = as_statics(statics), open_input(data, options)
     traces = as_traces(dataset, options)
     layout = find_stations(traces, options)
     for text in (*traces.encoding.get("warnings", ()), *layout.warnings):
         warnings.warn(text, DataWarning, stacklevel=2)
-    sides = []
-    for kind, delays, row in zip(
-        ("shot", "receiver"),
-        match_stations(statics, layout),
-        match_traces(statics, layout),
-        strict=True,
-    ):
+    for kind, delays in zip(("shot", "receiver"), match_stations(statics, layout), strict=True):
         check_match(statics, name_of(traces), kind, delays)
-        # The added zero is the delay of traces that have no row, whose index is -1.
-        sides.append(
-            np.append(np.nan_to_num(statics["delay"].values), 0)[row] * (-1 if options.inv else 1)
-        )
+    rows = match_traces(statics, layout)
     del layout
-    result = remove_delays(dataset, traces, sides[0] + sides[1])
+    # The added zero is the delay of traces that have no row, whose index is -1.
+    delay = np.append(np.nan_to_num(statics["delay"].values), 0) * (-1 if options.inv else 1)
+    sides = [delay[row] for row in rows]
+    factors = note_factors(statics, rows, flip=options.flip, kill=options.kill)
+    moveout = ResidualMoveout.of(statics, traces, options) if options.rmo else None
+    result = remove_delays(dataset, traces, sides[0] + sides[1], factors, moveout)
     if dataset["data"].ndim == 2:
         result = result.assign_coords(static_words(result, traces, *sides))
+    if "trid" in result.coords and not factors.all():
+        trid = np.where(factors == 0, DEAD[0], header(traces, "trid")).astype(np.int32)
+        result = result.assign_coords(
+            trid=(result["shift"].dims, trid.reshape(result["shift"].shape))
+        )
     result.encoding = dict(dataset.encoding)
     trim_heap()
     return result["data"].rename(data.name) if isinstance(data, xr.DataArray) else result
 
 
-def remove_delays(dataset: xr.Dataset, traces: xr.Dataset, delays: np.ndarray) -> xr.Dataset:
-    """`dataset`, lazily, with each trace moved earlier by its delay; `traces` is its flat form."""
+def remove_delays(
+    dataset: xr.Dataset,
+    traces: xr.Dataset,
+    delays: np.ndarray,
+    factors: np.ndarray | None = None,
+    moveout: ResidualMoveout | None = None,
+) -> xr.Dataset:
+    """`dataset`, lazily, with each trace moved earlier by its delay; `traces` is its flat form.
+
+    Each trace is then multiplied by its one of `factors`, and loses the residual `moveout`.
+    """
     array, dt = dataset["data"], sample_interval(traces)
     if np.abs(delays).max() >= dt * traces.sizes["time"]:
         raise InputError(
@@ -81,7 +94,7 @@ def remove_delays(dataset: xr.Dataset, traces: xr.Dataset, delays: np.ndarray) -
             "give delays in seconds"
         )
     source = array.variable.transpose(..., time_dimension(array))
-    read = _Shifted(name_of(traces), Rows(traces.variables["data"]), delays, dt)
+    read = _Shifted(name_of(traces), Rows(traces.variables["data"]), delays, dt, factors, moveout)
     rows = lazy_rows(source.shape, np.float32, read, row_axes=source.ndim - 1)
     moved = xr.Variable(source.dims, rows, array.attrs, array.encoding).transpose(*array.dims)
     if array.chunks:
@@ -101,6 +114,8 @@ class _Shifted:
     rows: Rows
     delays: np.ndarray
     dt: float
+    factors: np.ndarray | None
+    moveout: ResidualMoveout | None
 
     def __call__(self, indices: np.ndarray) -> np.ndarray:
         out = np.empty((len(indices), self.rows.shape[1]), np.float32)
@@ -110,6 +125,10 @@ class _Shifted:
             if not np.isfinite(samples).all():
                 warnings.warn(NOT_FINITE.format(self.name), DataWarning, stacklevel=1)
             shift_traces(samples, self.delays[indices[part]] / self.dt, out[part])
+            if self.factors is not None and ((factors := self.factors[indices[part]]) != 1).any():
+                out[part] = out[part] * factors[:, None] + 0.0  # a killed sample is not minus zero
+            if self.moveout is not None:
+                out[part] = warp_traces(out[part], self.moveout.lateness(indices[part]) / self.dt)
 
         thread_map(fill, slices(len(out), max(BLOCK_SAMPLES // out.shape[1], 1)))
         return out

@@ -6,12 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from stackpower.errors import InputError
 from stackpower.filters.options import ConditionOptions
 from stackpower.parameters import Parameters, parameter
 from stackpower.survey.options import GeometryOptions, StationOptions, velocity_pairs
 
 if TYPE_CHECKING:
     import xarray as xr
+
+RMO = "choice to remove the fitted residual moveout from the output traces too"
 
 
 class DesignOptions(GeometryOptions, ConditionOptions):
@@ -66,3 +69,27 @@ class ApplyOptions(StationOptions, NoteOptions):
     """How a table of statics meets a set of traces."""
 
     inv: bool = parameter(False, "choice to put the delays back in, which undoes a correction")
+
+
+class CorrectionOptions(ApplyOptions):
+    """What a whole statics result can do besides."""
+
+    rmo: bool = parameter(False, RMO)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rmo and self.inv:
+            raise InputError("inv=y puts back delays, but not what rmo=y removes; give only one")
+
+
+class MoveoutOptions(StationOptions):
+    """The velocities that a fitted moveout is to improve."""
+
+    velocity: str | float | Path | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = (
+        parameter(
+            None,
+            "velocity of the NMO, whether the statics function applied it or you did: a constant, "
+            "time:velocity pairs with commas, a table or RSF",
+            file="in",
+        )
+    )
