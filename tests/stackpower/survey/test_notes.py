@@ -32,10 +32,10 @@ def test_a_note_counts_among_others_and_as_people_type_it(note, expected):
 
 def test_notes_act_only_when_asked_and_two_reversals_cancel(tmp_path, capfdbinary):
     data, statics = delayed(*line())
-    shot = data["sx"].values == statics["x"].values[3]
+    shot = data["sx"].values / 100 == statics["x"].values[3]
     places = data["gx"].values[shot][[2, 5]]
     turned, killed = (data["gx"].values == place for place in places)
-    rows = [np.flatnonzero(statics["x"].values == place)[-1] for place in places]
+    rows = [np.flatnonzero(statics["x"].values == place / 100)[-1] for place in places]
     statics = noted(statics, {3: "reversed", rows[0]: "bust; reversed", rows[1]: "kill"})
     plain = apply_statics(data, statics)["data"].values
     assert (plain.max(axis=1) > 0.9).all()
