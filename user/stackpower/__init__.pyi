@@ -248,6 +248,7 @@ def apply_statics(
     half: bool | None = None,
     cdptype: int | None = None,
     inv: bool = False,
+    rmo: bool = False,
 ) -> Any:
     r"""Remove statics from traces: a trace with a positive delay moves earlier.
 
@@ -257,14 +258,14 @@ def apply_statics(
         Traces with header words as coordinates, or a regular shot or CMP cube.
     statics : Dataset or path
         A statics result or table. Its stations are matched to those of `data` by position,
-        so it may come from other traces of the same survey.
+        so it may come from other traces of the same survey. `rmo` needs a whole result.
 
     Returns
     -------
     DataArray for a DataArray, else Dataset
         Lazy corrected traces in the input's shape, with each one's delay in seconds as the
         coordinate `shift`. Where there are header words, the corrections are added to sstat,
-        gstat and tstat, in SEG-Y's sign and unit.
+        gstat and tstat, in SEG-Y's sign and unit, and killed traces get trid 2.
     """
 
 def coherency_invert(
