@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 import stackpower
-from stackpower.layers.model import Layer, crossing, vertical_times
+from stackpower.layers.model import Layer, vertical_times
 from stackpower.layers.rays import Spread, trace
 from stackpower.layers.scoring import Score
 from stackpower.layers.table import as_model, layer_table
@@ -186,7 +186,7 @@ def first_guess(case, model, rng):
         }
     depths = ground[:, 1] + np.cumsum(np.diff(times, axis=0, prepend=0) * speeds / 2, axis=0)
     start = tuple(Layer(x, *pair) for pair in zip(depths, speeds, strict=True))
-    return first_guess(case, model, rng) if crossing(start) else {"model": layer_table(start)}
+    return {"model": layer_table(start)}
 
 
 def attempt(case, seed, extra):

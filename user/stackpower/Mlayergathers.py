@@ -29,7 +29,7 @@ class Files(ProgramFiles):
 
 
 def run(files: Files, options: GathersOptions, progress: Progress) -> None:
-    from stackpower.synthetic.gathers import as_cube
+    from stackpower.layers.modelling import as_cube
 
     to_stdout = wants_stdout(files)
     gathers = stackpower.layer_gathers(**options.keywords())

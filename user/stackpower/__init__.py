@@ -20,7 +20,7 @@ _HOMES = {
     "first_breaks": "nearsurface.api",
     "hybrid_search": "search.api",
     "hybrid_statics": "problems.statics",
-    "layer_gathers": "synthetic.gathers",
+    "layer_gathers": "layers.modelling",
     "layers_qc": "plots.layers_sheet",
     "linear_statics": "workflows.statics",
     "min_entropy": "filters.entropy.api",

@@ -20,6 +20,7 @@ from earths import (
 )
 
 from stackpower import InputError, anneal_statics, apply_statics, coherency_invert, layer_gathers
+from stackpower.layers.table import as_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::stackpower.DataWarning")
 EAST_TEXAS = Path(__file__).parents[4] / "shared" / "data" / "east_texas.sgy"
@@ -47,10 +48,10 @@ def hilly(ground):
     return recorded(sx, gx, times, selev=-hills(sx), gelev=-hills(gx))
 
 
-def assert_found(answer, velocity=0.01, depth=0.01):
-    count = answer.sizes["knot"]
-    np.testing.assert_allclose(answer["velocity"], table()["velocity"][:count], rtol=velocity)
-    np.testing.assert_allclose(answer["z"], table()["z"][:count], rtol=depth)
+def assert_found(answer, velocity=0.01, depth=0.01, first=0):
+    for layer, depths, speed in zip(as_model(answer), DEPTHS, VELOCITIES, strict=False):
+        np.testing.assert_allclose(layer.velocity, speed, rtol=velocity)
+        np.testing.assert_allclose(layer.depth(KNOTS + first), depths, rtol=depth)
 
 
 def warned(answer, words):
@@ -157,7 +158,7 @@ def test_x_is_sx_on_a_line_along_it_and_else_the_distance_from_the_end(degrees, 
     words = {"sx": source.real, "sy": source.imag, "gx": receiver.real, "gy": receiver.imag}
     data = data.assign_coords({word: ("trace", values) for word, values in words.items()})
     answer = coherency_invert(data, model=TOP | {"x": KNOTS + first})
-    assert_found(answer)
+    assert_found(answer, first=first)
     assert warned(answer, "distance along the line") == (degrees == 60)
 
 
@@ -190,7 +191,7 @@ def test_traces_with_their_moveout_removed_are_not_trusted():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({}, "give one start"),
+        ({"model": TOP, "picks": TOP}, "give one start"),
         ({"model": TOP | {"x": KNOTS + 1e5}}, "miss the line"),
         ({"model": TOP | {"z": -DEPTHS[0]}}, "above the stations"),
         ({"model": TOP | {"velocity": 1.6}}, "check the start's units"),

@@ -4,7 +4,6 @@ from earths import DEPTHS, KNOTS, VELOCITIES, layout, least_times, table
 
 from stackpower.layers.model import Layer
 from stackpower.layers.rays import Spread, reflection_times, trace
-from stackpower.layers.simplex import moved
 from stackpower.layers.table import as_model
 
 TOLERANCE = 1e-4  # seconds
@@ -120,7 +119,7 @@ def test_derivatives_match_finite_differences(model, index):
     change = np.r_[rng.normal(0, 2e-3, 4), rng.normal(0, 1, 4)]
     more, less = (
         trace((*model[:index], layer, *model[index + 1 :]), stations, exact=True).times
-        for layer in (moved(model[index], change), moved(model[index], -change))
+        for layer in (model[index].moved(change), model[index].moved(-change))
     )
     terms = np.hstack([by_speed, by_depth]) * change
     assert np.abs((more - less) / 2 - terms.sum(axis=1)).max() < 0.05 * np.abs(terms).max()

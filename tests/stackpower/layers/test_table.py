@@ -4,7 +4,7 @@ from earths import DEPTHS, KNOTS, VELOCITIES, base, table
 
 from stackpower import InputError, read_layers, write_layers
 from stackpower.layers.migration import Surface, model_from_picks
-from stackpower.layers.model import Layer, crossing, gridded, kept_below
+from stackpower.layers.model import gridded
 from stackpower.layers.table import as_model, as_picks
 
 HEADING = "layer,velocity,x,z\n"
@@ -40,7 +40,7 @@ def test_a_table_from_a_spreadsheet_is_read_in_any_order(tmp_path, encoding):
         ("1,1500,0,300\n1,1500,0,310", "line 3: layer 1 already has a knot"),
         ("1,-1500,0,300", "not positive"),
         ("1,,0,300", "layer 1 has no velocity"),
-        ("1,1500,0,300\n2,2000,0,400\n2,2000,900,200", "layer 2 rises above"),
+        ("1,1500,0,300\n2,2000,0,250\n2,2000,900,200", "layer 2 is everywhere above"),
         ("1,1500,0,deep", "line 2"),
     ],
 )
@@ -52,16 +52,6 @@ def test_a_bad_table_is_refused_by_file_and_cause(tmp_path, rows, message):
 def test_a_base_is_a_natural_spline_with_straight_ends():
     x = np.linspace(-900, 2400, 100)
     np.testing.assert_allclose(as_model(table())[1].depth(x), base(KNOTS, DEPTHS[1], x))
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_a_base_can_always_be_pushed_beneath_the_one_above(seed):
-    rng = np.random.default_rng(seed)
-    upper, lower = (
-        Layer(np.linspace(0, 1000, count), rng.uniform(300, 600, count), np.ones(count))
-        for count in (6, 4)
-    )
-    assert crossing((upper, kept_below((upper,), lower))) is None
 
 
 def test_the_grid_changes_velocity_at_each_base():

@@ -94,6 +94,10 @@ class Gathers:
         """For each trace, the mean of the values in its gather."""
         return np.repeat((self.totals(values).T / self.fold).T, self.fold, axis=0)
 
+    def earlier(self, delay: float) -> Gathers:
+        """The same samples, at times less by `delay`."""
+        return replace(self, origin=self.origin - delay)
+
     def thinned(self, most: int) -> Gathers:
         """Whole gathers, evenly spaced, with about `most` traces in all."""
         return self[np.repeat(even_gathers(self.fold, most), self.fold)]

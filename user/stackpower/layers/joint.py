@@ -1,37 +1,39 @@
-"""Gauss-Newton refinement of all layers at once, and the errors of the result.
+"""Gauss-Newton refinement of all layers at once.
 
 The measure is the energy of each gather's stack after correlation with the wavelet: the
 likelihood of a known signal in noise. It wastes less of the data than equation 4 of Landa et al.
 (1988), whose ratio is taken sample by sample, but it holds only within the right cycle.
+
+A change of a model is its layers' `Layer.moved` changes, end to end.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from stackpower.layers.coherency import Gathers
-from stackpower.layers.model import Model, crossing
+from stackpower.layers.freedom import Freedom, Prior, combined
+from stackpower.layers.model import Model, is_physical, top_and_base
 from stackpower.layers.rays import trace
-from stackpower.layers.simplex import moved
 
 _STEPS = 15  # most Gauss-Newton steps; three or four are usual
-_CONVERGED = 0.01  # squared length of a last step, in standard errors
+_CONVERGED = 0.1  # squared length of a last step, in standard errors
 _LEAST_NOISE = 1e-3  # floor on a trace's timing variance, in radians squared, for noise-free data
-# Prior deviations, which hold the knots that no ray reaches: of log velocity, and of depth as a
-# share of the base's mean depth.
-_PRIOR_VELOCITY, _PRIOR_DEPTH = 0.2, 0.1
+_GRADIENT_STEP = 0.2  # of the usual gradient, in the finite difference for a free gradient
 
 
 @dataclass(frozen=True)
 class Reflection:
-    """The traces and wavelet of one base, and its layer's `velocity_modes` (None if held)."""
+    """The traces and the signed wavelet of one base."""
 
     gathers: Gathers
     wavelet: np.ndarray
-    modes: np.ndarray | None
+    # Errors that many traces share make them worth this many times fewer independent ones.
+    redundancy: float = 1.0
 
     def correlations(self, times: np.ndarray) -> np.ndarray:
         """Each trace's correlation with the wavelet at `times`, as three rows.
@@ -49,102 +51,193 @@ class Reflection:
         return values
 
 
-class JointFit:
-    """The least-squares problem about `model`. Unknowns are velocity modes, then depths."""
+@dataclass(frozen=True)
+class State:
+    """A model, the reflections that it must explain, and what may change in each layer."""
 
-    def __init__(self, model: Model, reflections: Sequence[Reflection], ground: float) -> None:
-        self.start, self.reflections, self.evaluations = model, reflections, 0
-        # For each free layer: its unknowns, and the matrix that turns them into a `moved` change.
-        self.parts: dict[int, tuple[slice, np.ndarray]] = {}
-        priors: list[float] = []
-        for index, (layer, reflection) in enumerate(zip(model, reflections, strict=True)):
-            if (modes := reflection.modes) is not None:
-                first = len(priors)
-                priors += [_PRIOR_VELOCITY] * modes.shape[1]
-                priors += [_PRIOR_DEPTH * abs(layer.z.mean() - ground)] * len(layer.x)
-                count, free = modes.shape
-                expand = np.eye(2 * count, free + count, free - count)
-                expand[:count] = np.pad(modes, ((0, 0), (0, count)))
-                self.parts[index] = slice(first, len(priors)), expand * priors[first:]
-        self.change = np.zeros(len(priors))  # of the unknowns from the start, in prior deviations
+    model: Model
+    reflections: tuple[Reflection, ...]
+    freedoms: tuple[Freedom, ...]
 
     @property
-    def model(self) -> Model:
-        return self._model(self.change)
+    def prior(self) -> Prior:
+        pairs = zip(self.freedoms, self.model, strict=True)
+        return combined([freedom.prior(layer) for freedom, layer in pairs])
 
-    def refine(self) -> None:
-        """Take steps until one is small against the errors, or fails to raise the likelihood."""
-        for _ in range(_STEPS):
-            normal, gradients, weights = self._linearise()
-            step = np.linalg.solve(normal, gradients.sum(axis=0) - self.change)
-            if step @ normal @ step < _CONVERGED:
-                return
-            before = self._likelihood(self.change, weights)
-            trials = (self.change + step / 2**halvings for halvings in range(6))
-            better = next((t for t in trials if self._likelihood(t, weights) > before), None)
-            if better is None:
-                return
-            self.change = better
+    def split(self, change: np.ndarray) -> list[np.ndarray]:
+        """Each layer's part of a change, or of the rows of a matrix."""
+        return np.split(change, np.cumsum([2 * len(layer.x) + 1 for layer in self.model])[:-1])
 
-    def errors(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Standard errors of each layer's velocities and depths; zero for a held layer.
+    def moved(self, change: np.ndarray) -> State:
+        pairs = zip(self.model, self.split(change), strict=True)
+        return replace(self, model=tuple(layer.moved(part) for layer, part in pairs))
 
-        Each is the larger of two: one for independent traces, and one from the disagreement
-        of whole gathers, which statics or too stiff a model can raise.
+    def with_gradient_step(self, index: int) -> tuple[Model, float]:
+        """The model with one layer's gradient raised, and by how much.
+
+        In flat layers, times change with the square of the gradient. So where there is none yet,
+        a small step would show nothing, and the step is a whole usual gradient.
         """
-        normal, gradients, _ = self._linearise()
-        independent = np.linalg.inv(normal)
-        by_gather = independent @ (gradients.T @ gradients + np.eye(len(normal))) @ independent
-        errors = [(0 * layer.x, 0 * layer.x) for layer in self.start]
-        for index, (part, expand) in self.parts.items():
-            variances = [
-                np.diag(expand @ c[part, part] @ expand.T) for c in (independent, by_gather)
-            ]
-            relative, depth = np.split(np.sqrt(np.maximum(*variances)), 2)
-            errors[index] = relative * self.model[index].velocity, depth
-        return errors
+        layer, freedom = self.model[index], self.freedoms[index]
+        step = freedom.usual_gradient(layer) * (_GRADIENT_STEP if layer.gradient else 1)
+        stepped = replace(layer, gradient=layer.gradient + step)
+        return (*self.model[:index], stepped, *self.model[index + 1 :]), step
 
-    def _model(self, change: np.ndarray) -> Model:
-        layers = list(self.start)
-        for index, (part, expand) in self.parts.items():
-            layers[index] = moved(layers[index], expand @ change[part])
-        return tuple(layers)
+    def levelled(self) -> State:
+        """The same earth, with `level` in the middle of each layer that has no gradient yet."""
+        layers = list(self.model)
+        for index, layer in enumerate(layers):
+            if not layer.gradient:
+                ends = top_and_base(self.model[: index + 1], layer.x, self.freedoms[0].ground)
+                layers[index] = replace(layer, level=float(np.mean(ends)))
+        return replace(self, model=tuple(layers))
 
-    def _likelihood(self, change: np.ndarray, weights: dict[int, float]) -> float:
-        model = self._model(change)
-        if crossing(model):
+
+@dataclass(frozen=True)
+class Equations:
+    """One reflection's equations, `rows @ change = misses`, scaled to unit noise."""
+
+    rows: np.ndarray  # (trace, the unknowns of its own layer and those above)
+    misses: np.ndarray
+    scale: np.ndarray  # what a miss of one second is scaled to
+    weight: float  # turns the sum of squared amplitudes into twice the log-likelihood
+
+    @cached_property
+    def normal(self) -> np.ndarray:
+        return self.rows.T @ self.rows
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The best change under a prior, and how probable that prior makes the data."""
+
+    change: np.ndarray
+    factor: np.ndarray  # its product with its transpose is the covariance of the change
+    log_evidence: float
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """The log-likelihood about a state, as a quadratic in the change."""
+
+    state: State
+    equations: dict[int, Equations]  # by layer; none for a held layer or an absent reflection
+
+    @classmethod
+    def about(
+        cls, state: State, gradients: Collection[int] = (), finer: Model | None = None
+    ) -> Linearised:
+        """Linearise in all depths and velocities, and in the gradients that are free or listed.
+
+        `finer` is the same model with more knots, if changes are to be of those.
+        """
+        free = [index for index, freedom in enumerate(state.freedoms) if freedom.gradient]
+        steps = {index: state.with_gradient_step(index) for index in {*free, *gradients}}
+        finer = finer or state.model
+        equations = {
+            index: found
+            for index, freedom in enumerate(state.freedoms)
+            if not freedom.held and (found := _equations(state, index, steps, finer))
+        }
+        return cls(replace(state, model=finer), equations)
+
+    @cached_property
+    def normal(self) -> np.ndarray:
+        size = sum(2 * len(layer.x) + 1 for layer in self.state.model)
+        total = np.zeros((size, size))
+        for index, own in self.equations.items():
+            known = slice(len(own.normal))
+            total[known, known] += own.normal / self.state.reflections[index].redundancy
+        return total
+
+    @cached_property
+    def slope(self) -> np.ndarray:
+        """The derivative of the log-likelihood by the change."""
+        return self._projected({index: own.misses for index, own in self.equations.items()})
+
+    def gain(self, change: np.ndarray) -> float:
+        """The predicted rise in log-likelihood."""
+        return float(change @ (self.slope - self.normal @ change / 2))
+
+    def posterior(self, prior: Prior) -> Posterior:
+        from scipy.linalg import solve_triangular
+
+        precision = prior.factor.T @ self.normal @ prior.factor + np.eye(prior.factor.shape[1])
+        root = np.linalg.cholesky(precision)
+        factor = solve_triangular(root, prior.factor.T, lower=True).T if len(root) else prior.factor
+        pull = factor.T @ (self.slope - self.normal @ prior.mean)
+        evidence = self.gain(prior.mean) + pull @ pull / 2 - np.log(np.diag(root)).sum()
+        return Posterior(prior.mean + factor @ pull, factor, float(evidence))
+
+    def response(self, posterior: Posterior, delays: dict[int, float]) -> np.ndarray:
+        """The change that follows if these layers' reflections arrive later by these times."""
+        known = self.equations.keys() & delays.keys()
+        slope = self._projected({i: self.equations[i].scale * delays[i] for i in known})
+        return posterior.factor @ (posterior.factor.T @ slope)
+
+    def log_likelihood(self, model: Model) -> float:
+        """That of any model, by ray tracing, with the noise levels that were found here."""
+        if not is_physical(model):
             return -np.inf
-        self.evaluations += 1
-        total = -change @ change
-        for index, weight in weights.items():
-            reflection = self.reflections[index]
+        total = 0.0
+        for index, own in self.equations.items():
+            reflection = self.state.reflections[index]
             times = trace(model[: index + 1], reflection.gathers.spread).times
-            total += weight * np.sum(reflection.correlations(times)[0] ** 2)
-        return float(total)
+            energy = np.sum(reflection.correlations(times)[0] ** 2)
+            total += own.weight * energy / (2 * reflection.redundancy)
+        return total
 
-    def _linearise(self) -> tuple[np.ndarray, np.ndarray, dict[int, float]]:
-        """The normal matrix, each gather's share of the gradient, and each reflection's weight."""
-        self.evaluations += 1
-        model, normal, weights = self.model, np.eye(len(self.change)), {}
-        last = max(reflection.gathers.gather.max() for reflection in self.reflections)
-        gradients = np.zeros((last + 1, len(normal)))
-        for index in self.parts:
-            gathers = self.reflections[index].gathers
-            rays = trace(model[: index + 1], gathers.spread, legs=True)
-            amplitude, slope, curvature = self.reflections[index].correlations(rays.times)
-            if (peak_curvature := -amplitude @ curvature) <= 0:
-                continue
-            power = np.mean(amplitude**2)
-            omega_squared = peak_curvature / (power * len(gathers))  # mean square angular frequency
-            variance = max(np.mean(slope**2), _LEAST_NOISE * power * omega_squared)
-            weights[index] = omega_squared / variance
-            rows = np.zeros((len(gathers), self.parts[index][0].stop))
-            for upper, (part, expand) in self.parts.items():
-                if upper <= index:
-                    rows[:, part] = np.hstack(rays.derivatives(upper)[::-1]) @ expand
-            rows *= amplitude[:, None]
-            known = slice(rows.shape[1])
-            normal[known, known] += weights[index] * omega_squared * rows.T @ rows
-            shares = weights[index] * gathers.totals(rows * slope[:, None])
-            gradients[gathers.gather[gathers.bounds[:-1]], known] += shares
-        return normal, gradients, weights
+    def _projected(self, misses: dict[int, np.ndarray]) -> np.ndarray:
+        total = np.zeros(len(self.normal))
+        for index, values in misses.items():
+            rows = self.equations[index].rows
+            total[: rows.shape[1]] += values @ rows / self.state.reflections[index].redundancy
+        return total
+
+
+def _equations(
+    state: State, index: int, steps: dict[int, tuple[Model, float]], finer: Model
+) -> Equations | None:
+    reflection = state.reflections[index]
+    rays = trace(state.model[: index + 1], reflection.gathers.spread, legs=True)
+    amplitude, slope, curvature = reflection.correlations(rays.times)
+    if (peak_curvature := -amplitude @ curvature) <= 0:
+        return None
+    power = np.mean(amplitude**2)
+    omega_squared = peak_curvature / (power * len(amplitude))  # mean square angular frequency
+    variance = max(np.mean(slope**2), _LEAST_NOISE * power * omega_squared)
+    columns = []
+    for upper in range(index + 1):
+        by_gradient = np.zeros(len(amplitude))
+        if upper in steps:
+            stepped, step = steps[upper]
+            later = trace(stepped[: index + 1], rays.spread).times - rays.times
+            by_gradient = np.nan_to_num(later) / step
+        columns += [*rays.derivatives(upper, finer[upper])[::-1], by_gradient]
+    scale = amplitude * omega_squared / np.sqrt(variance) * np.isfinite(rays.times)
+    rows = np.column_stack(columns) * scale[:, None]
+    return Equations(rows, slope / np.sqrt(variance), scale, omega_squared / variance)
+
+
+def refine(state: State) -> tuple[State, int]:
+    """The most probable model near this one, and the number of times that rays were traced."""
+    start, prior, evaluations = state, state.prior, 0
+    place = np.linalg.lstsq(prior.factor, -prior.mean, rcond=None)[0]  # in prior deviations
+    for _ in range(_STEPS):
+        linear = Linearised.about(state)
+        precision = prior.factor.T @ linear.normal @ prior.factor + np.eye(len(place))
+        step = np.linalg.solve(precision, prior.factor.T @ linear.slope - place)
+        evaluations += 1
+        if step @ precision @ step < _CONVERGED:
+            break
+        before = linear.log_likelihood(state.model) - place @ place / 2
+        for trial in place + step / 2 ** np.arange(5)[:, None]:
+            moved = start.moved(prior.mean + prior.factor @ trial)
+            gain = linear.log_likelihood(moved.model) - trial @ trial / 2 - before
+            evaluations += 1
+            if gain > 0:
+                place, state = trial, moved
+                break
+        if gain < _CONVERGED / 2:
+            break
+    return state, evaluations

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from stackpower.errors import InputError
 from stackpower.layers.coherency import Gathers, even_gathers
 from stackpower.layers.migration import Surface
-from stackpower.layers.model import Model
+from stackpower.layers.model import Model, bases
 from stackpower.layers.options import DatumOptions, InvertOptions
 from stackpower.layers.rays import Spread
 from stackpower.survey import groups, points
+from stackpower.survey.design import Design
 from stackpower.survey.design_options import DesignOptions
 from stackpower.survey.headers import header, named_header, scaled
 from stackpower.survey.survey import Survey
@@ -24,6 +25,7 @@ _WIDEST = 0.15  # rms width of a survey, over its rms length, above which it is 
 _ALONG_X = np.cos(np.radians(5))  # a line this near to the x axis keeps its own coordinate
 _SURFACE_BINS = 100  # midpoint bins over which station depths are averaged into a floating datum
 _MOST_BURIED = 0.25  # share of stations beneath the first base that shows a wrong datum
+_CROSSING = 0.02  # share of its depth by which a knot may be above the base over it, unremarked
 
 
 class RawSurvey(Survey):
@@ -60,7 +62,7 @@ class Line:
                 f"{survey.name} does not run along sx, so x is the distance along the line from "
                 f"its end at {self.origin.real:.8g}, {self.origin.imag:.8g}"
             )
-        sz, gz = station_depths(survey.traces, options)[:, self.seismic]
+        sz, gz = station_depths(survey, options)[:, self.seismic]
         self.spread = Spread(np.column_stack([sx, sz]), np.column_stack([gx, gz]))
         self.surface = _floating_datum(self.spread)
 
@@ -80,17 +82,9 @@ class Line:
         order = np.lexsort((self.spread.offsets[rows], gather))
         order = order[even_gathers(np.bincount(gather), options.maxtraces)[gather[order]]]
         rows, gather = rows[order], gather[order]
-        data = np.empty((len(rows), len(survey.design_time)), np.float32)
-
-        def read(part: slice) -> np.ndarray:
-            data[part] = survey.design(self.seismic[rows[part]])
-            return data[part].std(axis=1, dtype=float)
-
-        rms = np.concatenate(thread_map(read, slices(len(rows), 1024)))
+        data, rms = _read(survey.design, self.seismic[rows])
         if not rms.any():
             raise InputError(f"{survey.name} holds only dead traces; check tmin= and tmax=")
-        data -= data.mean(axis=1, keepdims=True) * (data != 0)
-        data /= np.where(rms > 0, rms, np.inf)[:, None]
         start, numbers = float(survey.design_time[0]), np.arange(len(rows))
         gathers = Gathers(
             data, start, survey.dt, numbers, gather, np.ones(len(rows)), self.spread[rows]
@@ -98,6 +92,12 @@ class Line:
         if gathers[rms > 0].fold.max() < 2:
             raise InputError(f"{survey.name}: no {kind} gather has two live traces; change gather=")
         return gathers[rms > 0], self.seismic[rows], kind
+
+    def unfiltered(self, numbers: np.ndarray) -> np.ndarray:
+        """These traces of the survey as `gathers` reads them, but with no band-pass."""
+        design = self.survey.design
+        options = replace(design.options, flo=None, fhi=None)
+        return _read(replace(design, options=options), numbers)[0]
 
     def _numbers(self, word: str | None, rows: np.ndarray) -> tuple[str, np.ndarray]:
         geometry, traces = self.survey.geometry, self.seismic[rows]
@@ -114,14 +114,34 @@ class Line:
         return word, gather
 
 
-def check_beneath(model: Model, spread: Spread, name: str) -> None:
-    """Refuse a model that does not lie beneath the stations."""
+def _read(design: Design, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Traces with no mean and of unit rms, and the rms that they had."""
+    data = np.empty((len(numbers), len(design.time)), np.float32)
+
+    def read(part: slice) -> np.ndarray:
+        data[part] = design(numbers[part])
+        return data[part].std(axis=1, dtype=float)
+
+    rms = np.concatenate(thread_map(read, slices(len(numbers), 1024)))
+    data -= data.mean(axis=1, keepdims=True) * (data != 0)
+    data /= np.where(rms > 0, rms, np.inf)[:, None]
+    return data, rms
+
+
+def check_beneath(model: Model, spread: Spread, name: str, warn: Callable[[str], None]) -> None:
+    """Refuse a model that does not lie beneath the stations, and warn of bases that cross."""
     x, z = np.concatenate([spread.sources, spread.receivers]).T
     for number, layer in enumerate(model, 1):
         if len(layer.x) > 1 and (layer.x[0] > x.max() or layer.x[-1] < x.min()):
             raise InputError(
                 f"{name}: the knots of layer {number}, x={layer.x[0]:.7g} to {layer.x[-1]:.7g}, "
                 f"miss the line, x={x.min():.7g} to {x.max():.7g}; check their unit and origin"
+            )
+        depths = bases(model[:number], layer.x)[-1]
+        if (risen := depths - layer.z > _CROSSING * np.abs(depths - z.mean())).any():
+            warn(
+                f"{name}: the base of layer {number} rises above that of layer {number - 1} at "
+                f"x={layer.x[risen][0]:.7g}, so the layer is taken to pinch out there"
             )
     if np.mean(model[0].depth(x) <= z) > _MOST_BURIED:
         raise InputError(
@@ -148,8 +168,9 @@ def _axis(stations: np.ndarray, name: str) -> tuple[complex, complex]:
     return complex(centre + local.real.min() * direction), complex(direction)
 
 
-def station_depths(traces: xr.Dataset, options: DatumOptions) -> np.ndarray:
+def station_depths(survey: Survey, options: DatumOptions) -> np.ndarray:
     """The depth below the datum of each trace's source and receiver."""
+    traces = survey.traces
     selev, sdepth, gelev = (
         scaled(header(traces, word), header(traces, "scalel"))
         for word in ("selev", "sdepth", "gelev")

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stackpower.errors import InputError
-from stackpower.layers.model import Layer, Model, bases, kept_below, vertical_times
+from stackpower.layers.model import Layer, Model, bases, between_knots, vertical_times
 from stackpower.layers.rays import Spread, trace
 
 # Weak penalties on a base's bending and on its movement, which steer knots that no ray reaches.
@@ -27,7 +27,7 @@ class Surface:
 
     def probes(self, knots: np.ndarray) -> Spread:
         """Zero-offset traces above each knot, and midway between knots."""
-        x = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots)
+        x = between_knots(knots, 2)
         points = np.column_stack([x, self.depth(x)])
         return Spread(points, points)
 
@@ -62,13 +62,13 @@ class Horizon:
     def delayed(self, delay: float) -> Horizon:
         return Horizon(self.probes, self.times + delay, self.vertical + delay)
 
-    def migrate(self, above: Model, x: np.ndarray, velocity: np.ndarray, surface: Surface) -> Layer:
-        """The layer beneath `above`, with that velocity, whose normal rays have these times."""
-        ground = surface.depth(x)
+    def migrate(self, above: Model, layer: Layer, surface: Surface) -> Layer:
+        """`layer`, beneath `above`, with its base moved until its normal rays have these times."""
+        x, ground = layer.x, surface.depth(layer.x)
         top = bases(above, x)[-1] if above else ground
         spent = vertical_times(above, x, ground)[-1] if above else 0
         inside = np.maximum(self.vertical - spent, 1e-3 * self.vertical)
-        layer = kept_below(above, Layer(x, top + velocity * inside / 2, velocity))
+        layer = replace(layer, z=top + layer.velocity * inside / 2)
         return fit_base(above, layer, self.probes, self.times)
 
 
@@ -97,7 +97,7 @@ def fit_base(above: Model, layer: Layer, spread: Spread, times: np.ndarray) -> L
             break
         else:
             step /= 2
-        layer = kept_below(above, Layer(x, best.z + step, layer.velocity))
+        layer = replace(layer, z=best.z + step)
     return best
 
 
@@ -112,7 +112,7 @@ def model_from_picks(picks: Model, stacking: bool, surface: Surface, name: str) 
         interval = _dix(picks[: index + 1], name) if stacking else pick.velocity
         velocity = np.full(len(pick.x), np.median(interval))
         horizon = Horizon.picked(pick, pick.x, surface)
-        model = (*model, horizon.migrate(model, pick.x, velocity, surface))
+        model = (*model, horizon.migrate(model, Layer(pick.x, pick.z, velocity), surface))
     return model
 
 

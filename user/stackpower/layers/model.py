@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import pairwise
 
 import numpy as np
+
+ROUNDING = 1e-5  # velocities that differ by a smaller share are one velocity, rounded in a table
+_SLOWEST = 0.1  # share of its velocity below which a gradient is not extended above the ground
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
     """One layer. Depth `z` is positive down, and `x` increases from knot to knot.
 
-    The base is a natural cubic spline that goes on straight beyond the end knots. The velocity
-    is linear between knots, and constant beyond them and with depth.
+    The base is a natural cubic spline that goes on straight beyond the end knots. Where it lies
+    above the base of an upper layer, the layer has pinched out.
+
+    `velocity` holds at the depth `level`, and rises by `gradient` for each unit of depth below
+    that. It is linear between knots, or if `stepped` that of the nearest knot, and is constant
+    beyond the end knots.
     """
 
     x: np.ndarray
     z: np.ndarray
     velocity: np.ndarray
+    gradient: float = 0.0
+    level: float = 0.0
+    stepped: bool = False
 
     @property
     def is_lateral(self) -> bool:
@@ -44,15 +53,37 @@ class Layer:
         return self._evaluate(_spline_operator(tuple(self.x)), x)
 
     def speed(self, x: np.ndarray) -> np.ndarray:
+        """The velocity at the depth `level`."""
+        if self.stepped:
+            return self.velocity[np.searchsorted(self.steps, x)]
         return np.interp(x, self.x, self.velocity)
+
+    def speed_at(self, x: np.ndarray, z: np.ndarray) -> np.ndarray:
+        return self.speed(x) + self.gradient * (z - self.level)
+
+    @property
+    def steps(self) -> np.ndarray:
+        """The x at which a stepped velocity changes: midway between knots."""
+        return (self.x[1:] + self.x[:-1]) / 2
 
     def speed_basis(self, x: np.ndarray) -> np.ndarray:
         """The weight of each knot in the velocity at `x`, as (point, knot)."""
         knots = np.arange(len(self.x))
-        return np.maximum(1 - np.abs(np.interp(x, self.x, knots)[..., None] - knots), 0)
+        place = np.searchsorted(self.steps, x) if self.stepped else np.interp(x, self.x, knots)
+        return np.maximum(1 - np.abs(place[..., None] - knots), 0.0)
 
     def with_knots(self, x: np.ndarray) -> Layer:
-        return Layer(x, self.depth(x), self.speed(x))
+        return replace(self, x=x, z=self.depth(x), velocity=self.speed(x))
+
+    def moved(self, change: np.ndarray) -> Layer:
+        """The layer after a change of its log velocities, its depths and, if given, gradient."""
+        speed, depth, gradient = np.split(change, [len(self.x), 2 * len(self.x)])
+        return replace(
+            self,
+            z=self.z + depth,
+            velocity=self.velocity * np.exp(speed),
+            gradient=self.gradient + float(gradient.sum()),
+        )
 
     def _evaluate(self, cubics: np.ndarray, x: np.ndarray) -> np.ndarray:
         piece = np.searchsorted(self.x, x, side="right")
@@ -81,58 +112,82 @@ def _spline_operator(knots: tuple[float, ...]) -> np.ndarray:
     return operator
 
 
-def thinnest(upper: Layer, lower: Layer) -> tuple[float, float]:
-    """The least thickness of `lower` over the span of both layers' knots, and its x."""
-    knots = np.union1d(upper.x, lower.x)
-    x = np.interp(np.arange(16 * len(knots) - 15) / 16, np.arange(len(knots)), knots)
-    thickness = lower.depth(x) - upper.depth(x)
-    return float(thickness.min()), float(x[thickness.argmin()])
-
-
-def crossing(model: Model) -> tuple[int, float] | None:
-    """The index of the first layer whose base rises through its top, and where."""
-    for index, (upper, lower) in enumerate(pairwise(model), 1):
-        thickness, x = thinnest(upper, lower)
-        if thickness < -1e-9 * np.abs(lower.z).max():
-            return index, x
-    return None
-
-
-def kept_below(above: Model, layer: Layer) -> Layer:
-    """`layer`, with its base pushed down where it would cross that of the last layer above."""
-    for attempt in range(20 if above else 0):
-        thickness, x = thinnest(above[-1], layer)
-        if thickness >= 0:
-            break
-        # Lower the knots near the crossing. If that keeps failing, lower the whole base.
-        weights = layer.depth_basis(np.array([x]))[0]
-        push = weights / (weights @ weights) if attempt < 19 else 1.0
-        layer = Layer(layer.x, layer.z - 1.05 * thickness * push, layer.velocity)
-    return layer
-
-
 def bases(model: Model, x: np.ndarray) -> np.ndarray:
-    """Depths as (layer, point). A layer pinches out where its straight end meets its top."""
+    """Depths as (layer, point). A layer that has pinched out has the base of the one above."""
     return np.maximum.accumulate([layer.depth(x) for layer in model], axis=0)
 
 
+def top_and_base(
+    model: Model, x: np.ndarray, surface: np.ndarray | float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The depths between which the last layer lies. The first one starts at `surface`."""
+    depths = bases(model, x)
+    return (depths[-2] if len(model) > 1 else surface + 0 * x), depths[-1]
+
+
+def between_knots(x: np.ndarray, parts: int) -> np.ndarray:
+    """The knots `x`, with each interval cut into equal parts."""
+    return np.interp(np.arange(parts * (len(x) - 1) + 1) / parts, np.arange(len(x)), x)
+
+
+def mean_velocity(model: Model, x: np.ndarray, surface: np.ndarray | float = 0.0) -> np.ndarray:
+    """The last layer's thickness over its vertical time: the velocity of a layer table."""
+    from scipy.special import exprel
+
+    if not model[-1].gradient:
+        return model[-1].speed(x)
+    upper, lower = (model[-1].speed_at(x, z) for z in top_and_base(model, x, surface))
+    return upper * exprel(np.log(lower / upper))
+
+
+def with_gradient(model: Model, gradient: float) -> Layer:
+    """The last layer with a gradient, such that its knots' velocities are its `mean_velocity`."""
+    from scipy.special import exprel
+
+    layer = model[-1]
+    top, base = top_and_base(model, layer.x)
+    upper = layer.velocity / exprel(gradient * (base - top) / layer.velocity)
+    level = float(np.mean(top + base) / 2)
+    velocity = upper + gradient * (level - top)
+    if np.ptp(velocity) < ROUNDING * velocity.mean():
+        velocity = np.full_like(velocity, velocity.mean())
+    return replace(layer, velocity=velocity, gradient=gradient, level=level)
+
+
+def is_physical(model: Model) -> bool:
+    """Whether no gradient takes a layer's velocity to zero or below."""
+    return all(
+        (layer.velocity > 0).all()
+        and (layer.speed_at(layer.x, np.array(top_and_base(model[:count], layer.x))) > 0).all()
+        for count, layer in enumerate(model, 1)
+        if layer.gradient
+    )
+
+
 def gridded(model: Model, x: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """Velocity as (x, z). The last layer's velocity goes on beneath its base."""
-    grid = np.empty((len(x), len(z)), np.float32)
-    grid[:] = model[0].speed(x)[:, None]
-    for top, layer in zip(bases(model, x), model[1:], strict=False):
-        np.copyto(grid, layer.speed(x)[:, None], where=z >= top[:, None], casting="same_kind")
+    """Velocity as (x, z). Beneath the last base, the velocity just above it goes on."""
+    grid, depths = np.empty((len(x), len(z)), np.float32), bases(model, x)[..., None]
+    for index, layer in enumerate(model):
+        speed = layer.speed(x)[:, None]
+        if layer.gradient:
+            sloping = layer.speed_at(x[:, None], np.minimum(z, depths[index]))
+            speed = np.maximum(sloping, _SLOWEST * speed)
+        inside = z >= depths[index - 1] if index else True
+        np.copyto(grid, speed, where=inside, casting="same_kind")
     return grid
 
 
 def vertical_times(model: Model, x: np.ndarray, surface: np.ndarray) -> np.ndarray:
     """Two-way vertical time from depth `surface` to each base, as (layer, point)."""
     thickness = np.diff(bases(model, x), axis=0, prepend=surface[None])
-    return 2 * np.cumsum(thickness / [layer.speed(x) for layer in model], axis=0)
+    speeds = [mean_velocity(model[: index + 1], x, surface) for index in range(len(model))]
+    return 2 * np.cumsum(thickness / speeds, axis=0)
 
 
 def rms_velocities(model: Model, x: np.ndarray, surface: np.ndarray) -> np.ndarray:
     """Vertical rms velocity from depth `surface` to each base, as (layer, point)."""
-    times = vertical_times(model, x, surface)
-    squares = np.square([layer.speed(x) for layer in model])
-    return np.sqrt(np.cumsum(squares * np.diff(times, axis=0, prepend=0), axis=0) / times)
+    depths = np.vstack([surface, bases(model, x)])
+    middles = (depths[1:] + depths[:-1]) / 2
+    speeds = [layer.speed_at(x, z) for layer, z in zip(model, middles, strict=True)]
+    moments = 2 * np.cumsum(speeds * np.diff(depths, axis=0), axis=0)
+    return np.sqrt(moments / vertical_times(model, x, surface))

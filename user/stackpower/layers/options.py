@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stackpower.errors import InputError
 from stackpower.filters.options import ConditionOptions
 from stackpower.parameters import REQUIRED, Parameters, parameter
 from stackpower.survey.options import GeometryOptions
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    import xarray as xr
+
+    from stackpower.hints import FilePath, TableSource, TraceSource
 
 
 class DatumOptions(Parameters):
@@ -53,11 +60,33 @@ class SearchOptions(Parameters):
         choices=("auto", "normal", "reversed"),
     )
     lateral: bool | None = parameter(
-        None, "choice to find a velocity at each knot; by default, where the start's varies"
+        None,
+        "choice to find a velocity at each knot; by default, where the start's varies, "
+        "and elsewhere a smooth change along the line if the data need one",
+    )
+    segments: bool = parameter(
+        False, "choice to give each knot a velocity that is constant halfway to the next knots"
+    )
+    gradient: bool | None = parameter(
+        None,
+        "choice to find a vertical gradient in each layer; by default, where the start has one "
+        "or the data need one",
+    )
+    knots: int | None = parameter(
+        None, "number of even knots for every base, in place of the start's", minimum=1, maximum=500
+    )
+    addknots: bool = parameter(
+        True, "choice to add knots to the start's where the data need them, unless knots= is given"
     )
     hold: int = parameter(0, "number of top layers that stay as the start gives them", minimum=0)
-    restarts: int = parameter(2, "most restarts of a layer's simplex after a cycle skip", minimum=0)
-    joint: bool = parameter(True, "choice to refine all layers together after stripping")
+    restarts: int = parameter(
+        2,
+        "most restarts of a layer's simplex: after a cycle skip, or if plain from random starts",
+        minimum=0,
+        maximum=1000,
+    )
+    seed: int = parameter(0, "seed of the random restarts and of the velocity scan", minimum=0)
+    joint: bool = parameter(True, "choice to refine all layers together, and choose their form")
 
 
 class GridOptions(Parameters):
@@ -82,18 +111,30 @@ class GridOptions(Parameters):
 class StartOptions(Parameters):
     """What is known before an inversion."""
 
-    model: Path | Any | None = parameter(
+    model: Path | TableSource | Mapping[str, Any] | xr.DataArray | None = parameter(
         None, "layer table to start from, with the columns layer,velocity,x,z", file="in"
     )
-    picks: Path | Any | None = parameter(
+    picks: Path | TableSource | Mapping[str, Any] | xr.DataArray | None = parameter(
         None,
-        "table to start from in place of model=: layer,x,t0 and stacking or interval velocity",
+        "table to start from in place of model=: layer,x,t0, and perhaps stacking or interval",
         file="in",
     )
-    knots: int | None = parameter(
-        None, "number of even knots for every base, in place of the start's", minimum=1, maximum=500
+    velocity: str | FilePath | float | Mapping[float, float] | xr.DataArray | None = parameter(
+        None,
+        "stacking velocity for a start: RSF, a table or time:velocity pairs; by default, scanned",
+        file="in",
     )
-    wavelet: Path | Any | None = parameter(
+    nlayers: int | None = parameter(
+        None,
+        "number of reflections to track and invert where no table is given; by default, "
+        "the clear ones, up to 6",
+        minimum=1,
+        maximum=30,
+    )
+    phase: str = parameter(
+        "zero", "phase of the wavelet, where it is estimated", choices=("zero", "minimum")
+    )
+    wavelet: Path | FilePath | xr.DataArray | None = parameter(
         None, "RSF wavelet, with time counted from the arrival; by default, estimated", file="in"
     )
     gather: str | None = parameter(
@@ -137,17 +178,21 @@ class InvertOptions(
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.model is None) == (self.picks is None):
+        if self.model is not None and self.picks is not None:
             raise InputError("give one start: model= for a layer table, or picks= for times")
+        if self.wavelet is not None and self.phase != "zero":
+            raise InputError("wavelet= has its own phase; give only one of wavelet= and phase=")
+        if self.segments and self.lateral is False:
+            raise InputError("segments=y needs a velocity at each knot; leave out lateral=n")
 
 
 class GathersOptions(DatumOptions):
     """A layered earth, a layout and a wavelet."""
 
-    model: Path | Any = parameter(
+    model: Path | TableSource | Mapping[str, Any] = parameter(
         REQUIRED, "layer table, with the columns layer,velocity,x,z", file="in"
     )
-    like: Path | Any | None = parameter(
+    like: Path | TraceSource | None = parameter(
         None, "SEG-Y or SU file whose stations and time axis replace the regular layout", file="in"
     )
     gather: str = parameter("shot", "kind of gathers", choices=("shot", "cmp"))
@@ -166,11 +211,13 @@ class GathersOptions(DatumOptions):
     )
     dt: float = parameter(0.004, "sample interval", unit="s", minimum=1e-6, maximum=0.032)
     frequency: float = parameter(25.0, "peak frequency of the Ricker wavelet", unit="Hz", above=0)
-    wavelet: Path | Any | None = parameter(
+    wavelet: Path | FilePath | xr.DataArray | None = parameter(
         None, "RSF wavelet in place of Ricker's, with time counted from the arrival", file="in"
     )
     arrivals: str = parameter(
         "all", "branches drawn where a traveltime curve folds", choices=("all", "first")
     )
-    noise: float = parameter(0.0, "rms of band-limited noise, over the wavelet's peak", minimum=0)
+    noise: float = parameter(
+        0.0, "rms of band-limited noise, over the wavelet's peak", minimum=0, maximum=1e6
+    )
     seed: int = parameter(0, "seed of the noise", minimum=0)

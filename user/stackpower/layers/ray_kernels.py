@@ -15,7 +15,7 @@ from stackpower.compiled import kernel
 # Columns of a model. Those from KNOTS on describe the whole layer and are stored in piece 0;
 # SLOPE and CURVATURE are the largest that its base has.
 ORIGIN, CUBIC = 0, 1
-SPEED, GRADIENT, KNOTS, SLOPE, CURVATURE, LATERAL, COLUMNS = range(5, 12)
+SPEED, X_GRADIENT, KNOTS, SLOPE, CURVATURE, VARIES, Z_GRADIENT, LEVEL, COLUMNS = range(5, 14)
 # Columns of a ray. A failed ray has a NaN TIME, and the sign of PX is the way it was heading.
 ANGLE, X, TIME, PX, PZ, LEGS = range(6)
 # Columns of a leg: x at its end, its time, and the drop in vertical slowness at the interface
@@ -54,10 +54,11 @@ def _base(model: np.ndarray, layer: int, x: float) -> tuple[float, float]:
 
 
 @kernel
-def _slowness(model: np.ndarray, layer: int, x: float) -> float:
+def _slowness(model: np.ndarray, layer: int, x: float, z: float) -> float:
     piece = _piece(model, layer, x)
     step = x - model[layer, piece, ORIGIN]
-    return 1 / (model[layer, piece, SPEED] + step * model[layer, piece, GRADIENT])
+    speed = model[layer, piece, SPEED] + step * model[layer, piece, X_GRADIENT]
+    return 1 / (speed + (z - model[layer, 0, LEVEL]) * model[layer, 0, Z_GRADIENT])
 
 
 @kernel
@@ -89,33 +90,71 @@ def _distance_to_base(
 
 
 @kernel
+def _distance_to_top(
+    model: np.ndarray, layer: int, level: float, x: float, z: float, ux: float, uz: float
+) -> tuple[float, int]:
+    """Distance along a rising ray to its layer's top, and the layer above that, or -1."""
+    if layer == 0:
+        return ((level - z) / uz if uz < 0 else math.inf), -1
+    distance, met = _distance_to_base(model, layer - 1, -1.0, x, z, ux, uz), layer - 1
+    for upper in range(layer - 2, -1, -1):
+        if _base(model, upper, x + distance * ux)[0] > z + distance * uz:  # a pinch-out
+            distance, met = _distance_to_base(model, upper, -1.0, x, z, ux, uz), upper
+    return distance, met
+
+
+@kernel
+def _half_turn(
+    model: np.ndarray, layer: int, x: float, z: float, ux: float, uz: float, length: float
+) -> tuple[float, float]:
+    """Sine and cosine of half the angle through which a ray bends over `length`.
+
+    The lateral gradient is averaged over the arc, since the kink in velocity at a knot would
+    otherwise cast a false shadow.
+    """
+    x, z, half = (
+        x + length * ux / 2,
+        z + length * uz / 2,
+        abs(length) * (abs(ux) / 2 + 0.15) + 1e-12,
+    )
+    west, east = _slowness(model, layer, x - half, z), _slowness(model, layer, x + half, z)
+    lateral = (east - west) / ((east + west) * half)
+    quarter = length * (uz * lateral + ux * model[layer, 0, Z_GRADIENT] * (east + west) / 2) / 4
+    return 2 * quarter / (1 + quarter * quarter), (1 - quarter * quarter) / (1 + quarter * quarter)
+
+
+@kernel
 def _shoot(
     model: np.ndarray, x: float, z: float, level: float, angle: float, rays: np.ndarray, row: int
 ) -> None:
-    """Follow a ray down to the last base and up to depth `level`, into rays[row]."""
+    """Follow a ray down to the last base and up to depth `level`, into rays[row].
+
+    A layer that has pinched out gets a leg of no length.
+    """
     count = len(model)
     ux, uz = math.sin(angle), math.cos(angle)
     rays[row, ANGLE], rays[row, TIME] = angle, math.nan
-    time, slowness = 0.0, 0.0
+    for column in range(LEGS, LEGS + 6 * count):
+        rays[row, column] = 0.0
+    time, slowness = 0.0, _slowness(model, 0, x, z)
+    layer, down, behind, ahead = 0, True, -1, 0  # `behind` and `ahead` are bases
     for leg in range(2 * count):
-        rays[row, PX] = ux
-        down = leg < count
-        layer = leg if down else 2 * count - 1 - leg
+        column = LEGS + 3 * leg
+        rays[row, PX], rays[row, column + LEG_X] = ux, x
+        if leg != (layer if down else 2 * count - 1 - layer):
+            continue
         side = 1.0 if down else -1.0
-        ahead, behind = (layer, layer - 1) if down else (layer - 1, layer)
-        if leg == 0:
-            slowness = _slowness(model, layer, x)
-        steps = ARCS + 1 if model[layer, 0, LATERAL] else 1
+        steps = ARCS + 1 if model[layer, 0, VARIES] else 1
         spent = 0.0
         for step in range(steps):
-            if ahead >= 0:
-                distance = _distance_to_base(model, ahead, side, x, z, ux, uz)
+            if down:
+                distance, ahead = _distance_to_base(model, layer, side, x, z, ux, uz), layer
             else:
-                distance = (level - z) / uz if uz < 0 else math.inf
-            if distance == math.inf:
+                distance, ahead = _distance_to_top(model, layer, level, x, z, ux, uz)
+            if not distance < math.inf or not slowness > 0:
                 return
             if step == 0 and ahead >= 0 and distance < -1e-6 * abs(z):
-                return  # the layer has pinched out, or the source lies beneath it
+                return  # the source lies beneath the first base
             if step == 0 and behind >= 0 and side * uz < model[behind, 0, SLOPE] * abs(ux):
                 clear = 1e-3 * distance
                 free = _distance_to_base(
@@ -123,41 +162,44 @@ def _shoot(
                 )
                 if clear + free < distance:
                     return  # the ray runs back into the interface that it has just left
-            if step == steps - 1:
-                x, z, spent = x + distance * ux, z + distance * uz, spent + distance * slowness
+            if steps == 1:
+                x, z, spent = x + distance * ux, z + distance * uz, distance * slowness
                 break
-            # A circular arc. Its bend comes from the velocity gradient averaged over the arc,
-            # since the kink in velocity at a knot would otherwise cast a false shadow.
-            length = distance / (ARCS - step)
-            middle, half = x + length * ux / 2, abs(length) * (abs(ux) / 2 + 0.15) + 1e-12
-            west, east = (
-                _slowness(model, layer, middle - half),
-                _slowness(model, layer, middle + half),
-            )
-            turn = (east - west) / (east + west) * length * uz / (4 * half)  # angle / 4
-            sine, cosine = 2 * turn / (1 + turn * turn), (1 - turn * turn) / (1 + turn * turn)
-            ux, uz = ux * cosine + uz * sine, uz * cosine - ux * sine
-            spent += length * (slowness + 4 * _slowness(model, layer, x + length * ux / 2)) / 6
-            x, z = x + length * ux, z + length * uz
-            slowness = _slowness(model, layer, x)
-            spent += length * slowness / 6
+            # A circular arc: half the bend, the chord, then the other half. The last step only
+            # closes the gap to the interface, so all its bend comes after the chord.
+            length = distance / max(ARCS - step, 1)
+            sine, cosine = _half_turn(model, layer, x, z, ux, uz, length)
+            if step < ARCS:
+                ux, uz = ux * cosine + uz * sine, uz * cosine - ux * sine
+            else:
+                sine, cosine = 2 * sine * cosine, cosine * cosine - sine * sine
+            middle = _slowness(model, layer, x + length * ux / 2, z + length * uz / 2)
+            x, z, first = x + length * ux, z + length * uz, slowness
+            slowness = _slowness(model, layer, x, z)
+            spent += length * (first + 4 * middle + slowness) / 6
             ux, uz = ux * cosine + uz * sine, uz * cosine - ux * sine
         time += spent
-        column = LEGS + 3 * leg
         rays[row, column + LEG_X], rays[row, column + LEG_TIME] = x, spent
-        rays[row, column + LEG_JUMP] = 0.0
         if ahead < 0:
             break
+        if down:
+            # Enter the next layer that has any thickness here, or reflect if there is none.
+            layer += 1
+            while layer < count and _base(model, layer, x)[0] <= z + 1e-9 * abs(z):
+                layer += 1
+            if layer == count:
+                layer, down = ahead, False
+        else:
+            layer, column = ahead, LEGS + 3 * (2 * count - 2 - ahead)
         # Snell's law keeps the slowness along the interface.
-        slope = _base(model, ahead, x)[1]
+        slope, behind = _base(model, ahead, x)[1], ahead
         scale = 1 / math.sqrt(1 + slope * slope)
         along, before = slowness * (ux + slope * uz) * scale, slowness * uz
-        if leg != count - 1:
-            slowness = _slowness(model, layer + 1 if down else layer - 1, x)
+        slowness = _slowness(model, layer, x, z)
         if abs(along) >= slowness:
             rays[row, PX] = along
             return  # past the critical angle
-        across = math.sqrt(slowness * slowness - along * along) * (1 if leg < count - 1 else -1)
+        across = math.sqrt(slowness * slowness - along * along) * (1 if down else -1)
         ux = (along - slope * across) * scale / slowness
         uz = (across + slope * along) * scale / slowness
         rays[row, column + LEG_JUMP] = before - slowness * uz
@@ -215,7 +257,7 @@ def trace_fans(
             lost0, lost1 = math.isnan(t0), math.isnan(t1)
             # How far the receivers' relief can move each ray's arrival along the line.
             slack0, slack1 = relief * abs(p0 / rays[left, PZ]), relief * abs(p1 / rays[right, PZ])
-            splits, wanted, smooth = EDGE_SPLITS, False, False
+            splits, wanted, smooth, misfit = EDGE_SPLITS, False, False, math.inf
             if lost0 and lost1:
                 split = p0 < 0 < p1  # lost to opposite sides, so rays between them may arrive
             elif lost0 or lost1:
@@ -241,15 +283,13 @@ def trace_fans(
                 if (x0 <= gx) == (x1 <= gx):
                     continue
                 share, one, other = (gx - x0) / (x1 - x0), left, right
-                if smooth and x1 > x0 and not exact:
-                    # Hermite's cubic in squared time, which is exact for a hyperbola.
-                    rest, span = 1 - share, 2 * (x1 - x0)
-                    square = rest * rest * t0 * (t0 * (1 + 2 * share) + span * share * p0)
-                    square += share * share * t1 * (t1 * (1 + 2 * rest) - span * rest * p1)
-                    time = math.sqrt(square)
-                else:
+                # Hermite's cubic in squared time, which is exact for a hyperbola.
+                rest, span = 1 - share, 2 * (x1 - x0)
+                square = rest * rest * t0 * (t0 * (1 + 2 * share) + span * share * p0)
+                square += share * share * t1 * (t1 * (1 + 2 * rest) - span * rest * p1)
+                time = math.sqrt(square)
+                if exact or not smooth or x1 < x0:
                     # Two-point tracing, by false position with the Illinois rule.
-                    time, one, other = math.nan, aim, aim
                     a0, a1, miss0, miss1 = rays[left, ANGLE], rays[right, ANGLE], x0 - gx, x1 - gx
                     for _ in range(30):
                         angle = (a0 * miss1 - a1 * miss0) / (miss1 - miss0)
@@ -257,13 +297,17 @@ def trace_fans(
                         count += 1
                         x, t, p = _arrival(rays, aim, lower)
                         if not abs(x - gx) > 1e-5 * t * model[0, 0, SPEED]:
-                            time = t + p * (gx - x)
+                            time, one, other = t + p * (gx - x), aim, aim
                             break
                         if (x > gx) == (miss1 > 0):
                             miss0 /= 2
                         else:
                             a0, miss0 = a1, miss1
                         a1, miss1 = angle, x - gx
+                    # No ray lands in the gap behind the tip of a pinch-out. The tip's diffraction
+                    # fills it, and joins both neighbours smoothly, so the cubic's time stands.
+                    if one != aim and not (misfit < BROKEN and x1 > x0):
+                        continue
                 if time < times[trace, 0]:
                     for column in range(legs.shape[1]):
                         near, far = rays[one, LEGS + column], rays[other, LEGS + column]

@@ -14,8 +14,7 @@ from stackpower.layers.line import Line
 from stackpower.layers.model import Model, bases, gridded
 from stackpower.layers.options import GridOptions, ScanOptions
 from stackpower.layers.rays import reflection_times
-from stackpower.layers.table import ERRORS, layer_table
-from stackpower.layers.target import Signal
+from stackpower.layers.table import layer_table
 from stackpower.survey import points
 from stackpower.threads import thread_map
 
@@ -24,10 +23,13 @@ _LARGEST_GRID = 2**28  # cells, or a gigabyte
 
 
 def table(found: Inversion) -> xr.Dataset:
-    errors = map(np.concatenate, zip(*found.errors, strict=True))
-    return layer_table(found.model).assign(
-        {name: ("knot", values) for name, values in zip(ERRORS, errors, strict=True)}
-    )
+    """The layer table, with the errors of those columns that it has."""
+    knots, errors = layer_table(found.model), [layer.errors for layer in found.layers]
+    for name in ("velocity", "z", "gradient"):
+        if name in knots:
+            values = [np.broadcast_to(getattr(each, name), each.z.shape) for each in errors]
+            knots[f"{name}_error"] = "knot", np.concatenate(values)
+    return knots
 
 
 def grid(model: Model, line: Line, period: float, options: GridOptions) -> xr.DataArray:
@@ -65,14 +67,16 @@ def traveltimes(model: Model, line: Line) -> xr.DataArray:
     return xr.DataArray(times, numbers, ("reflector", "trace"), attrs={"units": "s"})
 
 
-def scans(
-    found: Inversion, line: Line, signal: Signal, options: ScanOptions, progress: Progress
-) -> xr.DataArray:
+def scans(found: Inversion, line: Line, options: ScanOptions, progress: Progress) -> xr.DataArray:
     changes = np.linspace(-options.scanrange, options.scanrange, options.nscan or 0)
     progress("scan", 0, 1)
     values = thread_map(
         lambda index: scan(
-            found.model[: index + 1], found.reflections[index], line.surface, signal, changes
+            found.model[: index + 1],
+            found.layers[index].reflection,
+            line.surface,
+            found.signal,
+            changes,
         ),
         range(len(found.model)),
     )

@@ -18,30 +18,12 @@ _POORLY_LIT = 0.15  # a knot is not searched if it moves times by under this sha
 _WEAKEST_MOVEOUT = 4  # periods per unit log velocity; limits a velocity axis to a change of 25%
 
 
-def moved(layer: Layer, change: np.ndarray) -> Layer:
-    """A layer after a change of its knots' log velocities, then of their depths."""
-    count = len(layer.x)
-    return Layer(layer.x, layer.z + change[count:], layer.velocity * np.exp(change[:count]))
-
-
-def velocity_modes(layer: Layer, lateral: bool) -> np.ndarray:
-    """The ways in which the knots' velocities may change, as (knot, mode)."""
-    return np.eye(len(layer.x)) if lateral else np.ones((len(layer.x), 1))
-
-
 @dataclass(frozen=True)
 class Axes:
-    """Directions of search, as rows of changes for `moved`."""
+    """Directions of search, as rows of changes for `Layer.moved`."""
 
     velocities: np.ndarray  # one for the layer, or one for each of `depths`
     depths: np.ndarray
-
-    @classmethod
-    def plain(cls, layer: Layer, thickness: float, lateral: bool) -> Axes:
-        """The published axes: a unit is the whole velocity, or the thickness at one knot."""
-        count = len(layer.x)
-        velocities = np.pad(velocity_modes(layer, lateral).T, ((0, 0), (0, count)))
-        return cls(velocities, thickness * np.eye(count, 2 * count, count))
 
     @classmethod
     def timed(cls, target: LayerObjective, layer: Layer, period: float, lateral: bool) -> Axes:
@@ -55,8 +37,9 @@ class Axes:
         by_depth, by_speed = rays.derivatives(len(target.above))
         target.rates = np.hstack([by_speed, by_depth]) if count > _BLOCK else None
         sensitivity = np.abs(by_depth).max(axis=0)
+        sensitivity += 1e-30  # a layer may have pinched out everywhere
         lit = sensitivity > _POORLY_LIT * sensitivity.max()
-        modes = velocity_modes(layer, lateral)[:, lit if lateral else slice(None)]
+        modes = np.eye(count)[:, lit] if lateral else np.ones((count, 1))
         normal = by_depth.T @ by_depth
         normal += (1e-6 * normal.max() + 1e-30) * np.eye(count)
         depth_change = -np.linalg.solve(normal, by_depth.T @ by_speed @ modes)
@@ -89,25 +72,23 @@ def run_simplex(
     layer: Layer,
     blocks: Sequence[np.ndarray],
     step: float,
-    *,
-    size: float = np.inf,
-    spread: float = np.inf,
+    size: float,
 ) -> Layer:
     """Maximise over each block in turn, from a simplex of edge `step`.
 
-    A simplex stops when it is within `size` on every axis and its values are within `spread`.
+    A simplex stops when it is within `size` on every axis.
     """
     from scipy.optimize import minimize
 
     def cost(point: np.ndarray, start: Layer, axes: np.ndarray) -> float:
-        return -_value(target, objective, moved(start, point @ axes))
+        return -allowed_value(target, objective, start.moved(point @ axes))
 
     for axes in blocks:
         simplex = step * np.eye(len(axes) + 1, len(axes), -1)
-        limits = {"initial_simplex": simplex, "xatol": size, "fatol": spread}
+        limits = {"initial_simplex": simplex, "xatol": size, "fatol": np.inf}
         with target.near(axes):
             best = minimize(cost, simplex[0], (layer, axes), method="Nelder-Mead", options=limits)
-        layer = moved(layer, best.x @ axes)
+        layer = layer.moved(best.x @ axes)
     return layer
 
 
@@ -124,11 +105,11 @@ def try_jumps(
         with target.near(axis[None]):
             if target.gathers is not scored_on:
                 best, scored_on = objective(layer), target.gathers
-            for trial in [moved(layer, jump * axis) for jump in jumps]:
-                if (value := _value(target, objective, trial)) > best:
+            for trial in [layer.moved(jump * axis) for jump in jumps]:
+                if (value := allowed_value(target, objective, trial)) > best:
                     best, layer = value, trial
     return layer
 
 
-def _value(target: LayerObjective, objective: Objective, layer: Layer) -> float:
+def allowed_value(target: LayerObjective, objective: Objective, layer: Layer) -> float:
     return objective(layer) if target.allows(layer) else _FORBIDDEN

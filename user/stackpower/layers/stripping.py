@@ -24,7 +24,7 @@ _MATCH_RANGE = 0.75  # periods; far enough to max_lag the neighbouring lobe of t
 _RESTART_GAIN = 1.02  # a restart must raise equation 4 by this factor to be kept
 # First edge and final size of the simplex, in periods, on equation 3 and on equation 4.
 _COARSE, _FINE = (0.5, 0.15), (0.15, 0.03)
-_SIGNS = {"auto": (1, -1), "normal": (1,), "reversed": (-1,)}
+SIGNS = {"auto": (1, -1), "normal": (1,), "reversed": (-1,)}
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,13 @@ class LayerSearch:
         surface: Surface,
         signal: Signal,
         options: SearchOptions,
+        lateral: bool,
     ) -> None:
         self.above, self.start, self.surface = above, start, surface
         self.signal, self.options = signal, options
         self.horizon = horizon
         self.taper = np.hanning(2 * signal.half(gathers.dt, _WIDE) + 3)[1:-1]
-        self.lateral = is_free_laterally(self.start, options)
+        self.lateral = lateral
         most = max(_TRACES, _GATHERS_A_KNOT * len(self.start.x) * int(gathers.fold.mean()))
         self.gathers = gathers.thinned(most)
         speed = self.start.velocity
@@ -64,26 +65,9 @@ class LayerSearch:
 
     def held(self) -> StrippedLayer:
         """The start unchanged, with the wavelet of its reflection."""
-        self._choose_traces(self.start)
-        wavelet, polarity, _ = self._match_wavelet(self.start, 0)
+        self.choose_traces(self.start)
+        wavelet, polarity, _ = self.match_wavelet(self.start, 0)
         return StrippedLayer(self.start, wavelet, polarity, 0)
-
-    def plain(self) -> StrippedLayer:
-        """As published: a simplex in velocity and depths on equation 3, then one on equation 4."""
-        target, layer = self.target, self._migrate(self.horizon, self.start.velocity)
-        top = self.above[-1].depth(layer.x) if self.above else self.surface.depth(layer.x)
-        axes = Axes.plain(layer, float(np.mean(layer.z - top)), self.lateral)
-        blocks = [np.vstack([axes.velocities, axes.depths])]
-        self._choose_traces(layer, rough=True)
-        box = np.ones(2 * self.signal.half(self.gathers.dt) + 1)
-        layer = run_simplex(
-            target, partial(target.semblance, weights=box), layer, blocks, 0.1, spread=1e-3
-        )
-        self._choose_traces(layer)
-        wavelet, polarity, _ = self._match_wavelet(layer, self.signal.period / 2)
-        weighted = partial(target.weighted, wavelet=wavelet)
-        layer = run_simplex(target, weighted, layer, blocks, 0.02, spread=1e-3)
-        return StrippedLayer(layer, wavelet, polarity, target.evaluations)
 
     def robust(self, trange: float, max_delay: float) -> StrippedLayer:
         """A scan at fixed zero-offset time, a wide semblance window, then equation 4.
@@ -93,10 +77,9 @@ class LayerSearch:
         """
         target, period = self.target, self.signal.period
         layer = self._scan(trange)
-        self._choose_traces(layer)
+        self.choose_traces(layer)
         layer = (
-            self._track(layer, self._match_wavelet(layer, _MATCH_RANGE * period), max_delay)
-            or layer
+            self._track(layer, self.match_wavelet(layer, _MATCH_RANGE * period), max_delay) or layer
         )
         found = self._optimise(layer, trange)
         for _ in range(self.options.restarts):
@@ -113,24 +96,24 @@ class LayerSearch:
     def _optimise(self, layer: Layer, trange: float) -> StrippedLayer:
         """The simplex on equation 3 and then on equation 4, with jumps of single knots."""
         target, period = self.target, self.signal.period
-        self._choose_traces(layer)
+        self.choose_traces(layer)
         semblance, axes = partial(target.semblance, weights=self.taper), self._axes(layer)
         jumps = np.arange(1, trange / period + 1e-6)
         layer = try_jumps(target, semblance, layer, axes.depths, [*jumps, *-jumps])
-        layer = run_simplex(target, semblance, layer, axes.blocks(), _COARSE[0], size=_COARSE[1])
+        layer = run_simplex(target, semblance, layer, axes.blocks(), *_COARSE)
 
-        self._choose_traces(layer)
+        self.choose_traces(layer)
         axes = self._axes(layer)
-        wavelet, polarity, delay = self._match_wavelet(layer, _MATCH_RANGE * period)
-        layer = self._delayed(layer, delay)
+        wavelet, polarity, delay = self.match_wavelet(layer, _MATCH_RANGE * period)
+        layer = self.delayed(layer, delay)
         for _ in range(self.options.restarts + 1):
             weighted = partial(target.weighted, wavelet=wavelet)
-            settled = run_simplex(target, weighted, layer, axes.blocks(), _FINE[0], size=_FINE[1])
+            settled = run_simplex(target, weighted, layer, axes.blocks(), *_FINE)
             layer = try_jumps(target, weighted, settled, axes.depths, (-1, -0.5, 0.5, 1))
             # Test the polarity again: cycle-skipped knots can make the wrong one score best.
-            wavelet, sign, delay = self._match_wavelet(layer, _MATCH_RANGE * period)
+            wavelet, sign, delay = self.match_wavelet(layer, _MATCH_RANGE * period)
             if sign != polarity or abs(delay) > period / 4:
-                layer, polarity = self._delayed(layer, delay), sign
+                layer, polarity = self.delayed(layer, delay), sign
             if layer is settled:
                 break
         return StrippedLayer(layer, wavelet, polarity, target.evaluations)
@@ -149,7 +132,7 @@ class LayerSearch:
         tracked = times + residuals.delays(self.signal.period)
         return fit_base(self.above, layer, gathers.spread, tracked)
 
-    def _choose_traces(self, layer: Layer, rough: bool = False) -> None:
+    def choose_traces(self, layer: Layer, rough: bool = False) -> None:
         model, period = (*self.above, layer), self.signal.period
         self.target.gathers = usable_traces(
             self.gathers, model, period, self.options.aperture, rough=rough
@@ -160,17 +143,20 @@ class LayerSearch:
     def _axes(self, layer: Layer) -> Axes:
         return Axes.timed(self.target, layer, self.signal.period, self.lateral)
 
-    def _migrate(self, horizon: Horizon, velocity: np.ndarray) -> Layer:
-        return horizon.migrate(self.above, self.start.x, velocity, self.surface)
+    def migrate(self, horizon: Horizon, velocity: np.ndarray) -> Layer:
+        return horizon.migrate(self.above, replace(self.start, velocity=velocity), self.surface)
 
-    def _delayed(self, layer: Layer, delay: float) -> Layer:
+    def delayed(self, layer: Layer, delay: float, velocity: np.ndarray | None = None) -> Layer:
+        """A layer with its zero-offset times later by `delay`, and if given a new velocity."""
         horizon = Horizon.of((*self.above, layer), self.surface)
-        return self._migrate(horizon.delayed(delay), layer.velocity)
+        return self.migrate(
+            horizon.delayed(delay), layer.velocity if velocity is None else velocity
+        )
 
     def _scan(self, trange: float) -> Layer:
         """The best velocity and common delay, with the base migrated afresh for each velocity."""
         target, period, speed = self.target, self.signal.period, self.start.velocity
-        self._choose_traces(self._migrate(self.horizon, speed), rough=True)
+        self.choose_traces(self.migrate(self.horizon, speed), rough=True)
         gathers, taper = target.gathers, self.taper
         max_lag = round(trange / gathers.dt)
         delays = np.arange(-max_lag, max_lag + 1) * gathers.dt
@@ -179,7 +165,7 @@ class LayerSearch:
         limit = np.log(self.options.vrange) * (1 - 1e-9)
         best, exponent, step, before = (-1.0, 0.0, 0.0), -limit, 0.01, None
         while exponent <= limit:
-            times = target.times(self._migrate(self.horizon, speed * np.exp(exponent)))
+            times = target.times(self.migrate(self.horizon, speed * np.exp(exponent)))
             terms = coherency.semblance(gathers, times, max_lag + len(taper) // 2)
             scores = np.correlate(terms, taper) * preference
             best = max(best, (scores.max(), exponent, delays[scores.argmax()]))
@@ -189,9 +175,9 @@ class LayerSearch:
                 rate = np.std(change - gathers.means(change)) / step
                 step = float(np.clip(period / 6 / max(rate, 1e-9), 1e-3, min(0.05, limit / 2)))
             exponent, before = exponent + step, times
-        return self._migrate(self.horizon.delayed(best[2]), speed * np.exp(best[1]))
+        return self.migrate(self.horizon.delayed(best[2]), speed * np.exp(best[1]))
 
-    def _match_wavelet(self, layer: Layer, max_lag: float) -> tuple[np.ndarray, int, float]:
+    def match_wavelet(self, layer: Layer, max_lag: float) -> tuple[np.ndarray, int, float]:
         """The signed wavelet, its sign, and the common delay within `max_lag` that fit best."""
         gathers, times, wavelet = self.target.gathers, self.target.times(layer), self.signal.wavelet
         if wavelet is None:
@@ -200,7 +186,7 @@ class LayerSearch:
         # Try quarter samples: at whole ones, a side lobe of the other sign could score best.
         trials = [
             (value, sign, (lag + part) * gathers.dt)
-            for sign in _SIGNS[self.options.polarity]
+            for sign in SIGNS[self.options.polarity]
             for part in ((-0.25, 0, 0.25, 0.5) if samples else (0,))
             for lag, value in enumerate(
                 coherency.weighted(gathers, times + part * gathers.dt, sign * wavelet, samples),
@@ -209,8 +195,3 @@ class LayerSearch:
         ]
         _, sign, delay = max(trials)
         return sign * wavelet, sign, delay
-
-
-def is_free_laterally(start: Layer, options: SearchOptions) -> bool:
-    """Whether each knot of a layer has a velocity of its own."""
-    return start.is_lateral if options.lateral is None else options.lateral

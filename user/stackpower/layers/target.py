@@ -11,20 +11,26 @@ import numpy as np
 from stackpower.errors import InputError
 from stackpower.layers import coherency
 from stackpower.layers.coherency import Gathers
-from stackpower.layers.model import Layer, Model, crossing
+from stackpower.layers.model import Layer, Model
 from stackpower.layers.rays import trace
 
 _SILENT = 1e-4  # a window with under this share of its trace's rms counts as muted
 _MOVED = 0.1  # a gather is affected by a change if it moves by this share of the largest shift
+# Two reflections distort each other when they are between so many periods apart.
+_MERGED, _OVERLAP = 0.05, 0.75
+_NEAR_CRITICAL = 0.85  # share of the critical angle's sine, past which the head wave interferes
+_FEWEST_CLEAR = 0.25  # if a smaller share of the traces is undistorted, all are used
 
 
 @dataclass(frozen=True)
 class Signal:
-    """The dominant period, the semblance window's length, and the wavelet if the user gave one."""
+    """The dominant period, the semblance window's length, and the wavelet if it is known."""
 
     period: float
     window: float
     wavelet: np.ndarray | None
+    delay: float = 0.0  # of the wavelet's middle sample after the arrival
+    onset_error: float = 0.0  # the standard error of that delay
 
     def half(self, dt: float, widen: float = 1.0) -> int:
         """Samples on either side of the arrival in the semblance window."""
@@ -62,6 +68,27 @@ def usable_traces(
     return chosen
 
 
+def undistorted(gathers: Gathers, model: Model, index: int, period: float) -> Gathers:
+    """Those traces on which the reflection from base `index` keeps the form of the wavelet.
+
+    It loses that form near the critical angle, and where the next reflection overlaps it.
+    """
+    rays = trace(model[: index + 1], gathers.spread, legs=True)
+    clear = np.ones(len(gathers), bool)
+    if index:
+        clear &= ~(rays.times - trace(model[:index], gathers.spread).times < _OVERLAP * period)
+    if index + 1 < len(model):
+        gap = (trace(model[: index + 2], gathers.spread).times - rays.times) / period
+        clear &= ~((gap > _MERGED) & (gap < _OVERLAP))
+        x, sine = rays.incidence()
+        depths = np.array([layer.depth(x) for layer in model[index:]])
+        speeds = np.array([layer.speed_at(x, depths[0]) for layer in model[index:]])
+        beneath = np.take_along_axis(speeds, (depths > depths[0]).argmax(axis=0)[None], 0)[0]
+        clear &= ~(sine * beneath > _NEAR_CRITICAL * speeds[0]) | (beneath <= speeds[0])
+    clear &= np.repeat(gathers.totals(clear.astype(int)) > 1, gathers.fold)
+    return gathers[clear] if clear.mean() > _FEWEST_CLEAR else gathers
+
+
 @dataclass
 class LayerObjective:
     """The objectives of the layer beneath `above`. Each tracing of rays is one evaluation."""
@@ -93,7 +120,7 @@ class LayerObjective:
 
     def allows(self, layer: Layer) -> bool:
         bounded = (layer.velocity >= self.slowest) & (layer.velocity <= self.fastest)
-        return bool(bounded.all()) and crossing((*self.above[-1:], layer)) is None
+        return bool(bounded.all())
 
     def semblance(self, layer: Layer, weights: np.ndarray) -> float:
         """Equation 3, with a weight for each lag in the window."""

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from stackpower.errors import DataWarning, InputError
+from stackpower.hints import TableSource
 from stackpower.layers.line import Line, RawSurvey, check_beneath
 from stackpower.layers.model import Model
 from stackpower.layers.options import GathersOptions
@@ -21,12 +23,14 @@ from stackpower.survey.design_options import DesignOptions
 from stackpower.threads import slices
 
 _BRANCHES = 5  # most arrivals drawn for one base; two overlapping triplications give five
+_SAME_TIME = 1e-5  # seconds; the accuracy of two-point rays
 _FINE = 32  # points of the tabulated wavelet to a sample
 _LONGEST = 32767  # samples that a SEG-Y header can count
+_MOST_TRACES, _MOST_SAMPLES = 2 * 10**6, 2**30  # each is several gigabytes of working memory
 
 
 @documents(GathersOptions)
-def layer_gathers(model: Any, **keywords: Any) -> xr.Dataset:
+def layer_gathers(model: TableSource | Mapping[str, Any], **keywords: Any) -> xr.Dataset:
     """Model the primary reflections of a layer table, each as one wavelet of unit amplitude.
 
     Returns
@@ -38,17 +42,22 @@ def layer_gathers(model: Any, **keywords: Any) -> xr.Dataset:
     options = GathersOptions.from_keywords({"model": model, **keywords})
     layers, name = as_model(model), name_of_table(model)
     if options.like is None:
+        _check_size(options.nx * options.nh, options.nt or 1)
         spread, gathers = _regular(layers, options)
         seismic, time = np.arange(len(spread)), None
     else:
         survey = RawSurvey(options.like, DesignOptions())
         line, gathers = Line(survey, options), survey.traces.drop_vars(survey.traces.data_vars)
         spread, seismic, time = line.spread, line.seismic, survey.design_time
-    check_beneath(layers, spread, name)
+    check_beneath(layers, spread, name, _warn)
     count = 1 if options.arrivals == "first" else _BRANCHES
     arrivals = np.full((len(layers), gathers.sizes["trace"], count), np.nan)
     for index, times in enumerate(arrivals):
         times[seismic] = trace(layers[: index + 1], spread, exact=True, branches=count).branches
+    earliest = arrivals[..., 0].copy()
+    # Where a layer has pinched out, its reflection is the one above, which is drawn only once.
+    for upper, times in zip(arrivals[:-1].copy(), arrivals[1:], strict=True):
+        times[(np.abs(times[..., None] - upper[:, None]) < _SAME_TIME).any(axis=2)] = np.nan
     dt = options.dt if time is None else float(time[1] - time[0])
     lags, wavelet = _wavelet(options, dt)
     if time is None:
@@ -58,14 +67,14 @@ def layer_gathers(model: Any, **keywords: Any) -> xr.Dataset:
                 f"{name}: the reflections take {nt * dt:.4g} s; give velocities in the unit of "
                 "x and z, or raise dt="
             )
+        _check_size(len(spread), nt)
         time = dt * np.arange(nt)
-    for number, times in enumerate(arrivals, 1):
+    for number, times in enumerate(earliest, 1):
         if not (times < time[-1]).any():
-            text = f"no reflection from layer {number} of {name} arrives within {time[-1]:g} s"
-            warnings.warn(text, DataWarning, stacklevel=2)
+            _warn(f"no reflection from layer {number} of {name} arrives within {time[-1]:g} s")
     return gathers.assign(
         data=(("trace", "time"), _record(arrivals, time, lags, wavelet, options)),
-        traveltime=(("reflector", "trace"), arrivals[..., 0], {"units": "s"}),
+        traveltime=(("reflector", "trace"), earliest, {"units": "s"}),
     ).assign_coords(time=("time", time, {"units": "s"}), reflector=np.arange(len(layers)) + 1)
 
 
@@ -76,6 +85,17 @@ def as_cube(gathers: xr.Dataset) -> xr.DataArray:
     cube = xr.DataArray(gathers["data"].values.reshape(shape), axes, list(axes))
     cube["Time"].attrs["units"] = "s"
     return cube
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, DataWarning, stacklevel=3)
+
+
+def _check_size(traces: int, samples: int) -> None:
+    """Refuse, before any work, gathers that cannot be held."""
+    if traces > _MOST_TRACES or traces * samples > _MOST_SAMPLES:
+        length = f" of {samples} samples" if samples > 1 else ""
+        raise InputError(f"{traces} traces{length} are too many to model; lower nx=, nh= or nt=")
 
 
 def _regular(layers: Model, options: GathersOptions) -> tuple[Spread, xr.Dataset]:
@@ -90,8 +110,12 @@ def _regular(layers: Model, options: GathersOptions) -> tuple[Spread, xr.Dataset
     sx = places[gather] - is_cmp * offset / 2
     gx, level = sx + offset, np.zeros(len(sx))
     farthest = max(np.abs(sx).max(), np.abs(gx).max(), 1)
-    if farthest >= 2**31:
-        raise InputError(f"x reaches {farthest:g}, more than a header can hold; move the origin")
+    if not farthest < 2**30:
+        raise InputError(
+            f"x reaches {farthest:g}, more than a header can hold; check ox=, dx=, oh= and dh="
+        )
+    if abs(options.datum or 0) * 100 >= 2**31:
+        raise InputError(f"datum={options.datum:g} is more than a header can hold; check it")
     scale = 10 ** min(4, int(math.log10(2**31 / farthest)))
     words = {
         "tracl": np.arange(len(sx)) + 1,
