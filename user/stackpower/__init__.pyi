@@ -269,13 +269,15 @@ def apply_statics(
     """
 
 def coherency_invert(
-    data: Any,
+    data: TraceSource,
     *,
     progress: Progress | None = None,
-    model: str | PathLike[str] | Any | None = None,
-    picks: str | PathLike[str] | Any | None = None,
-    knots: int | None = None,
-    wavelet: str | PathLike[str] | Any | None = None,
+    model: str | PathLike[str] | TableSource | Mapping[str, Any] | xr.DataArray | None = None,
+    picks: str | PathLike[str] | TableSource | Mapping[str, Any] | xr.DataArray | None = None,
+    velocity: str | PathLike[str] | FilePath | float | Mapping[float, float] | xr.DataArray | None = None,
+    nlayers: int | None = None,
+    phase: Literal['zero', 'minimum'] = 'zero',
+    wavelet: str | PathLike[str] | FilePath | xr.DataArray | None = None,
     gather: str | None = None,
     minoffset: float = 0.0,
     maxtraces: int = 30000,
@@ -286,8 +288,13 @@ def coherency_invert(
     aperture: float = 2.5,
     polarity: Literal['auto', 'normal', 'reversed'] = 'auto',
     lateral: bool | None = None,
+    segments: bool = False,
+    gradient: bool | None = None,
+    knots: int | None = None,
+    addknots: bool = True,
     hold: int = 0,
     restarts: int = 2,
+    seed: int = 0,
     joint: bool = True,
     datum: float | None = None,
     elevations: bool | None = None,
@@ -339,7 +346,8 @@ def coherency_invert(
     -------
     xarray.Dataset
         The layer table on `knot`: `layer`, `velocity`, `x`, `z` and the standard errors
-        `velocity_error` and `z_error`. `grid(distance, depth)` is the velocity for migration.
+        `velocity_error` and `z_error`, with `gradient` and `gradient_error` if a layer has one.
+        `grid(distance, depth)` is the velocity for migration.
         `traveltime(reflector, trace)` is in seconds and in input order, NaN where no ray arrives.
         With `nscan`, `scan(reflector, equation, velocity_change, thickness_change)` holds both
         objectives around the answer. The variables on `shown` are the gathers that `layers_qc`
@@ -533,11 +541,11 @@ def hybrid_statics(
     """
 
 def layer_gathers(
-    model: Any,
+    model: TableSource | Mapping[str, Any],
     *,
     datum: float | None = None,
     elevations: bool | None = None,
-    like: str | PathLike[str] | Any | None = None,
+    like: str | PathLike[str] | TraceSource | None = None,
     gather: Literal['shot', 'cmp'] = 'shot',
     nx: int = 25,
     ox: float | None = None,
@@ -548,7 +556,7 @@ def layer_gathers(
     nt: int | None = None,
     dt: float = 0.004,
     frequency: float = 25.0,
-    wavelet: str | PathLike[str] | Any | None = None,
+    wavelet: str | PathLike[str] | FilePath | xr.DataArray | None = None,
     arrivals: Literal['all', 'first'] = 'all',
     noise: float = 0.0,
     seed: int = 0,
