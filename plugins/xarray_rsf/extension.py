@@ -17,6 +17,7 @@ _FIELDS = {
     "gy": ("f8", 120), "offset": ("f8", 128), "ns": ("u4", 136), "dt": ("f8", 144),
     "cdpx": ("f8", 160), "cdpy": ("f8", 168),
 }  # fmt: skip
+_COUNTS = {"ns": _FIELDS["ns"], "headers": ("u2", 156)}
 _NAME = slice(232, 240)
 _NAMES = (b"SEG00001", "SEG00001".encode("cp037"), bytes(8))  # ASCII, EBCDIC or left blank
 
@@ -30,6 +31,12 @@ def extension_fields(raw: NDArray[np.uint8], order: str) -> NDArray[Any]:
     """A view of those bytes as one record a trace, with the names of the words they replace."""
     layout = words.record_type(_FIELDS, order, words.HEADER_BYTES)
     return raw[:, : words.HEADER_BYTES].view(layout)[:, 0]
+
+
+def stated_counts(raw: NDArray[np.uint8], order: str) -> tuple[int, int]:
+    """The first trace's number of samples, and of further headers with this one; 0 if unstated."""
+    first = raw[0].view(words.record_type(_COUNTS, order, words.HEADER_BYTES))[0]
+    return int(first["ns"]), int(first["headers"])
 
 
 def replaced_words(fields: NDArray[Any]) -> tuple[str, ...]:

@@ -140,5 +140,5 @@ def _starts_as_segy(start: bytes) -> bool:
 
 
 def _natural_order(path: Path) -> tuple[list[Any], str]:
-    pieces = re.split(r"([0-9]+)", str(path).casefold())
+    pieces = re.split(r"([0-9]+)", os.path.abspath(path).casefold())
     return [int(piece) if place % 2 else piece for place, piece in enumerate(pieces)], str(path)

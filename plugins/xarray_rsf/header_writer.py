@@ -14,6 +14,7 @@ from xarray_rsf.errors import FormatError, warn
 
 _BATCH = 32768  # headers made at once, since each word costs a call into xarray
 _DIVISORS = (1, 10, 100, 1000, 10000)  # those that SEG-Y allows a scalar
+_STATION_WORDS = ("sx", "sy", "gx", "gy", "selev", "gelev", "sdepth")
 _WHOLE = 1e-4  # a count that is this near a whole number is one
 _HARMLESS_ROUNDING = 0.05  # of the sample interval, for times that a time scalar has refined
 
@@ -39,8 +40,7 @@ class HeaderWriter:
             self._set("dt", round(step / words.MICROSECOND))
         for scalar, group in words.SCALED_LENGTHS.items():
             if self._has_fractions(group):
-                lengths = {w: words.scaled(self._get(w), self._get(scalar)) for w in group}
-                self._rescale(lengths, scalar, _DIVISORS)
+                self._fit_lengths(scalar, group)
         if self._has_fractions(("offset",)):  # SEG-Y gives it no scalar
             self._set("offset", np.rint(self._get("offset")))
         unassigned = words.column(dataset, words.NO_TIME_SCALAR)
@@ -78,6 +78,20 @@ class HeaderWriter:
     def _has_fractions(self, group: tuple[str, ...]) -> bool:
         floats = [w for w in group if w in self.words and self.words[w].dtype.kind == "f"]
         return any((self._get(word) != np.rint(self._get(word))).any() for word in floats)
+
+    def _fit_lengths(self, scalar: str, group: tuple[str, ...]) -> None:
+        """Make the words of one scalar whole.
+
+        The bytes of a word such as cdpx often hold something else, which may look like a huge
+        length. That must not coarsen the scalar, so a word that does not fit stays as it is.
+        """
+        lengths = {word: words.scaled(self._get(word), self._get(scalar)) for word in group}
+        deciding = [w for w in group if w in _STATION_WORDS or self._has_fractions((w,))]
+        self._rescale({word: lengths.pop(word) for word in deciding}, scalar, _DIVISORS)
+        for word, values in lengths.items():
+            counts = np.rint(values * np.abs(self._get(scalar)))
+            if 0 < np.abs(counts).max() < 2**31:
+                self._set(word, counts)
 
     def _fit_times(self, cut: float, step: float | None, allowed: bool, is_free: bool) -> None:
         """Add a cut in time to delrt, and make the time words whole.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from xarray_rsf import words
+from xarray_rsf import extension, words
 from xarray_rsf.errors import FormatError
 from xarray_rsf.overrides import FORMAT_CODES, format_name
 from xarray_rsf.segy_samples import IEEE, SAMPLE_TYPES, sample_bytes
@@ -97,8 +97,13 @@ class Layout:
     @cached_property
     def trace_lengths(self) -> set[int]:
         """The values of ns in a few of the headers, if they stand where this layout puts them."""
-        heads = self.records.read_heads(words.probe_indices(self.records.count), HEADER_BYTES)
-        return set(heads.view(words.segy_layout(self.order))["ns"].ravel().tolist())
+        heads = self.records.read_heads(words.probe_indices(self.records.count), self.head_bytes)
+        standard = np.ascontiguousarray(heads[:, :HEADER_BYTES])
+        lengths = standard.view(words.segy_layout(self.order))["ns"].ravel()
+        if len(heads) and extension.is_extension_one(raw := heads[:, HEADER_BYTES:]):
+            longer = extension.extension_fields(raw, self.order)["ns"]
+            lengths = np.where(longer != 0, longer, lengths)
+        return set(lengths.tolist())
 
     def is_regular(self) -> bool:
         """Whether the trace headers all give one length, and the trailer is not one more trace."""
@@ -247,9 +252,24 @@ def _layouts_in_order(
         stated_samples=samples,
     )
     for start in starts:
-        for length in dict.fromkeys([samples, _trace_length(source, start, order)]):
-            layout = replace(stated, start=start, samples=length)
+        first = replace(stated, start=start)
+        own_length, own_extensions = _stated_in_extension(first)
+        lengths = [samples, own_length or _trace_length(source, start, order)]
+        for length in dict.fromkeys(lengths):
+            layout = replace(first, samples=length, extensions=own_extensions or first.extensions)
             yield from (replace(layout, trailer=size) for size in _trailer_sizes(layout))
+
+
+def _stated_in_extension(layout: Layout) -> tuple[int, int]:
+    """The samples and the further headers of the first trace, as its extension 1 counts them.
+
+    The file header gives only the greatest number of further headers. Zero means not stated.
+    """
+    raw = np.frombuffer(layout.source.read(layout.start + HEADER_BYTES, HEADER_BYTES), np.uint8)
+    if not layout.extensions or not extension.is_extension_one(raw[None]):
+        return 0, 0
+    samples, headers = extension.stated_counts(raw[None], layout.order)
+    return samples, min(headers, layout.extensions)
 
 
 def _trailer_sizes(layout: Layout) -> list[int]:

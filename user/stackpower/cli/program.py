@@ -111,7 +111,12 @@ class Program(Generic[Files, Options]):
             logging.getLogger("stackpower").setLevel(logging.WARNING)
         if own_process and getattr(files, "reads_traces", False):
             import_xarray_without_dask()
-        self.run(files, options, bar)
+        if not hasattr(options, "checkpoint"):
+            return self.run(files, options, bar)
+        from stackpower.runtime.checkpoint import kept_until_done
+
+        with kept_until_done():  # a write that fails must not cost the solve
+            self.run(files, options, bar)
 
 
 @contextmanager

@@ -93,7 +93,12 @@ def split_number(
     shortest = min(map(len, rows.values()))
     usual_end = min(Counter(map(_filled, rows.values())).most_common(), key=lambda n: (-n[1], n))[0]
     for line, row in rows.items():
-        too_long = may_spill and len(row) > max(width, shortest) and _filled(row) >= width
+        # Rows that all end in a spare comma are sound, unless a number has reached the notes.
+        in_notes = width - 1 not in numeric and "." in "".join(row[width - 1 : width])
+        in_notes = in_notes and bool(_NUMBER.fullmatch(row[width - 1]))
+        too_long = may_spill and _filled(row) >= width
+        too_long &= len(row) > (width if in_notes else max(width, shortest))
+        suspects = []
         for place in sorted(numeric):
             if place + 1 >= min(len(row), width):
                 continue
@@ -108,7 +113,9 @@ def split_number(
                 or (is_zero and whole[0] in "-\u2212" and rest != "0" and len(row) > width)
                 or (has_points[place] and _filled(row) > usual_end and not has_points[place + 1])
             ):
-                return line, f"{whole},{rest}"
+                suspects.append((leading_zero + has_points[place] + is_zero, f"{whole},{rest}"))
+        if suspects:
+            return line, max(suspects, key=lambda suspect: suspect[0])[1]
     return None
 
 

@@ -120,7 +120,7 @@ def read_columns(
         if table.names.count(name) > 1:
             raise InputError(f"{path} has two columns called {name}; remove one")
     numeric = [name for name in wanted if name not in words]
-    table.check_commas(numeric, [name for name in required if name not in (*blank, *words)])
+    table.check_commas(numeric, [name for name in numeric if name not in blank])
     table.warn_of_unused([*required, *optional], ignored)
 
     columns = {"line": np.array(list(table.rows))}

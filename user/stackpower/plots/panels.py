@@ -16,6 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from stackpower.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 from stackpower.survey import points
+from stackpower.survey.notes import is_noted
 
 LOW_CONFIDENCE = 0.5
 COLOURS = {"shot": PURPLE, "receiver": BLUE}
@@ -59,9 +60,9 @@ def of_kind(stations: xr.Dataset, kind: str) -> xr.Dataset:
 
 def marked(stations: xr.Dataset) -> dict[str, np.ndarray]:
     """Which stations a processor should look at, by the reason."""
-    note, confidence = stations["note"].values.astype(str), stations["confidence"].values
-    found = {name: np.char.find(note, name) >= 0 for name in _MARKS}
-    found["low"] = (confidence < LOW_CONFIDENCE) & ~np.isin(note, ("fixed", "no data"))
+    found = {name: is_noted(stations, [name]) for name in _MARKS}
+    is_low = stations["confidence"].values < LOW_CONFIDENCE
+    found["low"] = is_low & ~is_noted(stations, ("fixed", "no data"))
     return {name: which for name, which in found.items() if which.any()}
 
 

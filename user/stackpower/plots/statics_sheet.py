@@ -21,7 +21,7 @@ from stackpower.plots import panels
 from stackpower.plots.findings import compare_with_truth, read_bounds, read_report, survey_stations
 from stackpower.plots.margins import describe_limits, describe_power, write_margins
 from stackpower.plots.options import SheetOptions
-from stackpower.plots.saving import figure_format, save_figure
+from stackpower.plots.saving import figure_format, make_printable, save_figure
 from stackpower.plots.sections import clip_level, draw_section
 from stackpower.plots.stacks import corrected_design, stack_traces
 from stackpower.plots.style import RED, STYLE
@@ -91,6 +91,7 @@ def statics_qc(
         else:
             _draw_area_panels(figure, right, views, stations, report, bounds)
         write_margins(figure, survey, options, stations, report, summary)
+    make_printable(figure)
     if path is not None:
         save_figure(figure, path)
     return figure

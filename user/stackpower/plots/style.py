@@ -18,6 +18,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 GREY = "#808080"
 
 STYLE: Any = {
+    "axes.formatter.use_mathtext": False,
     "axes.labelsize": 8,
     "axes.linewidth": 0.6,
     "axes.prop_cycle": cycler(color=[BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY]),
@@ -33,6 +34,7 @@ STYLE: Any = {
     "lines.linewidth": 1.2,
     "lines.markersize": 3,
     "pdf.fonttype": 42,  # TrueType, which journals accept
+    "text.usetex": False,
     "xtick.labelsize": 7.5,
     "xtick.major.width": 0.6,
     "ytick.labelsize": 7.5,
