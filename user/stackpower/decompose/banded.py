@@ -7,179 +7,170 @@ that work straight from the traces' precisions.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy import sparse
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
+from stackpower.decompose.cholesky import BandCholesky
+from stackpower.decompose.terms import indicator, second_differences
 from stackpower.threads import slices, thread_map
 
 _BAND_ENTRIES = 2_000_000  # always allowed; larger surveys may have two a trace
-_TOLERANCE = 1e-5
-_ROUGH = 1e-2
-_ITERATIONS = 500
+_TOLERANCE = 1e-4  # share of the first residual at which conjugate gradients stop
+_ROUGH = 1e-2  # the same for random draws, whose own scatter is far larger
+_ITERATIONS = 500  # most steps; a few dozen are usual
 _COLUMNS = 8  # multiplied at a time
 
 
 class Matrix(NamedTuple):
-    """The misfit of traces within their bins, the stack's roughness, and the damping."""
+    """The data's part of the matrix: traces' misfits within their bins, and the stack's roughness.
 
-    shot: Array  # each trace's unknowns, in bin order; len(damping) where the station is held
+    Each bin has a time of its own in each time window, and those unknowns are eliminated.
+    """
+
+    shot: Array  # each trace's unknowns, in bin order; one past the last where the station is held
     receiver: Array
-    precision: Array
+    precision: Array  # (trace, window): one over the variance of the trace's time
     bin_start: Array
-    triple: Array  # (difference, 3): the bins of each second difference
-    weight: Array
-    damping: Array
-
-
-@kernel
-def _total(m: Matrix, row: int) -> float:
-    total = 1e-300
-    for t in range(m.bin_start[row], m.bin_start[row + 1]):
-        total += m.precision[t]
-    return total
-
-
-@kernel
-def _collect(m: Matrix, row: int, factor: float, dense: Array, used: Array, count: int) -> int:
-    """Add to `dense` a multiple of each unknown's share in a bin; `used` lists those met."""
-    factor /= _total(m, row)
-    for t in range(m.bin_start[row], m.bin_start[row + 1]):
-        for unknown in (m.shot[t], m.receiver[t]):
-            if unknown < len(dense) and m.precision[t] > 0:
-                if np.isnan(dense[unknown]):
-                    dense[unknown], used[count] = 0.0, unknown
-                    count += 1
-                dense[unknown] += factor * m.precision[t]
-    return count
+    total: Array  # (bin, window): the sum of the bin's precisions, never zero
+    triple: Array  # (difference, 3): the bins of each second difference of the stack's times
+    weight: Array  # of each difference
 
 
 @kernel
 def _assemble(m: Matrix, band: Array) -> int:
     """Add as much of the matrix as `band` (column, depth) holds; return the depth of all of it."""
     size, held = band.shape
-    dense, used, depth = np.full(size, np.nan), np.empty(size, np.int64), 1
-    values = np.empty(size)
-    band[:, 0] += m.damping
-    for t in range(len(m.precision)):
-        low, high = min(m.shot[t], m.receiver[t]), max(m.shot[t], m.receiver[t])
-        if low < size:
-            band[low, 0] += m.precision[t]
-        if high < size:
-            band[high, 0] += m.precision[t]
-            if high - low < held:
-                band[low, high - low] += m.precision[t]
-    bins = len(m.bin_start) - 1
+    bins, windows = m.total.shape
+    # A bin, or a triple of bins, joins the few unknowns used[:count]. Unknown k is at slot[k].
+    slot, used = np.full(size, -1), np.empty(size, np.int64)
+    values, depth = np.empty((size, windows)), 1
     for row in range(bins + len(m.weight)):
-        if row < bins:
-            count, weight = _collect(m, row, 1.0, dense, used, 0), -_total(m, row)
-        else:
-            count, weight = 0, m.weight[row - bins]
-            for k in range(3):
-                factor = -2.0 if k == 1 else 1.0
-                count = _collect(m, m.triple[row - bins, k], factor, dense, used, count)
+        is_bin, count, low, high = row < bins, 0, size, 0
+        for k in range(1 if is_bin else 3):
+            member = row if is_bin else m.triple[row - bins, k]
+            factor = (-2.0 if k == 1 else 1.0) / m.total[member].sum()
+            for t in range(m.bin_start[member], m.bin_start[member + 1]):
+                precision = 0.0
+                for w in range(windows):
+                    precision += m.precision[t, w]
+                for unknown in (m.shot[t], m.receiver[t]):
+                    if unknown == size or precision == 0:
+                        continue
+                    if slot[unknown] < 0:
+                        slot[unknown], used[count], count = count, unknown, count + 1
+                        low, high = min(low, unknown), max(high, unknown)
+                        for w in range(windows):
+                            values[count - 1, w] = 0
+                    if is_bin:
+                        band[unknown, 0] += precision
+                        for w in range(windows):
+                            values[slot[unknown], w] += m.precision[t, w] / np.sqrt(m.total[row, w])
+                    else:
+                        values[slot[unknown], 0] += factor * precision
+                first, second = min(m.shot[t], m.receiver[t]), max(m.shot[t], m.receiver[t])
+                if is_bin and second < size and second - first < held:
+                    band[first, second - first] += precision
+        weight, layers = (-1.0, windows) if is_bin else (m.weight[row - bins], 1)
         for i in range(count):
-            values[i], dense[used[i]] = dense[used[i]], np.nan
-        low, high = size, 0
-        for i in range(count):
-            low, high = min(low, used[i]), max(high, used[i])
-            band[used[i], 0] += weight * values[i] * values[i]
-            for j in range(i if held > 1 else 0):
-                band[min(used[i], used[j]), abs(used[i] - used[j])] += (
-                    weight * values[i] * values[j]
-                )
+            slot[used[i]] = -1
+            for j in range(0 if held > 1 else i, i + 1):
+                product = values[i, 0] * values[j, 0]
+                for w in range(1, layers):
+                    product += values[i, w] * values[j, w]
+                band[min(used[i], used[j]), abs(used[i] - used[j])] += weight * product
         depth = max(depth, high - low + 1)
     return depth
 
 
 @kernel
-def _multiply(m: Matrix, x: Array, signs: Array, out: Array) -> None:
-    """Add to `out` the data's part of the matrix times `x`, whose last row is zero.
-
-    With `signs`, one random bit a column for each trace and then each difference, add instead
-    pulls whose covariance is that part.
-    """
-    bins, is_random = len(m.bin_start) - 1, len(signs) > 0
-    mean, back = np.zeros((bins, _COLUMNS)), np.zeros((bins, _COLUMNS))
-    value = np.empty(_COLUMNS)
+def _multiply(m: Matrix, x: Array, out: Array) -> None:
+    """Add to `out` the matrix times the _COLUMNS columns of `x`, whose last row is zero."""
+    bins, windows = m.total.shape
+    mean, force = np.zeros((bins, _COLUMNS)), np.zeros((bins, _COLUMNS))
+    level, value = np.empty((windows, _COLUMNS)), np.empty(_COLUMNS)
     for row in range(bins):
         for t in range(m.bin_start[row], m.bin_start[row + 1]):
-            s, r, precision = m.shot[t], m.receiver[t], m.precision[t]
-            if is_random:
+            s, r, precision = m.shot[t], m.receiver[t], 0.0
+            for w in range(windows):
+                precision += m.precision[t, w]
+            for k in range(_COLUMNS):
+                mean[row, k] += precision * (x[s, k] + x[r, k])
+    for row in range(len(m.weight)):
+        a, b, c = m.triple[row, 0], m.triple[row, 1], m.triple[row, 2]
+        first, middle, last = 1 / m.total[a].sum(), -2 / m.total[b].sum(), 1 / m.total[c].sum()
+        for k in range(_COLUMNS):
+            bend = m.weight[row] * (first * mean[a, k] + middle * mean[b, k] + last * mean[c, k])
+            force[a, k] += first * bend
+            force[b, k] += middle * bend
+            force[c, k] += last * bend
+    for row in range(bins):
+        level[:] = 0  # the bin's time in each window
+        for t in range(m.bin_start[row], m.bin_start[row + 1]):
+            s, r = m.shot[t], m.receiver[t]
+            for w in range(windows):
+                share = m.precision[t, w] / m.total[row, w]
                 for k in range(_COLUMNS):
-                    value[k] = np.sqrt(precision) * (2.0 * (signs[t] >> k & 1) - 1)
-            else:
+                    level[w, k] += share * (x[s, k] + x[r, k])
+        for t in range(m.bin_start[row], m.bin_start[row + 1]):
+            s, r = m.shot[t], m.receiver[t]
+            value[:] = 0
+            for w in range(windows):
                 for k in range(_COLUMNS):
-                    value[k] = precision * (x[s, k] + x[r, k])
+                    misfit = x[s, k] + x[r, k] - level[w, k] + force[row, k]
+                    value[k] += m.precision[t, w] * misfit
             for k in range(_COLUMNS):
                 out[s, k] += value[k]
                 out[r, k] += value[k]
-                back[row, k] -= value[k]
-        total = _total(m, row)
-        for k in range(_COLUMNS):
-            mean[row, k] = -back[row, k] / total
-    for row in range(len(m.weight)):
-        a, b, c = m.triple[row, 0], m.triple[row, 1], m.triple[row, 2]
-        for k in range(_COLUMNS):
-            if is_random:
-                bit = signs[len(m.precision) + row] >> k & 1
-                bend = np.sqrt(m.weight[row]) * (2.0 * bit - 1)
-            else:
-                bend = m.weight[row] * (mean[a, k] - 2 * mean[b, k] + mean[c, k])
-            back[a, k] += bend
-            back[b, k] -= 2 * bend
-            back[c, k] += bend
-    for row in range(bins):
-        total = _total(m, row)
-        for t in range(m.bin_start[row], m.bin_start[row + 1]):
-            s, r, share = m.shot[t], m.receiver[t], m.precision[t] / total
-            for k in range(_COLUMNS):
-                out[s, k] += share * back[row, k]
-                out[r, k] += share * back[row, k]
 
 
 class BandSolver:
-    """`position` and `is_shot` describe the unknowns, which are in band order."""
+    """Solves with the sum of `matrix` and the `prior` precision, whose unknowns are in band order.
 
-    def __init__(self, matrix: Matrix, position: Array, is_shot: Array) -> None:
-        self.matrix, size = matrix, len(matrix.damping)
-        diagonal = np.zeros((size, 1))
-        depth = _assemble(matrix, diagonal)
-        self.diagonal = diagonal[:, 0]
+    `position` and `is_shot` describe the unknowns.
+    """
+
+    def __init__(
+        self, matrix: Matrix, prior: sparse.csr_array, position: Array, is_shot: Array
+    ) -> None:
+        self.matrix, self.prior, size = matrix, prior, len(is_shot)
+        self.diagonal, depth = _diagonal_and_depth(matrix, prior)
         allowed = max(_BAND_ENTRIES, 2 * len(matrix.precision))
         self.group = None
         if size * depth > allowed:
             self.group = _groups(position, is_shot, size * np.sqrt(allowed / (size * depth)))
-            damping = np.bincount(self.group, matrix.damping)
-            merged = np.r_[self.group, len(damping)].astype(np.int32)
-            shot, receiver = merged[matrix.shot], merged[matrix.receiver]
-            matrix = matrix._replace(shot=shot, receiver=receiver, damping=damping)
-            depth = _assemble(matrix, np.zeros((len(damping), 1)))
-        band = np.zeros((len(matrix.damping), depth))
+            self._members = indicator(self.group, self.group.max() + 1)
+            prior = sparse.csr_array(self._members.T @ prior @ self._members)
+            merged = np.r_[self.group, prior.shape[0]].astype(np.int32)
+            matrix = matrix._replace(shot=merged[matrix.shot], receiver=merged[matrix.receiver])
+            depth = _diagonal_and_depth(matrix, prior)[1]
+        band, lower = np.zeros((prior.shape[0], depth)), sparse.tril(prior, format="coo")
+        band[lower.col, lower.row - lower.col] = lower.data
         _assemble(matrix, band)
-        self._factor = cholesky_banded(band.T, overwrite_ab=True, lower=True, check_finite=False)
+        self._factor = BandCholesky(band)
 
     def times(self, x: Array) -> Array:
-        """The matrix times some columns."""
-        none = np.zeros(0, np.uint8)
-        return self._by_blocks(x, lambda: none) + self.matrix.damping[:, None] * x
+        """The whole matrix times some columns."""
+        if self.group is None:
+            return self._factor.times(x)
 
-    def chance_pulls(self, random: np.random.Generator, count: int) -> Array:
-        """Columns whose covariance is the matrix."""
-        matrix = self.matrix
-        bits = len(matrix.precision) + len(matrix.weight)
-        white = random.standard_normal((len(matrix.damping), count))
-        pulls = self._by_blocks(white, lambda: random.integers(256, size=bits, dtype=np.uint8))
-        return pulls + np.sqrt(matrix.damping)[:, None] * white
+        def multiply(run: slice) -> Array:
+            columns = x[:, run]
+            padded, out = np.zeros((2, len(x) + 1, _COLUMNS))
+            padded[:-1, : columns.shape[1]] = columns
+            _multiply(self.matrix, padded, out)
+            return out[:-1, : columns.shape[1]]
+
+        return np.hstack(thread_map(multiply, slices(x.shape[1], _COLUMNS))) + self.prior @ x
 
     def solve(self, right: Array, rough: bool = False) -> Array:
         """Solve for some columns; to about a percent will do if `rough`."""
         if self.group is None:
-            return self._solve_band(right)
+            return self._factor.solve(right)
         answer, residual = np.zeros_like(right), right.copy()
         direction = guess = self._approximate(residual)
         first = size = np.sum(residual * guess, axis=0)
@@ -195,26 +186,50 @@ class BandSolver:
             direction = guess + size / np.maximum(before, 1e-300) * direction
         return answer
 
+    def draw(
+        self, random: np.random.Generator, count: int, root: sparse.csr_array
+    ) -> tuple[Array, Array]:
+        """Columns whose covariance is the inverse matrix, and the matrix times them.
+
+        The prior precision is root.T @ root.
+        """
+        white = random.standard_normal((len(self.diagonal), count))
+        if self.group is None:
+            draws = self._factor.colour(white)
+            return draws, self.times(draws)
+        forces = root.T @ white + np.column_stack([self._noise(random) for _ in range(count)])
+        return self.solve(forces, rough=True), forces
+
+    def _noise(self, random: np.random.Generator) -> Array:
+        """The gradient that random timing errors give; its covariance is the data's matrix.
+
+        It takes the windows together, which differs only where mutes vary within a bin.
+        """
+        m, size = self.matrix, len(self.diagonal)
+        precision, total, fold = self._trace_precision, m.total.sum(axis=1), np.diff(m.bin_start)
+        error = np.sqrt(precision) * random.standard_normal(len(precision), np.float32)
+        bend = np.sqrt(m.weight) * random.standard_normal(len(m.weight))
+        force = second_differences(m.triple, len(total)).T @ bend
+        force -= np.diff(np.r_[0, np.cumsum(error, dtype=float)][m.bin_start])
+        error = error + precision * np.repeat(force / total, fold)
+        return (np.bincount(m.shot, error, size + 1) + np.bincount(m.receiver, error, size + 1))[
+            :-1
+        ]
+
+    @cached_property
+    def _trace_precision(self) -> Array:
+        return self.matrix.precision.sum(axis=1)
+
     def _approximate(self, right: Array) -> Array:
-        """The answer of the groups, plus that of each station on its own."""
-        assert self.group is not None
-        merged = np.zeros((self._factor.shape[1], right.shape[1]))
-        np.add.at(merged, self.group, right)
-        return self._solve_band(merged)[self.group] + right / self.diagonal[:, None]
+        """The preconditioner: the answer for the groups, plus that of each station on its own."""
+        coarse = self._factor.solve(self._members.T @ right)
+        return coarse[self.group] + right / self.diagonal[:, None]
 
-    def _solve_band(self, right: Array) -> Array:
-        return cho_solve_banded((self._factor, True), right, check_finite=False)
 
-    def _by_blocks(self, x: Array, signs: Callable[[], Array]) -> Array:
-        def multiply(job: tuple[slice, Array]) -> Array:
-            columns = x[:, job[0]]
-            padded, out = np.zeros((2, len(x) + 1, _COLUMNS))
-            padded[:-1, : columns.shape[1]] = columns
-            _multiply(self.matrix, padded, job[1], out)
-            return out[:-1, : columns.shape[1]]
-
-        jobs = [(run, signs()) for run in slices(x.shape[1], _COLUMNS)]
-        return np.hstack(thread_map(multiply, jobs))
+def _diagonal_and_depth(matrix: Matrix, prior: sparse.csr_array) -> tuple[Array, int]:
+    diagonal, links = prior.diagonal()[:, None].copy(), prior.tocoo()
+    depth = _assemble(matrix, diagonal)
+    return diagonal[:, 0], max(depth, int(np.abs(links.row - links.col).max()) + 1)
 
 
 def _groups(position: Array, is_shot: Array, most: float) -> Array:

@@ -1,101 +1,118 @@
-"""The normal equations of the finish.
+"""The normal equations for small changes of the traces' times, measured in time windows.
 
-The unknowns are the free stations' delays and a smooth residual moveout. Each bin's own time
-is eliminated, so stations are coupled only within a spread length and the matrix is banded.
+A trace's time in a window is the sum of its two stations' delays, its bin's time in that window,
+and some smooth terms such as moveout. The bins' times are eliminated, so stations are coupled only
+within a spread length and their block of the matrix is banded.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from stackpower.arrays import Array
-from stackpower.decompose.banded import BandSolver, Matrix
+from stackpower.decompose.banded import Matrix
 from stackpower.survey.trace_index import TraceIndex
+
+
+class SmoothTerm(NamedTuple):
+    """A value for each trace, times a smooth function of its bin that differs in each window.
+
+    Its unknowns are the amounts of the functions, window by window.
+    """
+
+    pattern: Array  # such as the squared offset
+    basis: Array  # (bin, function)
+
+
+class Roughness(NamedTuple):
+    """Second differences of the stack's times across bins, which should be small."""
+
+    difference: sparse.csr_array  # (difference, bin)
+    bend: Array  # their present values
+    weight: Array
 
 
 def band_order(index: TraceIndex, free: Array) -> Array:
     """The free stations, in an order that keeps the matrix's band narrow."""
     stations = np.flatnonzero(free)
-    along = index.place[stations, index.axes[0]]
-    return stations[np.argsort(along, kind="stable")]
+    return stations[np.argsort(index.place[stations, index.axes[0]], kind="stable")]
 
 
 class Normal:
-    """The system for one Gauss-Newton step, over `stations` and the columns of `basis`.
+    """The curvature of the log-likelihood, over `stations` and then the unknowns of `terms`.
 
-    `damping` is the precision of the prior that pulls each station's delay toward zero.
+    `matrix` is the stations' block, `corner` that of the terms, and `border` joins the two.
     """
 
     def __init__(
         self,
         index: TraceIndex,
-        gradient: Array,
-        precision: Array,
-        roughness: tuple[sparse.csr_array, Array, Array],
         stations: Array,
-        basis: sparse.csr_array,
-        damping: Array,
+        precision: Array,
+        roughness: Roughness,
+        terms: Sequence[SmoothTerm],
     ) -> None:
-        rank = np.full(index.stations, len(stations), np.int32)  # held ones read a row of zeros
+        """`precision` (trace, window) is one over the variance of each measured time."""
+        self.index, self.stations, self.terms = index, stations, terms
+        rank = np.full(index.stations, len(stations), np.int32)
         rank[stations] = np.arange(len(stations))
-        difference, bend, weight = roughness
-        matrix = Matrix(
-            shot=rank[index.shot],
-            receiver=rank[index.receiver],
-            precision=precision,
-            bin_start=index.bin_start,
-            triple=difference.indices.reshape(-1, 3).astype(np.int32),
-            weight=weight,
-            damping=damping,
+        total = np.column_stack([index.by_bin(column) for column in precision.T]) + 1e-300
+        triple = roughness.difference.indices.reshape(-1, 3).astype(np.int32)
+        ends = rank[index.shot], rank[index.receiver]
+        self.matrix = Matrix(*ends, precision, index.bin_start, total, triple, roughness.weight)
+        # Each trace's share in the time of its bin's stack.
+        self._share = precision.sum(axis=1, dtype=float) / total.sum(axis=1)[index.bin]
+        sizes = [term.basis.shape[1] for term in terms for _ in precision.T]
+        self._edges = np.r_[0, np.cumsum(sizes, dtype=int)]
+        self.border = np.zeros((len(stations), self._edges[-1]))
+        self.corner = np.zeros((self._edges[-1], self._edges[-1]))
+        # (bin, unknown): how each unknown of the terms moves the bin's stack.
+        self._on_stack = np.zeros((index.bins, self._edges[-1]))
+        for window, weight in enumerate(precision.T):
+            self._add_window(window, weight.astype(float), total)
+        force = roughness.difference.T @ sparse.diags_array(roughness.weight) @ roughness.difference
+        force = force @ self._on_stack
+        self.border += self._to_stations(self._share, force)
+        self.corner += self._on_stack.T @ force
+
+    def _unknowns(self, term: int, window: int) -> slice:
+        block = term * self.matrix.total.shape[1] + window
+        return slice(*self._edges[block : block + 2])
+
+    def _add_window(self, window: int, weight: Array, total: Array) -> None:
+        index, centred = self.index, []
+        for number, (pattern, basis) in enumerate(self.terms):
+            own, summed = self._unknowns(number, window), index.by_bin(weight * pattern)
+            # The bin's own time takes up the part of the pattern that its traces share.
+            centred.append(pattern - (summed / total[:, window])[index.bin])
+            self._on_stack[:, own] = basis * (summed / total.sum(axis=1))[:, None]
+            self.border[:, own] = self._to_stations(weight * centred[number], basis)
+            for other in range(number + 1):
+                product = index.by_bin(weight * centred[number] * centred[other])
+                block = (basis.T * product) @ self.terms[other].basis
+                theirs = self._unknowns(other, window)
+                self.corner[own, theirs], self.corner[theirs, own] = block, block.T
+
+    def _to_stations(self, values: Array, by_bin: Array) -> Array:
+        """Sum over each station's traces a value for the trace times a row for its bin."""
+        shape = (self.index.bins, len(self.stations) + 1)
+        shots, receivers = (
+            sparse.csr_array((values, end, self.index.bin_start), shape).T @ by_bin
+            for end in (self.matrix.shot, self.matrix.receiver)
         )
-        self._solver = BandSolver(matrix, index.position[stations], index.is_shot[stations])
-        self.diagonal, self.is_factored = self._solver.diagonal, self._solver.group is None
-        total = index.by_bin(precision)
-        inverse = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
+        return (shots + receivers)[:-1]
 
-        def by_bin_and_station(values: Array) -> list[sparse.csr_array]:
-            shape = (index.bins, len(stations) + 1)
-            ends = (matrix.shot, matrix.receiver)
-            return [sparse.csr_array((values, at, index.bin_start), shape) for at in ends]
-
-        def to_stations(values: Array, by_bin: Array | sparse.csr_array) -> Array:
-            """Sum over each station's traces a value a trace times a row a bin."""
-            shots, receivers = (table.T @ by_bin for table in by_bin_and_station(values))
-            both = shots + receivers
-            return (both.toarray() if sparse.issparse(both) else both)[:-1]
-
-        rough_gradient = inverse * (difference.T @ (weight * bend))
-        self.gradient = index.by_station(gradient)[stations] + to_stations(
-            precision, rough_gradient
-        )
-
-        middle = inverse * index.by_bin(precision * index.offset_squared)
-        square = index.offset_squared - middle.astype(np.float32)[index.bin]
-        rough = difference @ (sparse.diags_array(middle) @ basis)
-        weighted = sparse.diags_array(weight) @ rough
-        self.border = to_stations(precision * square, basis) + to_stations(
-            precision, sparse.diags_array(inverse) @ (difference.T @ weighted)
-        )
-        within = sparse.diags_array(index.by_bin(precision * square**2))
-        self.corner = (basis.T @ within @ basis + rough.T @ weighted).toarray()
-        self.moveout_gradient = basis.T @ index.by_bin(gradient * square) + weighted.T @ bend
-
-    def solve(self, right: Array) -> Array:
-        """Solve the stations' block."""
-        return self._solver.solve(right.reshape(len(right), -1)).reshape(right.shape)
-
-    def inverse_columns(self, pushed: Array) -> Array:
-        """The inverse matrix's columns for some unknowns."""
-        pushes = np.zeros((len(self.gradient), len(pushed)))
-        pushes[pushed, np.arange(len(pushed))] = 1
-        return self.solve(pushes)
-
-    def cost(self, directions: Array) -> Array:
-        """The stations' block, seen along some columns."""
-        return directions.T @ self._solver.times(directions)
-
-    def draw(self, random: np.random.Generator, count: int) -> tuple[Array, Array]:
-        """Columns of errors in the stations, and the part of each that is the station's alone."""
-        pulls = self._solver.chance_pulls(random, count)
-        return self._solver.solve(pulls, rough=True), pulls / self.diagonal[:, None]
+    def gradient(self, gradient: Array, roughness: Roughness) -> tuple[Array, Array]:
+        """The log-likelihood's slope in the stations and in the terms, from that in each time."""
+        index = self.index
+        force = roughness.difference.T @ (roughness.weight * roughness.bend)
+        stations = index.by_station(gradient.sum(axis=1) + self._share * force[index.bin])
+        terms = self._on_stack.T @ force
+        for number, (pattern, basis) in enumerate(self.terms):
+            for window, column in enumerate(gradient.T):
+                terms[self._unknowns(number, window)] += index.by_bin(column * pattern) @ basis
+        return stations[self.stations], terms

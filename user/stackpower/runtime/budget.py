@@ -22,6 +22,7 @@ _MEGABYTE = 2**20
 _LIBRARIES = 210 * _MEGABYTE  # Python with NumPy, SciPy, Numba and xarray loaded
 _SURVEY_TRACE = 160  # bytes a trace of the whole survey: its geometry, and the finish's numbers
 _CHUNK_TRACE = 80  # bytes a trace of the open chunk, besides its spectrum
+_SPECTRA = 8  # bytes a frequency: 16-bit pairs as read, and again with residual moveout removed
 _STACKS = 3  # copies of the chunk's stack that a scan of cuts holds
 _SMALLEST_CHUNK = 24 * _MEGABYTE  # smaller ones would save little, and be mostly halo
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -41,7 +42,9 @@ class Budget:
         cap = memory_cap(memsize)
         survey = _LIBRARIES + _SURVEY_TRACE * len(index.trace)
         room = cap - (_LIBRARIES if workers else survey)
-        bin_bytes = index.by_bin() * (4 * frequencies + _CHUNK_TRACE) + _STACKS * 8 * frequencies
+        bin_bytes = (
+            index.by_bin() * (_SPECTRA * frequencies + _CHUNK_TRACE) + _STACKS * 8 * frequencies
+        )
 
         def largest(groups: list[Array]) -> float:
             return max(float(bin_bytes[_bins_near(index, group)].sum()) for group in groups)

@@ -30,7 +30,9 @@ class ChunkPlan:
     bin: Array  # counted within the chunk
     offset_squared: Array
     bin_place: Array
-    place: Array  # for all of the survey's stations, like `box`
+    bin_centre: Array
+    position: Array  # for all of the survey's stations, like `place` and `box`
+    place: Array
     box: Array
     span: Array
     is_3d: bool
@@ -55,6 +57,8 @@ class Chunk:
     bin_start: Array
     station_start: Array
     station_trace: Array
+    # Arrays that work has made from the spectra and wants again, by a key of its choosing.
+    derived: dict[str, Array] = field(default_factory=dict)
     _mixes: dict[int, tuple[Array, Array]] = field(default_factory=dict)
     _tiles: dict[int, list[Tile]] = field(default_factory=dict)
 
@@ -155,6 +159,8 @@ def plan_chunks(index: TraceIndex, groups: list[Array], mix: int) -> Iterator[Ch
             bin=(np.cumsum(held, dtype=np.int32) - 1)[index.bin[chosen]],
             offset_squared=index.offset_squared[chosen],
             bin_place=index.bin_place[bins],
+            bin_centre=index.bin_centre[bins],
+            position=index.position,
             place=index.place,
             box=index.box,
             span=index.span,

@@ -19,7 +19,7 @@ Transform = Callable[[Reader, Array], tuple[Array, ...]]
 
 
 class ChunkExecutor(ABC):
-    """`work` is always a module-level function that takes a chunk first, and does not change it."""
+    """`work` is always a module-level function that takes a chunk first, and keeps its traces."""
 
     stations: list[Array]  # those that each chunk solves for
 

@@ -44,7 +44,13 @@ class ChunkStore:
 
     def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
         """Call work(chunk, *arguments)."""
-        result = work(self._open(), *arguments)
+        chunk = self._open()
+        derived = set(chunk.derived)
+        result = work(chunk, *arguments)
+        if self._chunk is None and set(chunk.derived) != derived:
+            stale = self._descriptor
+            self._store(chunk)
+            os.close(stale)
         # A view of a chunk from disk would keep all of it in memory.
         return copy.deepcopy(result) if self._chunk is None else result
 

@@ -85,6 +85,7 @@ def solve_statics(
             method.program,
             method.identity,
             stored,
+            survey.removed,
             f"{power:.4e}",
             traces.trace_rms,
         )

@@ -53,7 +53,8 @@ def describe(
             "bin_y": ("bin", geometry.bin_y),
             "bin_row": ("bin", geometry.bin_row),
             "bin_column": ("bin", geometry.bin_column),
-            "moveout": ("bin", solution.moveout, _SECONDS),
+            "structure_error": ("bin", quality.structure_error, _SECONDS),
+            **_moveout_variables(traces, solution),
             **arrays,
         }
     )
@@ -83,3 +84,20 @@ def describe(
         **{key: value for key, value in diagnostics.items() if key not in arrays},
     }
     return result
+
+
+def _moveout_variables(traces: Traces, solution: Solution) -> dict[str, xr.DataArray]:
+    """The fitted moveout at each bin and time, and its mean over time."""
+    moveout = solution.moveout
+    time = {"moveout_time": ("moveout_time", moveout.times, _SECONDS)}
+    fields = moveout.at(traces.index.bin_centre, moveout.fitted)
+    names = ("residual_moveout", "residual_moveout_cos", "residual_moveout_sin")
+    return {
+        "moveout": xr.DataArray(fields[0].mean(axis=1), dims="bin", attrs=_SECONDS),
+        **{
+            name: xr.DataArray(
+                field.astype(np.float32), time, ("bin", "moveout_time"), attrs=_SECONDS
+            )
+            for name, field in zip(names, fields, strict=False)
+        },
+    }

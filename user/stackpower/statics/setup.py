@@ -12,20 +12,25 @@ from stackpower.runtime.budget import Budget
 from stackpower.runtime.chunk import plan_chunks
 from stackpower.runtime.cluster import worker_addresses
 from stackpower.runtime.executor import ChunkExecutor, LocalExecutor
+from stackpower.statics.model.moveout import Moveout
 from stackpower.statics.model.objective import (
     trial_lags,
 )
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.spectra import Band
 from stackpower.statics.model.traces import Traces
+from stackpower.statics.model.windows import TimeWindows
 from stackpower.statics.options import (
     StaticsOptions,
 )
+from stackpower.statics.refine.moveout_prior import moveout_basis
 from stackpower.statics.start.stage import possible_mixes
+from stackpower.statics.tables import prior_error
 from stackpower.survey.survey import Survey
 from stackpower.survey.trace_index import TraceIndex
 
 _WIDEST = 0.2  # seconds searched for a bound that the user left out
+_MOVEOUT_TIMES = 25  # at which the residual moveout is kept; enough to follow 1 / t
 _SPARSE = 0.6  # stations for each trace, beyond which most stations have only one
 
 
@@ -43,7 +48,7 @@ def read_survey(
     weight, zeros = np.ones(len(band.power)), np.zeros(index.stations)
     return traces, Solution(
         delay=stored,
-        moveout=np.zeros(index.bins),
+        moveout=_no_moveout(survey, index, band),
         lags=trial_lags(band, weight, bound),
         period=band.period(weight),
         mix=options.mix or possible_mixes(index)[0],
@@ -52,7 +57,20 @@ def read_survey(
         bound=bound,
         centre=zeros,
         half_width=bound,
+        long_wavelengths=prior_error(options),
     )
+
+
+def _no_moveout(survey: Survey, index: TraceIndex, band: Band) -> Moveout:
+    time, basis = survey.design_time, moveout_basis(index)
+    times = np.linspace(*time[np.flatnonzero(band.live)[[0, -1]]], _MOVEOUT_TIMES)
+    normal = np.zeros(len(times))
+    if survey.velocity is not None:
+        velocity = np.interp(times, time, np.median(survey.velocity.rows, axis=0))
+        normal = (survey.geometry.offset[index.trace].max() / velocity) ** 2
+    zeros = np.zeros((3 if index.is_3d else 1, len(basis), len(times)))
+    windows = TimeWindows.of(band, float(time[0]), len(index.trace))
+    return Moveout(windows, basis, times, normal, zeros, zeros, np.zeros(0))
 
 
 def _limits(survey: Survey, options: StaticsOptions) -> list[float]:

@@ -91,6 +91,19 @@ class TraceIndex:
         return np.searchsorted(self.bin, np.arange(self.bins + 1)).astype(np.int32)
 
     @cached_property
+    def bin_centre(self) -> Array:
+        """(bin, 2): the mean midpoint of each bin's traces; the survey's middle if it has none."""
+        middle, fold = self.position.mean(axis=0), np.maximum(self.by_bin(), 1)
+        sums = [self.by_bin(self.by_trace(along)) for along in (self.position - middle).T]
+        return middle + np.column_stack(sums) / (2 * fold[:, None])
+
+    @cached_property
+    def largest_distance(self) -> float:
+        """Between the stations of the trace with the largest offset."""
+        far = self.offset_squared.argmax()
+        return float(np.hypot(*self.position[self.shot[far]] - self.position[self.receiver[far]]))
+
+    @cached_property
     def place(self) -> Array:
         """(station, 2): where each station lies on the bin grid, as the mean of its bins."""
         sums = [self.by_station(self.bin_place[self.bin, axis]) for axis in (0, 1)]

@@ -240,35 +240,16 @@ def place(gathers: Gathers, frequency: Array, stations: Array, delay: Array) -> 
 
 
 @kernel
-def trace_fit(gathers: Gathers, lags: Lags, first: int, last: int, fit: Array) -> None:
-    """Compare each trace of some bins with the unmixed stack of the others in its bin.
-
-    fit[trace] gets the correlation, its slope and (negated) curvature in the trace's delay,
-    the variance of a chance correlation, and the norm that makes it a coefficient.
-    """
+def align(
+    gathers: Gathers, frequency: Array, rows: Array, lead: float, weight: Array, out: Array
+) -> None:
+    """Fill `out` with the weighted spectra of some traces, as real and imaginary parts in turn."""
     g = gathers
-    trace = np.empty((1, 2, len(lags.frequency)), np.float32)
-    for t in range(g.bin_start[first], g.bin_start[last]):
+    trace = np.empty((1, 2, len(frequency)), np.float32)
+    for slot, t in enumerate(rows):
         factor = g.amplitude[t] * g.gain[g.shot[t]] * g.gain[g.receiver[t]]
-        seconds = g.delay[g.shot[t]] + g.delay[g.receiver[t]] + g.moveout[t]
-        shift_into(g.spectra, t, seconds, factor, lags.frequency, trace, 0)
-        value, slope, bend = broadcast(0.0), broadcast(0.0), broadcast(0.0)
-        variance, own_power, pilot_power = broadcast(0.0), broadcast(0.0), broadcast(0.0)
-        for f in range(0, len(lags.frequency), LANES):
-            a, b = load(trace, (0, 0, f)), load(trace, (0, 1, f))
-            c, d = load(g.stack, (g.bin[t], 0, f)) - a, load(g.stack, (g.bin[t], 1, f)) - b
-            scale, omega = load(lags.weight, (f,)), load(lags.frequency, (f,)) * math.tau
-            real, imaginary = (a * c + b * d) * scale, (b * c - a * d) * scale
-            own, pilot = (a * a + b * b) * scale, (c * c + d * d) * scale
-            value, slope, bend = (
-                value + real,
-                slope - imaginary * omega,
-                bend + real * omega * omega,
-            )
-            variance, own_power, pilot_power = (
-                variance + own * pilot,
-                own_power + own,
-                pilot_power + pilot,
-            )
-        fit[t, 0], fit[t, 1], fit[t, 2] = total(value), total(slope), total(bend)
-        fit[t, 3], fit[t, 4] = total(variance) / 2, math.sqrt(total(own_power) * total(pilot_power))
+        seconds = g.delay[g.shot[t]] + g.delay[g.receiver[t]] + g.moveout[t] - lead
+        shift_into(g.spectra, t, seconds, factor, frequency, trace, 0)
+        for f in range(len(frequency)):
+            out[slot, 2 * f] = trace[0, 0, f] * weight[f]
+            out[slot, 2 * f + 1] = trace[0, 1, f] * weight[f]

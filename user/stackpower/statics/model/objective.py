@@ -44,7 +44,7 @@ def unweighted(traces: Traces, solution: Solution) -> tuple[Solution, float]:
     scale = float(traces.trace_rms.max())
     plain = replace(
         solution,
-        moveout=0 * solution.moveout,
+        moveout=solution.moveout.kept(),
         lags=solution.lags._replace(weight=np.ones_like(solution.lags.weight)),
         mix=1,
         gain=np.ones(len(solution.gain)),

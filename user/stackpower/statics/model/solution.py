@@ -9,6 +9,7 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.statics.model.kernels import Lags
+from stackpower.statics.model.moveout import Moveout
 
 
 def _empty() -> Array:
@@ -20,10 +21,11 @@ class Quality:
     """How far each station's delay can be trusted. It is empty until the finish has run."""
 
     error: Array = field(default_factory=_empty)  # in seconds, apart from a constant and a trend
+    structure_error: Array = field(default_factory=_empty)  # of each bin's time on the stack
     confidence: Array = field(default_factory=_empty)  # the chance of being within a quarter period
     note: Array = field(default_factory=_empty)  # the statics table's word for an odd station
     clipped: Array = field(default_factory=_empty)  # seconds that the bound cut off the delay
-    draws: Array = field(default_factory=_empty)  # (station, draw): errors drawn for samples=
+    covariance_factor: Array = field(default_factory=_empty)  # times its transpose; for samples=
     temperature: float = np.inf  # the stack power that one unit of log-likelihood is worth
 
 
@@ -32,7 +34,7 @@ class Solution:
     """Times are in seconds. Arrays have a value for each station, unless noted."""
 
     delay: Array
-    moveout: Array  # each bin's residual moveout at the largest offset
+    moveout: Moveout
 
     # The objective, which is the power of a weighted and mixed stack.
     lags: Lags  # the weight of each frequency, and the grid of trial delays
@@ -46,6 +48,9 @@ class Solution:
     centre: Array
     half_width: Array
 
+    long_wavelengths: float = np.inf  # the most rms that a prior table leaves for smooth statics
+    # Each bin's further moveout, the same at all times; only the split of picks has one.
+    bin_moveout: Array = field(default_factory=_empty)
     significance: float = 0.0  # standard deviations by which neighbouring traces share a signal
     rejected: Array = field(default_factory=_empty)  # the index's rows that are left out, in order
     quality: Quality = field(default_factory=Quality)

@@ -27,6 +27,7 @@ class Band:
     length: int  # of the padded transform
     first: int  # index of the lowest frequency kept
     notch: Array  # 0 at the kept frequencies that mains hum fills, and 1 elsewhere
+    live: Array  # at each sample, the share of the traces that no mute has zeroed
     power: Array  # the mean spectrum of normalised traces; its length is a multiple of LANES
 
     @classmethod
@@ -40,7 +41,7 @@ class Band:
                 break
         else:
             return None
-        count = sample.shape[1]
+        count, live = sample.shape[1], np.mean(sample != 0, axis=0)
         sample -= sample.mean(axis=1, keepdims=True)
         sample /= sample.std(axis=1, keepdims=True)
         length = fft.next_fast_len(count + int(min(room / dt, count / 2)) + 1, real=True)
@@ -59,7 +60,7 @@ class Band:
         notch = (~hum(frequency, power, count * dt))[first : first + size]
         power = power[first : first + size] * notch
         power = np.pad(power / (power.max() or 1), (0, size - len(power)))
-        return cls(dt, taper.astype(np.float32), length, int(first), notch, power)
+        return cls(dt, taper.astype(np.float32), length, int(first), notch, live, power)
 
     @property
     def frequency(self) -> Array:

@@ -12,6 +12,7 @@ from stackpower.arrays import Array
 from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model import kernels
 from stackpower.statics.model.kernels import Gathers
+from stackpower.statics.model.moveout import HEADROOM, corrected_spectra
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.spectral import zero_spectra
 from stackpower.threads import slices, thread_map
@@ -54,15 +55,19 @@ class Stack:
             self.gain[absent] = 0
         self.centre, self.half_width = solution.centre.copy(), solution.half_width.copy()
         moveout = np.zeros(len(plan.bin), np.float32)
-        if solution.moveout.any():
-            moveout[:] = solution.moveout[plan.bins][plan.bin] * plan.offset_squared
+        if len(solution.bin_moveout):
+            moveout[:] = solution.bin_moveout[plan.bins][plan.bin] * plan.offset_squared
         amplitude = chunk.unit * (chunk.trace_rms / solution.scale if solution.scale else 1)
+        spectra = chunk.spectra
+        if solution.moveout.is_removed:
+            spectra = corrected_spectra(chunk, solution.moveout, solution.lags.frequency)
+            amplitude *= HEADROOM
         if len(solution.rejected):
             at = np.minimum(np.searchsorted(plan.rows, solution.rejected), len(plan.rows) - 1)
             amplitude[at[plan.rows[at] == solution.rejected]] = 0
         neighbours, mixing = chunk.mixed_bins(solution.mix)
         self.gathers = Gathers(
-            spectra=chunk.spectra,
+            spectra=spectra,
             amplitude=amplitude.astype(np.float32, copy=False),
             moveout=moveout,
             shot=plan.shot,
@@ -149,9 +154,14 @@ class Stack:
     def trace_ranges(self) -> tuple[Array, Array]:
         """The centre and half width of each trace's range, which is the sum of its stations'."""
         shot, receiver = self.chunk.plan.shot, self.chunk.plan.receiver
-        return self.centre[shot] + self.centre[receiver], self.half_width[shot] + self.half_width[
-            receiver
-        ]
+        centre = self.centre[shot] + self.centre[receiver]
+        return centre, self.half_width[shot] + self.half_width[receiver]
+
+    def aligned(self, rows: Array, lead: float, weight: Array) -> Array:
+        """Complex spectra of some traces as they are stacked, `lead` seconds later and weighted."""
+        out = np.empty((len(rows), len(weight)), np.complex64)
+        kernels.align(self.gathers, self.lags.frequency, rows, lead, weight, out.view(np.float32))
+        return out
 
     def place(self, stations: Array, delay: Array) -> None:
         """Move stations to new delays; absent ones join the stack."""

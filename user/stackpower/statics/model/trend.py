@@ -37,6 +37,4 @@ def correlation_factor(rest: Array, nearest: Array, among: Array) -> float:
     own = rest[:-1][among]
     sums = np.cumsum(own @ rest[near]) / max(float(own @ own), 1e-30)
     sizes = np.array(_NEIGHBOUR_COUNTS)
-    alike = 1 + max(float(np.max(sums[sizes - 1] - 2 * np.sqrt(2 * sizes / len(own)))), 0)
-    # Delays that are alike over a few stations stay so over many, where the trend hides it.
-    return min(alike**2, len(own))
+    return 1 + max(float(np.max(sums[sizes - 1] - 2 * np.sqrt(2 * sizes / len(own)))), 0)

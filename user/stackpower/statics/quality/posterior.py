@@ -31,7 +31,7 @@ def sample_posterior(
     traces: Traces, solution: Solution, options: StaticsOptions, context: Context
 ) -> StageResult:
     """For each station, the share of the draws that fell on each trial delay."""
-    delay, errors, samples = solution.delay, solution.quality.draws, options.samples
+    delay, errors, samples = solution.delay, solution.quality.covariance_factor, options.samples
     temperature = options.sampletemp * min(solution.quality.temperature, 1e30)
     lags = trial_lags(traces.band, solution.lags.weight, solution.bound, _FINER)
     fine = replace(solution, lags=lags, quality=Quality())
@@ -39,7 +39,7 @@ def sample_posterior(
     counts, jumps = np.zeros((len(delay), 2 * half + 1)), np.zeros(len(delay))
     for draw in range(-(samples // 10), samples):  # the first tenth is burn-in
         context.progress("sampling", max(draw, 0), samples)
-        blend = context.random.standard_normal(errors.shape[1]) / np.sqrt(errors.shape[1])
+        blend = context.random.standard_normal(errors.shape[1])
         near = delay + np.sqrt(options.sampletemp) * errors @ blend
         state = fine.with_delay(near + jumps)
         drawn = random_sweep(traces, state, kernels.GIBBS, temperature, context.random)[1].delay

@@ -1,56 +1,46 @@
 """The finish: Gauss-Newton steps on the unmixed stack.
 
-Mixing flattens real dip, and stack power without it cannot see a constant, a trend or a
-sawtooth. So the last steps maximise the unmixed likelihood, and settle what it cannot see by
-a robust penalty on the stack's roughness and by damping toward small statics.
+Mixing flattens real dip, and stack power without it cannot see a constant, a trend or a sawtooth,
+nor tell smooth statics from moveout. So the last steps maximise the unmixed likelihood, and settle
+what it cannot see by priors on the stack's roughness, on the statics and on the moveout.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
-from scipy.linalg import orth
 
 from stackpower.arrays import Array
-from stackpower.decompose.bounds import slide_into_bounds
 from stackpower.decompose.normal import Normal, band_order
+from stackpower.decompose.posterior import Posterior
+from stackpower.decompose.smooth import planes
 from stackpower.statics.model.objective import (
     polish,
     stack_power,
 )
 from stackpower.statics.model.peaks import Peaks
-from stackpower.statics.model.solution import Quality, Solution
-from stackpower.statics.model.split import moveout_basis
+from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stage import Context, StageResult
 from stackpower.statics.model.traces import Traces
-from stackpower.statics.model.trend import correlation_factor
-from stackpower.statics.options import (
-    StaticsOptions,
-)
-from stackpower.statics.refine.measure import Measurement
-from stackpower.statics.refine.moveout import Moveout, fit_moveout
+from stackpower.statics.options import StaticsOptions
+from stackpower.statics.refine.bounds import push_into_bounds
+from stackpower.statics.refine.errors import estimate_errors
+from stackpower.statics.refine.measure import Measurement, measure
+from stackpower.statics.refine.moveout_prior import MoveoutPrior
+from stackpower.statics.refine.statics_prior import statics_prior
 from stackpower.statics.start.station_weights import weigh_stations
 
-_STEPS = 8
-_DRAWS = 64
-_BOUND_DOUBT = 1 - 2 / np.pi  # the variance of a normal variable that is cut at its mean
-_FINEST = 5e-4  # periods; the window's edges bias even data without noise
-_SCATTER_GROWTH = 1.2
-_PUSH_ROUNDS = 2
-_PUSHED = 24  # stations a round
-
-
-@dataclass
-class Linearised:
-    """The problem near one state, with its priors."""
-
-    seen: Measurement
-    normal: Normal
-    damping: Array
-    moveout: Moveout
-    coupling: Array  # how the stations answer a change of each knot
+_STEPS = 10  # most Gauss-Newton steps; three are usual
+_SETTLED = 1 / 150  # periods; the steps end when nine stations in ten move less
+_FAR = 1 / 8  # periods; after such a move, the curvature and the priors are measured again
+_SCATTER_GROWTH = 1.2  # the most that the noise estimate may rise in a step
+_JUMPS = 2  # times that stations may change peak after the steps have settled
+# Moveout left in the stack is handled to first order. It is removed once it exceeds a trace's own
+# timing error, within these limits in periods.
+_LINEAR = (1 / 200, 1 / 12)
+_STRETCH = 0.3  # the share by which NMO lengthens a static near the stretch mute
 
 
 def finish(
@@ -59,18 +49,18 @@ def finish(
     """Refine the delays, fit the residual moveout, and estimate the errors."""
     if options.weight and not options.repair:
         solution = weigh_stations(traces, solution)[0]
-    fit = Finish(traces, solution.range_from_bounds(), options.moveout)
-    delay = solution.delay
-    for again in (True, True, False):
-        delay = fit.refine(delay, options.weight, context)
-        peaks = Peaks.of(traces, fit.solution.with_delay(delay))
+    solution, fit = solution.range_from_bounds(), None
+    for jumps_left in range(_JUMPS, -1, -1):
+        solution, fit = _settle(traces, solution, fit, options, context)
+        solution, pressed, clipped = _into_bounds(traces, solution, fit.posterior)
+        peaks = Peaks.of(traces, solution)
         # With the trend gone, the true bounds can rule out a weak station's false peak.
-        jump = np.abs(peaks.better - delay) > solution.period / 3
+        jump = np.abs(peaks.better - solution.delay) > solution.period / 3
         jump &= traces.free & (peaks.strength > 0)
-        if not (again and jump.any()):
+        if not (jumps_left and jump.any()):
             break
-        delay = np.where(jump, peaks.better, delay)
-    return fit.result(delay, options, context)
+        solution = solution.with_delay(np.where(jump, peaks.better, solution.delay))
+    return _with_errors(traces, solution, fit, options, pressed, clipped)
 
 
 def keep_to_bounds(
@@ -89,192 +79,119 @@ def keep_to_bounds(
         )
         ends = [polish(traces, solution.with_delay(trial), 30) for trial in trials]
         solution = max(ends, key=partial(stack_power, traces))
-    return Finish(traces, solution, moveout=False).result(solution.delay, options, context)
+    fit = _Fit.of(traces, solution, measure(traces, solution), moveout=False)
+    return _with_errors(traces, solution, fit, options, np.zeros(0, int), 0 * solution.delay)
 
 
-class Finish:
-    """Refines a state, and says how well it is known."""
+@dataclass(frozen=True)
+class _Fit:
+    """The problem near one state, with its priors."""
 
-    def __init__(self, traces: Traces, solution: Solution, moveout: bool) -> None:
-        self.traces, self.solution = traces, solution
-        self.stations = band_order(traces.index, traces.free)
-        self.basis = moveout_basis(traces.index)[:, : None if moveout else 0]
-        self.knots = np.zeros(self.basis.shape[1])
-        self.last: Linearised | None = None
-        self.pressed = np.zeros(0, int)  # the unknowns that their bounds hold
-        self.clipped = np.zeros(traces.index.stations)  # by how much each was still outside
-        self._scatter = np.inf
+    seen: Measurement
+    moveout: MoveoutPrior
+    posterior: Posterior
 
-    def refine(self, delay: Array, weigh: bool, context: Context) -> Array:
-        """Step to the nearest maximum, then move it into the bounds."""
-        traces, stations = self.traces, self.stations
-        # Until the first step, the statics hold a trend that is really geology.
-        sizes = delay - traces.trend(delay) if self.last is None else delay
-        for step in range(_STEPS):
-            context.progress("finish", step, _STEPS)
-            change = self._step(delay, sizes, weigh)
-            sizes = delay = delay.copy()
-            delay[stations] += change
-            if step and np.percentile(np.abs(change), 90) < self.solution.period / 150:
-                break
-        delay[stations] += self._into_bounds(delay[stations])
-        inside = traces.clip(delay, self.solution.bound)
-        self.clipped = np.abs(delay - inside)
-        return inside
-
-    def result(self, delay: Array, options: StaticsOptions, context: Context) -> StageResult:
-        """The solution at these delays, with its errors."""
-        error, seen = self.errors(delay)
-        draws = np.zeros((len(delay), _DRAWS if options.samples else 0))
-        if options.samples:
-            draws[self.stations] = self.chance_errors(context.random)[0]
-        quality = Quality(error, clipped=self.clipped, draws=draws, temperature=seen.temperature)
-        warnings = []
-        if (size := self.doubtful_size()) > self.solution.period / 6:
-            warnings.append(
-                f"delays of about {1e3 * size:.0f} ms rms over several spreads fit as well as "
-                "residual moveout, so the stack may be bent; check the velocities along the survey"
-            )
-        return StageResult(replace(self.solution, delay=delay, quality=quality), {}, warnings)
-
-    def _step(self, delay: Array, sizes: Array, weigh: bool) -> Array:
-        self.last = None  # frees the old matrix before the new one is made
-        self.last = near = self._linearise(delay, sizes)
-        change = near.normal.solve(near.normal.gradient - near.damping * delay[self.stations])
-        change -= near.coupling @ (near.moveout.knots - self.knots)
-        self.knots = near.moveout.knots
-        self.solution = replace(self.solution, moveout=self.basis @ self.knots)
-        if weigh:
-            self.solution = replace(self.solution, rejected=near.seen.rejected)
-        return change
-
-    def _linearise(self, delay: Array, sizes: Array) -> Linearised:
-        traces, stations, solution = self.traces, self.stations, self.solution
-        seen, variance = (
-            Measurement.of(traces, solution.with_delay(delay), self._scatter),
-            np.zeros(len(delay)),
+    @classmethod
+    def of(cls, traces: Traces, solution: Solution, seen: Measurement, moveout: bool) -> _Fit:
+        stations = band_order(traces.index, traces.free)
+        prior = MoveoutPrior(traces.index, solution, seen.signal, moveout)
+        normal = Normal(traces.index, stations, seen.precision, seen.roughness, prior.terms)
+        posterior = Posterior(
+            normal,
+            statics_prior(traces, solution, stations),
+            prior.components,
+            normal.gradient(seen.gradient, seen.roughness),
+            solution.delay[stations],
+            prior.unknowns(solution.moveout.removed),
         )
-        # A misfit that damping causes is no noise. On sparse data the two would feed each other.
-        self._scatter = min(self._scatter, _SCATTER_GROWTH * seen.scatter)
-        rest, alike = delay - traces.trend(delay), np.ones(len(delay))
-        for kind in traces.index.kinds:
-            if (among := kind & traces.free).any():
-                # Damping acts only on long wavelengths, so it is their size that matters.
-                alike[kind] = correlation_factor(rest, traces.nearest, among)
-                variance[kind] = np.mean(sizes[among] ** 2)
-        damping = 1 / ((alike * variance)[stations] + (solution.period / 60) ** 2)
-        normal = Normal(
-            traces.index,
-            seen.gradient,
-            seen.precision,
-            seen.roughness(traces.index),
-            stations,
-            self.basis,
-            damping,
+        return cls(seen, prior, posterior)
+
+    def step(self, solution: Solution) -> Solution:
+        """The most probable delays and moveout, if the likelihood were quadratic."""
+        normal, delay = self.posterior.normal, solution.delay.copy()
+        delay[normal.stations], weights = self.posterior.maximum(
+            normal.gradient(self.seen.gradient, self.seen.roughness),
+            delay[normal.stations],
+            self.moveout.unknowns(solution.moveout.removed),
         )
-        if not len(self.knots):
-            none = Moveout(self.knots, normal.corner, self.knots)
-            return Linearised(seen, normal, damping, none, normal.border)
-        coupling = normal.solve(normal.border)
-        precision = normal.corner - normal.border.T @ coupling
-        gradient = normal.moveout_gradient - coupling.T @ (
-            normal.gradient - damping * delay[stations]
+        fitted = self.moveout.fitted(self.posterior.term_variances, weights)
+        return replace(solution, delay=delay, moveout=replace(solution.moveout, fitted=fitted))
+
+
+def _settle(
+    traces: Traces, solution: Solution, fit: _Fit | None, options: StaticsOptions, context: Context
+) -> tuple[Solution, _Fit]:
+    """Step to the nearest maximum. `fit` is that of a state close by, if there is one."""
+    is_far = fit is None
+    for step in range(_STEPS):
+        context.progress("finish", step, _STEPS)
+        # Cap the noise estimate: damping raises the residuals, which would raise the damping.
+        seen = measure(
+            traces, solution, np.inf if fit is None else _SCATTER_GROWTH * fit.seen.scatter
         )
-        prior = solution.period, alike[stations].mean(), np.sqrt(np.mean(rest[stations] ** 2))
-        fit = fit_moveout(precision, gradient + precision @ self.knots, coupling, *prior)
-        return Linearised(seen, normal, damping, fit, coupling)
-
-    def doubtful_size(self) -> float:
-        """The rms of the long statics that could as well be moveout, or the other way round."""
-        assert self.last is not None
-        change, planes = self.last.coupling @ self.last.moveout.rival, self._planes
-        return float(np.std(change - planes @ (planes.T @ change)))
-
-    @cached_property
-    def _planes(self) -> Array:
-        """Orthonormal columns for a constant and a trend in the shots, and in the receivers."""
-        index = self.traces.index
-        position = index.position[self.stations] - index.position[self.stations].mean(axis=0)
-        plane = np.column_stack([np.ones(len(position)), position / (np.abs(position).max() or 1)])
-        columns = [plane * kind[self.stations, None] for kind in index.kinds]
-        vectors, sizes, _ = np.linalg.svd(np.hstack(columns), full_matrices=False)
-        return vectors[:, sizes > 1e-3 * sizes[0]]
-
-    def _into_bounds(self, delay: Array) -> Array:
-        """The change that brings stations inside the bounds at least cost.
-
-        It is made of constants and trends, and of the way that all stations give when one of
-        those outside is pushed in. So the bounds also settle long wavelengths.
-        """
-        near, bound, planes = self.last, self.solution.bound[self.stations], self._planes
-        assert near is not None
-        slack = self.solution.period / 60
-        change = _least_push(near.normal, planes, delay, bound, slack)
-        pushed = np.zeros(0, int)
-        for _ in range(_PUSH_ROUNDS if near.normal.is_factored else 0):
-            excess = np.abs(delay + change) - bound
-            excess[pushed] = 0
-            worst = np.argsort(-excess)[:_PUSHED]
-            if excess[worst[0]] < slack:
-                break
-            pushed = np.r_[pushed, worst[excess[worst] > 0]]
-            ways = orth(np.hstack([planes, orth(near.normal.inverse_columns(pushed))]), 1e-6)
-            change = _least_push(near.normal, ways, delay, bound, slack, change)
-        self.pressed = pushed[np.abs(np.abs(delay + change) - bound)[pushed] < 2 * slack]
-        return change
-
-    def chance_errors(self, random: np.random.Generator) -> tuple[Array, Array]:
-        """Columns of errors in `stations`, less constants and trends, and each one's own part."""
-        near, planes = self.last, self._planes
-        assert near is not None
-        draws, alone = near.normal.draw(random, _DRAWS)
-        if len(pressed := self.pressed):
-            # A bound holds from one side only, so it counts as a rough measurement.
-            give = near.normal.inverse_columns(pressed)
-            doubt = np.diag(give[pressed]) * _BOUND_DOUBT
-            met = random.normal(draws[pressed], np.sqrt(doubt)[:, None])
-            draws -= give @ np.linalg.solve(give[pressed] + np.diag(doubt), met)
-        if near.moveout.covariance.any():
-            knots = random.multivariate_normal(
-                0 * near.moveout.knots, near.moveout.covariance, _DRAWS, "ignore"
-            )
-            draws -= near.coupling @ knots.T
-        return draws - planes @ (planes.T @ draws), alone
-
-    def errors(self, delay: Array) -> tuple[Array, Measurement]:
-        """Each station's standard error on its present peak, less constants and trends."""
-        index = self.traces.index
-        near = self.last = self.last or self._linearise(delay, delay)
-        draws, alone = self.chance_errors(np.random.default_rng(0))
-        # The part that is a station's alone is known exactly, which steadies the estimate.
-        own = 1 / near.normal.diagonal
-        shared = np.maximum(np.mean(draws**2 - alone**2, axis=1), 0)
-        # A station whose traces scatter more than their weights promise is known less well.
-        seen = near.seen
-        tested = np.divide(
-            seen.gradient**2, seen.stiffness, where=seen.stiffness > 0, out=0 * seen.gradient
+        is_first = fit is None
+        if fit is None or is_far:
+            fit = None  # frees the old matrices before the new ones are made
+            fit = _Fit.of(traces, solution, seen, options.moveout)
+        fit = replace(fit, seen=seen)
+        before, solution = solution, fit.step(solution)
+        if options.weight:
+            solution = replace(solution, rejected=seen.rejected)
+        move = (
+            np.percentile(np.abs(solution.delay - before.delay)[traces.free], 90) / solution.period
         )
-        scatter = (index.by_station(tested) + 8) / (index.by_station(seen.stiffness > 0) + 8)
-        variance = self.clipped**2 + self.traces.free * (_FINEST * self.solution.period) ** 2
-        variance[self.stations] += own * np.maximum(scatter[self.stations], 1) + shared
-        return np.sqrt(variance), seen
+        if is_stale := _needs_removal(traces, solution, fit):
+            solution = replace(solution, moveout=solution.moveout.removing(solution.delay))
+        is_far = is_first or is_stale or move > _FAR
+        if move < _SETTLED and not is_far:
+            break
+    assert fit is not None
+    return solution, fit
 
 
-def _least_push(
-    normal: Normal,
-    ways: Array,
-    delay: Array,
-    bound: Array,
-    slack: float,
-    start: Array | None = None,
-) -> Array:
-    """The mix of the orthonormal columns `ways` that best trades its cost against the bounds.
+def _needs_removal(traces: Traces, solution: Solution, fit: _Fit) -> bool:
+    """Whether the stack holds more moveout, or NMO stretch of the statics, than a line can fit."""
+    moveout, precision = (
+        solution.moveout,
+        fit.seen.precision[:: 1 + len(fit.seen.precision) // 5000].sum(axis=1),
+    )
+    if not fit.moveout.terms or not precision.any():
+        return False
+    centre = traces.index.bin_centre[:: 1 + traces.index.bins // 500]
+    left = np.abs(moveout.at(centre, moveout.fitted - moveout.removed) @ fit.moveout.means.T).sum(
+        axis=0
+    )
+    size = np.percentile(left, 90, axis=0).max()
+    if moveout.normal.any():
+        change = solution.delay - (moveout.statics if moveout.is_removed else 0)
+        size += _STRETCH * np.percentile(np.abs(traces.index.by_trace(change)), 90)
+    timing = 1 / np.sqrt(np.median(precision[precision > 0])) / solution.period
+    return bool(size > np.clip(timing, *_LINEAR) * solution.period)
 
-    The penalty levels off, so that a few stations far outside cannot bend the survey.
-    """
 
-    def penalty(excess: Array) -> Array:
-        return 1 / (slack**2 + (excess / 2) ** 2)
+def _into_bounds(
+    traces: Traces, solution: Solution, posterior: Posterior
+) -> tuple[Solution, Array, Array]:
+    """The solution within its bounds, the unknowns that those hold, and what they cut off."""
+    index, stations, delay = traces.index, posterior.normal.stations, solution.delay.copy()
+    unseen = planes(index.position[stations], [kind[stations] for kind in index.kinds])
+    change, pressed = push_into_bounds(
+        posterior, unseen, delay[stations], solution.bound[stations], solution.period
+    )
+    delay[stations] += change
+    inside = traces.clip(delay, solution.bound)
+    return solution.with_delay(inside), pressed, np.abs(delay - inside)
 
-    first = None if start is None else ways.T @ start
-    return ways @ slide_into_bounds(delay, bound, ways, normal.cost(ways), penalty, 60, first)
+
+def _with_errors(
+    traces: Traces,
+    solution: Solution,
+    fit: _Fit,
+    options: StaticsOptions,
+    pressed: Array,
+    clipped: Array,
+) -> StageResult:
+    quality = estimate_errors(traces, solution, fit.posterior, fit.seen, pressed, clipped)
+    if not options.samples:  # the solution goes to every worker in each later stage
+        quality = replace(quality, covariance_factor=np.zeros(0))
+    return StageResult(replace(solution, quality=quality))

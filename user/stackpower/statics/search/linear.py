@@ -63,8 +63,9 @@ def fit_subsurface(
 ) -> StageResult:
     """Fit the structure and the moveout that go with the final statics."""
     split = Split(traces, solution, np.zeros_like(traces.free), True, options.moveout)
+    uncorrected = replace(solution, moveout=solution.moveout.kept())
     for _ in range(2):  # the second time, on pilots that moveout no longer blurs
-        times, quality = pick(traces, solution, split.moveout)
+        times, quality = pick(traces, uncorrected, split.moveout)
         misfit = np.abs(split.fit(times, quality, options.robust)[quality > 0])
     known = traces.index.by_bin(traces.live) > 0
     structure = np.where(known, split.structure - split.structure[known].mean(), np.nan)
@@ -85,7 +86,7 @@ def pick(traces: Traces, solution: Solution, moveout: Array) -> tuple[Array, Arr
     centre = np.where(free, solution.centre, delay)
     # Widen the range, because a pilot is itself off by a fraction of a period.
     half_width = solution.half_width * free + solution.period / 4
-    solution = replace(solution, centre=centre, half_width=half_width, moveout=moveout)
+    solution = replace(solution, centre=centre, half_width=half_width, bin_moveout=moveout)
     datum = _stack_times(traces, solution)
     lag, match, share = traces.chunks.gather(len(index.bin), _pick, solution, datum)
     times = index.by_trace(delay) + moveout[index.bin] * index.offset_squared + datum[index.bin]

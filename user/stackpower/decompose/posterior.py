@@ -1,0 +1,116 @@
+"""The Gaussian posterior of the stations' delays and the smooth terms, under a measured prior.
+
+Each delay is a smooth field plus a rough part with a sparse precision. The smooth fields and the
+terms are few, and are called the *slow* unknowns here. With the stations integrated out they have
+a small dense likelihood, from which the sizes in their prior are measured.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
+
+from stackpower.arrays import Array
+from stackpower.decompose.banded import BandSolver
+from stackpower.decompose.normal import Normal
+from stackpower.decompose.variances import Component, fit_variances
+
+
+@dataclass(frozen=True)
+class StationPrior:
+    """The prior of the delays, in band order."""
+
+    root: sparse.csr_array  # turns the rough part into independent unit variables
+    smooth: Array  # (station, function): the functions of which the smooth field is made
+    components: Sequence[Component]  # the prior of those functions' amounts
+
+
+class Posterior:
+    """`gradient` is from `Normal.gradient`, at the stations' `delay` and the terms' `values`."""
+
+    def __init__(
+        self,
+        normal: Normal,
+        stations: StationPrior,
+        terms: Sequence[Component],
+        gradient: tuple[Array, Array],
+        delay: Array,
+        values: Array,
+    ) -> None:
+        index, self.normal, self.prior = normal.index, normal, stations
+        self._damping = sparse.csr_array(stations.root.T @ stations.root)
+        where = index.position[normal.stations], index.is_shot[normal.stations]
+        self.solver = BandSolver(normal.matrix, self._damping, *where)
+        damped = self._damping @ stations.smooth
+        self._border = np.hstack([-damped, normal.border])
+        self._corner = block_diag(stations.smooth.T @ damped, normal.corner)
+        self._mimic = self.solver.solve(self._border)  # the delays that mimic each slow unknown
+        # This symmetric form errs only by the square of any error in `_mimic`.
+        crossed = self._border.T @ self._mimic
+        self._precision = self._corner - crossed - crossed.T
+        self._precision += self._mimic.T @ self.solver.times(self._mimic)
+        fields, others = stations.smooth.shape[1], len(values)
+        components = [
+            *(_padded(each, 0, others) for each in stations.components),
+            *(_padded(each, fields, 0) for each in terms),
+        ]
+        information = self._information(gradient, delay, values)[-1]
+        variances = fit_variances(self._precision, information, components)
+        self.term_variances = variances[len(stations.components) :]
+        factor = np.hstack(
+            [c.factor * np.sqrt(v) for c, v in zip(components, variances, strict=True)]
+        )
+        self._covariance = factor @ factor.T  # of the slow unknowns, before the data
+        power, axes = np.linalg.eigh(self._covariance)
+        self._factor = (axes * np.sqrt(np.maximum(power, 0)))[:, power > 1e-14 * power.max()]
+        power, axes = np.linalg.eigh(self._factor.T @ self._precision @ self._factor)
+        # After the data, the slow unknowns' covariance is _spread @ _spread.T.
+        self._spread = self._factor @ axes / np.sqrt(1 + np.maximum(power, 0))
+
+    def _information(
+        self, gradient: tuple[Array, Array], delay: Array, values: Array
+    ) -> tuple[Array, Array, Array]:
+        """The stations' gradient with the prior's, the slow unknowns now, and their information."""
+        damped = self._damping @ delay
+        force, now = gradient[0] - damped, np.r_[np.zeros(self.prior.smooth.shape[1]), values]
+        slow_force = np.r_[self.prior.smooth.T @ damped, gradient[1]]
+        return force, now, slow_force - self._mimic.T @ force + self._precision @ now
+
+    def maximum(
+        self, gradient: tuple[Array, Array], delay: Array, values: Array
+    ) -> tuple[Array, Array]:
+        """The most probable delays, and the terms divided by their prior covariance."""
+        force, now, information = self._information(gradient, delay, values)
+        slow = self._spread @ (self._spread.T @ information)
+        change = self.solver.solve(force[:, None])[:, 0] - self._mimic @ (slow - now)
+        weights = np.linalg.solve(
+            np.eye(len(slow)) + self._precision @ self._covariance, information
+        )
+        return delay + change, weights[self.prior.smooth.shape[1] :]
+
+    def inverse_columns(self, unknowns: Array) -> Array:
+        """The columns of the delays' covariance for some of them."""
+        units = np.zeros((len(self._mimic), len(unknowns)))
+        units[unknowns, np.arange(len(unknowns))] = 1
+        shared = self.slow_errors()
+        return self.solver.solve(units) + shared @ shared[unknowns].T
+
+    def cost(self, directions: Array) -> Array:
+        """The delays' precision, seen along some columns."""
+        inner = np.eye(self._factor.shape[1]) + self._factor.T @ self._corner @ self._factor
+        relief = self._factor.T @ (self._border.T @ directions)
+        return directions.T @ self.solver.times(directions) - relief.T @ np.linalg.solve(
+            inner, relief
+        )
+
+    def slow_errors(self) -> Array:
+        """Columns whose outer product is the covariance that the slow unknowns give the delays."""
+        return self._mimic @ self._spread
+
+
+def _padded(component: Component, before: int, after: int) -> Component:
+    return replace(component, factor=np.pad(component.factor, ((before, after), (0, 0))))

@@ -1,0 +1,115 @@
+"""Residual moveout that varies with time, place and azimuth, and its removal from the spectra.
+
+A trace at offset h and azimuth a is late by (h / X)² (m + m_cos cos 2a + m_sin sin 2a), where X is
+the largest offset. Each m is a smooth function of the bin's position and of time.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from stackpower.arrays import Array
+from stackpower.decompose.smooth import CosineBasis
+from stackpower.runtime.chunk import Chunk, ChunkPlan
+from stackpower.statics.model.windows import TimeWindows, as_complex, envelopes, phase_factor
+from stackpower.survey.trace_index import TraceIndex
+from stackpower.threads import slices, thread_map
+
+HEADROOM = 2  # corrected spectra are stored this much smaller, since stretching can raise a peak
+_OVERSAMPLING = 4  # of an envelope, so that linear interpolation keeps its phase and amplitude
+_BLOCK = 2**15  # envelope samples corrected at a time, to stay in cache
+
+
+@dataclass(frozen=True)
+class Moveout:
+    """Seconds at the largest offset. `fitted` and `removed` are (pattern, function, time)."""
+
+    windows: TimeWindows
+    basis: CosineBasis
+    times: Array  # record times, between which the moveout is linear
+    normal: Array  # (X / v)² at those times, if NMO was applied here; otherwise zero
+    fitted: Array  # the best estimate
+    removed: Array  # what the stack takes out; it lags `fitted`, since removal is slow
+    statics: Array  # the stations' delays at that removal; empty if nothing is removed
+
+    @property
+    def is_removed(self) -> bool:
+        return len(self.statics) > 0
+
+    def removing(self, delay: Array) -> Moveout:
+        """Have the stack take out the fitted moveout, from traces with these stations' delays."""
+        return replace(self, removed=self.fitted, statics=delay)
+
+    def kept(self) -> Moveout:
+        """Have the stack take out nothing."""
+        return replace(self, removed=0 * self.removed, statics=self.statics[:0])
+
+    def at(self, centre: Array, values: Array) -> Array:
+        """(pattern, bin, time): `fitted`, `removed` or the like, at bins with these centres."""
+        return self.basis.at(centre) @ values
+
+
+def patterns(traces: TraceIndex | ChunkPlan, count: int, rows: slice = slice(None)) -> list[Array]:
+    """For each trace (h / X)², and if `count` is 3 also that times cos 2a and times sin 2a."""
+    square = traces.offset_squared[rows]
+    if count == 1:
+        return [square]
+    place = traces.position @ [1, 1j]
+    azimuth = np.angle(place[traces.receiver[rows]] - place[traces.shot[rows]]).astype(np.float32)
+    return [square, square * np.cos(2 * azimuth), square * np.sin(2 * azimuth)]
+
+
+def corrected_spectra(chunk: Chunk, moveout: Moveout, frequency: Array) -> Array:
+    """The chunk's spectra with the moveout removed and the statics left in, over HEADROOM."""
+    key = hashlib.sha1(moveout.removed.tobytes() + moveout.statics.tobytes()).hexdigest()
+    if key not in chunk.derived:
+        chunk.derived.clear()
+        out = np.empty_like(chunk.spectra)
+        field = moveout.at(chunk.plan.bin_centre, moveout.removed).astype(np.float32)
+        correct = partial(_correct, chunk, moveout, field, frequency, out)
+        thread_map(correct, slices(len(out), max(_BLOCK // len(frequency), 1)))
+        chunk.derived[key] = out
+    return chunk.derived[key]
+
+
+def interpolation(time: Array, nodes: Array) -> Array:
+    """(time, node): linear interpolation between the nodes, constant beyond them."""
+    return np.column_stack([np.interp(time, nodes, unit) for unit in np.eye(len(nodes))])
+
+
+def _correct(
+    chunk: Chunk, moveout: Moveout, field: Array, frequency: Array, out: Array, rows: slice
+) -> None:
+    plan, time, size = chunk.plan, moveout.windows.time, len(frequency)
+    delay = (moveout.statics[plan.shot[rows]] + moveout.statics[plan.receiver[rows]])[:, None]
+    shapes = patterns(plan, len(field), rows)
+    late = sum(
+        shape[:, None] * values[plan.bin[rows]] for shape, values in zip(shapes, field, strict=True)
+    )
+    # NMO stretches a static by the ratio of the time before it to the time after it.
+    stretch = np.sqrt(
+        1 + shapes[0][:, None] * moveout.normal / np.maximum(moveout.times, 1e-3) ** 2
+    )
+    late = (late + delay * (np.minimum(stretch, 2) - 1)).astype(np.float32)
+    late = late @ interpolation(time, moveout.times).T.astype(np.float32)
+    ramp = phase_factor((delay - moveout.windows.lead).astype(np.float32) * frequency)
+    fine = envelopes(as_complex(chunk.spectra[rows]) * ramp, _OVERSAMPLING)
+    # Centre the band on zero frequency, where interpolation is best.
+    fine *= phase_factor(-np.arange(fine.shape[1]) / (2 * _OVERSAMPLING))
+    place = (
+        np.arange(size, dtype=np.float32) + late / np.float32(time[1] - time[0])
+    ) * _OVERSAMPLING
+    whole = np.clip(place.astype(np.int32), 0, fine.shape[1] - 2)
+    fraction = np.clip(place - whole.astype(np.float32), 0, 1)
+    whole += fine.shape[1] * np.arange(len(fine), dtype=np.int32)[:, None]
+    moved = fine.take(whole)
+    moved += (fine.take(whole + 1) - moved) * fraction
+    moved *= phase_factor(late * frequency[size // 2] + np.arange(size, dtype=np.float32) % 2 / 2)
+    spectra = fft.fft(moved, norm="forward", overwrite_x=True) * ramp.conj()
+    for half, values in enumerate((spectra.real, spectra.imag)):
+        out[rows, half] = np.rint(np.clip(values / HEADROOM, -32767, 32767))

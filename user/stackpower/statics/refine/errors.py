@@ -1,0 +1,79 @@
+"""Standard errors of the stations' delays, and of the structure that they leave on the stack."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from stackpower.arrays import Array
+from stackpower.decompose.posterior import Posterior
+from stackpower.decompose.smooth import planes
+from stackpower.statics.model.solution import Quality, Solution
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.refine.measure import Measurement
+from stackpower.threads import slices
+
+_DRAWS = 64  # of the errors with the slow unknowns held; they give an error to about 9%
+_BOUND_DOUBT = 1 - 2 / np.pi  # the variance of a normal variable that is cut at its mean
+_FINEST = 5e-4  # periods; the window's edges bias even data without noise
+_TRUSTED = 8  # traces' worth of belief that a station's scatter is as its weights promise
+_FULL_FOLD = 4  # traces that a bin needs to count in the plane that is taken out of the structure
+
+
+def estimate_errors(
+    traces: Traces,
+    solution: Solution,
+    posterior: Posterior,
+    seen: Measurement,
+    pressed: Array,
+    clipped: Array,
+) -> Quality:
+    """Errors for stations that sit on the right peak, apart from a constant and a trend.
+
+    `pressed` numbers the unknowns that their bounds hold, and `clipped` is what those cut off.
+    """
+    index, stations, diagonal = traces.index, posterior.normal.stations, posterior.solver.diagonal
+    draws, forces = posterior.solver.draw(np.random.default_rng(0), _DRAWS, posterior.prior.root)
+    # The covariance of the delays is columns @ columns.T.
+    columns = np.hstack([draws / np.sqrt(_DRAWS), posterior.slow_errors()])
+    if len(pressed):
+        # A bound holds from one side only, so it counts as a rough measurement.
+        covariance = posterior.inverse_columns(pressed)
+        doubt = np.diag(covariance[pressed]) * _BOUND_DOUBT
+        gain = np.linalg.solve(covariance[pressed] + np.diag(doubt), covariance.T).T
+        columns = np.hstack([columns - gain @ columns[pressed], gain * np.sqrt(doubt)])
+    unseen = planes(index.position[stations], [kind[stations] for kind in index.kinds])
+    level = columns - unseen @ (unseen.T @ columns)
+    # The part of an error that is the station's alone is known exactly, so swap it for its draws.
+    alone = np.mean(forces**2, axis=1) / diagonal**2
+    shared = np.maximum(np.sum(level**2, axis=1) - alone, 0)
+    # A station whose traces scatter more than their weights promise is known less well.
+    tested = np.isfinite(seen.misfit)
+    scatter = index.by_station(np.where(tested, seen.misfit, 0)) + _TRUSTED
+    scatter /= index.by_station(tested) + _TRUSTED
+    variance = clipped**2 + traces.free * (_FINEST * solution.period) ** 2
+    variance[stations] += np.maximum(scatter[stations], 1) / diagonal + shared
+    whole = np.zeros((2, index.stations, columns.shape[1]))
+    whole[0, stations], whole[1, stations] = columns, level
+    return Quality(
+        error=np.sqrt(variance),
+        structure_error=_structure_error(traces, whole[0]),
+        clipped=clipped,
+        covariance_factor=whole[1],
+        temperature=seen.temperature,
+    )
+
+
+def _structure_error(traces: Traces, columns: Array) -> Array:
+    """The error of the mean delay in each bin, apart from a plane over the whole survey."""
+    index, fold = traces.index, traces.index.by_bin(traces.live)
+    share, shape = traces.live / np.maximum(fold, 1)[index.bin], (index.bins, index.stations)
+    mean = sparse.csr_array((share, index.shot, index.bin_start), shape)
+    mean += sparse.csr_array((share, index.receiver, index.bin_start), shape)
+    full = fold >= min(_FULL_FOLD, fold.max())
+    plane = planes(index.bin_centre, [np.ones(index.bins)])
+    fit, variance = np.linalg.pinv(plane[full], 1e-6), np.zeros(index.bins)
+    for run in slices(columns.shape[1], 32):
+        errors = mean @ columns[:, run]
+        variance += np.sum((errors - plane @ (fit @ errors[full])) ** 2, axis=1)
+    return np.where(fold > 0, np.sqrt(variance), np.nan)

@@ -1,0 +1,146 @@
+"""The prior of the residual moveout, which is what tells it from smooth statics.
+
+A parabola in the statics mimics moveout exactly, and bends the stack by far more than the moveout
+itself. But a static is the same at all times, while a relative velocity error e leaves a moveout
+of e x² / (t v²), which dies away with time.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from stackpower.arrays import Array
+from stackpower.decompose.normal import SmoothTerm
+from stackpower.decompose.smooth import CosineBasis
+from stackpower.decompose.variances import Component
+from stackpower.statics.model.moveout import Moveout, interpolation, patterns
+from stackpower.statics.model.solution import Solution
+from stackpower.survey.trace_index import TraceIndex
+
+_SHORTEST = 2.0  # wavelength, in largest offsets; shorter moveout mimics little false structure
+_FUNCTIONS, _FUNCTIONS_ON_LARGE = 32, 10  # most across the survey; each costs a solve a window
+_AZIMUTHAL_FUNCTIONS = 4  # anisotropy changes slowly, so it gets only the longest
+_LARGE = 300_000  # traces, beyond which a 3-D survey's solves are slow
+_TYPICAL = 0.2  # periods that ordinary velocities leave at the largest offset
+# Without velocities, they are taken to grow linearly by one of these shares over the record.
+_GROWTHS = np.array([0.2, 0.45, 0.7, 1.0, 1.4])
+_EARLIEST = 0.2  # share of the record before which 1 / t is held level, as a stretch mute would
+_SLOW, _FAST = 0.6, 0.15  # shares of the record over which a velocity error may stay alike
+
+
+def is_large_3d(index: TraceIndex) -> bool:
+    return index.is_3d and len(index.trace) > _LARGE
+
+
+def moveout_basis(index: TraceIndex) -> CosineBasis:
+    """The functions of position of which the moveout is made."""
+    most = _FUNCTIONS_ON_LARGE if is_large_3d(index) else _FUNCTIONS
+    return CosineBasis.of(index.position, _SHORTEST * index.largest_distance, most)
+
+
+def decay_shapes(moveout: Moveout) -> Array:
+    """(time, shape): 1 / (t v²) for the known velocities, or for each of some usual ones."""
+    record = moveout.times / max(moveout.times[-1], 1e-9)
+    time = np.maximum(record, _EARLIEST)[:, None]
+    if moveout.normal.any():
+        return moveout.normal[:, None] / np.maximum(record, _EARLIEST / 2)[:, None]
+    return 1 / (time * (1 + _GROWTHS * time) ** 2)
+
+
+class MoveoutPrior:
+    """The moveout's unknowns, which are its means in the time windows, and their prior."""
+
+    def __init__(self, index: TraceIndex, solution: Solution, signal: Array, fitted: bool) -> None:
+        """`signal` weights the times within a window. Unless `fitted`, there are no unknowns."""
+        moveout = self.moveout = solution.moveout
+        self.means = _window_means(moveout, signal)
+        basis = moveout.basis.at(index.bin_centre)
+        self.counts = [len(moveout.basis), *[min(_AZIMUTHAL_FUNCTIONS, len(moveout.basis))] * 2]
+        self.counts = self.counts[: len(moveout.fitted) * fitted]
+        shapes = patterns(index, len(moveout.fitted))
+        self.terms = [SmoothTerm(shapes[k], basis[:, :n]) for k, n in enumerate(self.counts)]
+        self.components: list[Component] = []
+        self._at_times: list[Array] = []  # the components' factors for `Moveout.times`
+        if not fitted:
+            return
+        shape = decay_shapes(moveout)
+        shape = shape / np.sqrt(np.mean((self.means @ shape) ** 2, axis=0) * shape.shape[1])
+        scaled, constant = shape @ shape.T, np.ones((len(shape), len(shape)))
+        slow, fast = (scaled * _alike(moveout.times, share) for share in (_SLOW, _FAST))
+        level = np.eye(len(moveout.basis))[0]
+        long, short = moveout.basis.power_law(1), moveout.basis.power_law(-1)
+        add = partial(self._add, _TYPICAL * solution.period)
+        # The least likely come first, so that they give way to the others. Moveout that is the same
+        # at all times is no velocity error, and only the statics' prior tells it from statics.
+        add(level, constant, absent=0.97)
+        add(short, fast, absent=0.8)
+        add(level, fast, absent=0.7)
+        add(short, scaled, absent=0.7)
+        for place in (long, level):
+            add(place, slow, absent=0.5)
+            add(place, scaled, absent=0.5)
+        if len(self.counts) > 1:
+            add(long, slow, absent=0.8, azimuthal=True)
+            add(level, slow, absent=0.6, azimuthal=True)
+            add(level, constant, absent=0.8, azimuthal=True)
+
+    def _add(
+        self, typical: float, place: Array, time: Array, absent: float, azimuthal: bool = False
+    ) -> None:
+        """Add a component from its functions' amplitudes and its covariance between times."""
+        if not place.any():
+            return
+        # Keep only the variations in time that the windows can see.
+        power, axes = np.linalg.eigh(self.means @ time @ self.means.T)
+        seen = power > 1e-9 * power.max()
+        at_times = time @ self.means.T @ axes[:, seen] / np.sqrt(power[seen])
+        factors = []
+        for in_time in (self.means @ at_times, at_times):
+            blocks = []
+            for pattern, count in enumerate(self.counts):
+                used = (place[:count] > 0) & (azimuthal == (pattern > 0))
+                blocks.append(np.kron(in_time, np.diag(place[:count])[:, used]))
+            factors.append(block_diag(*blocks))
+        self.components.append(Component(factors[0], typical, absent))
+        self._at_times.append(factors[1])
+
+    def unknowns(self, values: Array) -> Array:
+        """The window means of `Moveout.removed` or the like."""
+        means = [(self.means @ values[k, :n].T).ravel() for k, n in enumerate(self.counts)]
+        return np.concatenate([np.zeros(0), *means])
+
+    def fitted(self, variances: Array, weights: Array) -> Array:
+        """`Moveout.fitted`, from what `Posterior` found."""
+        values = np.zeros_like(self.moveout.fitted)
+        parts = zip(variances, self._at_times, self.components, strict=True)
+        flat = sum(
+            (v * at_times @ (each.factor.T @ weights) for v, at_times, each in parts),
+            np.zeros(sum(self.counts) * values.shape[2]),
+        )
+        for pattern, count in enumerate(self.counts):
+            own, flat = np.split(flat, [count * values.shape[2]])
+            values[pattern, :count] = own.reshape(-1, count).T
+        return values
+
+
+def _window_means(moveout: Moveout, signal: Array) -> Array:
+    """(window, time): weights on `Moveout.times` that give each window's measured mean."""
+    windows = moveout.windows
+    inside = (windows.time >= moveout.times[0]) & (windows.time <= moveout.times[-1])
+    weight = np.maximum(np.convolve(signal, np.ones(3), "same"), 0)
+    weight += 1e-3 * (weight.max() or 1) * (inside + 1e-3)
+    sums = np.add.reduceat(
+        weight[:, None] * interpolation(windows.time, moveout.times), windows.edges[:-1]
+    )
+    return sums / sums.sum(axis=1, keepdims=True)
+
+
+def _alike(times: Array, share: float) -> Array:
+    """A Matérn correlation, which unlike a Gaussian one cannot be extrapolated far."""
+    apart = (
+        np.sqrt(3) * np.abs(times[:, None] - times) / (share * max(times[-1], np.ptp(times), 1e-9))
+    )
+    return (1 + apart) * np.exp(-apart)

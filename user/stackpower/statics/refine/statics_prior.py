@@ -1,0 +1,119 @@
+"""What the delays themselves show of their size, their spectrum and the tie of shots to receivers.
+
+The data fix the short wavelengths of the delays and barely see the long ones. So the statistics
+of the short wavelengths, measured here, are the prior that settles the long ones.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from stackpower.arrays import Array
+from stackpower.decompose.posterior import StationPrior
+from stackpower.decompose.smooth import CosineBasis, planes
+from stackpower.decompose.variances import Component
+from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.traces import Traces
+from stackpower.statics.model.trend import correlation_factor
+from stackpower.statics.refine.moveout_prior import is_large_3d
+from stackpower.survey import points
+
+_FUNCTIONS, _FUNCTIONS_ON_LARGE = 64, 20  # most in a smooth field; each costs a solve
+_STATIONS_A_FUNCTION = 6  # fewer would leave too few to measure the rough part
+_LEAST = 1 / 60  # periods; a floor on the prior's size, so that delays can leave zero
+_FEWEST_TIES = 8  # shots beside receivers, to measure how well the two agree
+# Spectra for the smooth field: the slope of `CosineBasis.power_law`, and the probability that the
+# field has no such part. A weathering layer has about the same power in every octave.
+_SHARED = ((-1.0, 0.6), (0.0, 0.5), (1.0, 0.7), (3.0, 0.9))
+_SEPARATE = ((0.0, 0.8), (2.0, 0.9))  # those of shots or receivers alone
+
+
+def statics_prior(traces: Traces, solution: Solution, stations: Array) -> StationPrior:
+    """The prior of the delays at `stations`, measured from the solution's."""
+    index = traces.index
+    position, is_shot = index.position[stations], index.is_shot[stations]
+    kinds = [kind for kind in (is_shot, ~is_shot) if kind.any()]
+    most = _FUNCTIONS_ON_LARGE if is_large_3d(index) else _FUNCTIONS
+    most = max(min(most, max(int(kind.sum()) for kind in kinds) // _STATIONS_A_FUNCTION), 1)
+    basis = CosineBasis.of(position, index.largest_distance, most)
+    # Constants and trends are left to the rough part, whose prior takes them out of the answer.
+    plane, functions = planes(position, [np.ones(len(position))]), basis.at(position)
+    functions -= plane @ (plane.T @ functions)
+    rough = np.zeros(index.stations)
+    for kind in kinds:
+        rough[stations[kind]] = _high_pass(
+            solution.delay[stations[kind]], np.hstack([plane, functions])[kind]
+        )
+    tie, untied = _tie(position, is_shot, rough[stations])
+    rough[stations] -= tie @ rough[stations]
+    size, floor = np.zeros(len(stations)), _LEAST * solution.period
+    for kind in kinds:
+        for group in (kind & (tie.sum(axis=1) > 0), kind & (tie.sum(axis=1) == 0)):
+            if group.any():
+                among = np.isin(
+                    np.arange(index.stations),
+                    stations[group if group.sum() >= _FEWEST_TIES else kind],
+                )
+                alike = correlation_factor(rough, traces.nearest, among)
+                size[group] = np.sqrt(alike * np.mean(rough[among] ** 2) + floor**2)
+    root = sparse.diags_array(1 / size) @ (sparse.eye_array(len(stations)) - tie)
+    typical = float(
+        np.hypot(np.std(solution.delay[stations] - traces.trend(solution.delay)[stations]), floor)
+    )
+    components = _components(basis, len(kinds), typical, untied, solution.long_wavelengths)
+    smooth = np.hstack([functions * kind[:, None] for kind in kinds])
+    return StationPrior(sparse.csr_array(root), smooth, components)
+
+
+def _high_pass(delay: Array, functions: Array) -> Array:
+    """The delays less their smooth part, scaled up for the freedom that its fit used."""
+    vectors, sizes, _ = np.linalg.svd(functions, full_matrices=False)
+    vectors = vectors[:, sizes > 0.05 * sizes[0]][:, : len(delay) // 3]
+    return (delay - vectors @ (vectors.T @ delay)) / np.sqrt(1 - vectors.shape[1] / len(delay))
+
+
+def _tie(position: Array, is_shot: Array, rough: Array) -> tuple[sparse.csr_array, float]:
+    """A matrix that predicts shots' delays from those of the receivers beside them.
+
+    Also returns the share of those shots' rms that it leaves. Deep shots and converted waves show
+    no agreement, and so get no tie.
+    """
+    none = sparse.csr_array((len(rough), len(rough))), 1.0
+    shots, receivers, place = np.flatnonzero(is_shot), np.flatnonzero(~is_shot), position @ [1, 1j]
+    if len(shots) < _FEWEST_TIES or len(np.unique(place[receivers])) < 3:
+        return none
+    interval = np.median(np.abs(points.neighbour_steps(np.unique(place[receivers]))))
+    near = receivers[points.nearest(place[receivers], place[shots], 2)]
+    distance = np.abs(place[near] - place[shots, None]) / interval
+    weight = (distance < 0.9) / (distance**2 + 1e-3)
+    if (count := np.count_nonzero(tied := weight.any(axis=1))) < _FEWEST_TIES:
+        return none
+    shots, near, weight = shots[tied], near[tied], weight[tied] / weight[tied].sum(axis=1)[:, None]
+    own, beside = rough[shots], np.sum(weight * rough[near], axis=1)
+    agreement = own @ beside / (np.linalg.norm(own) * np.linalg.norm(beside) + 1e-300)
+    # Shrink the regression by as much as two standard deviations of chance would give.
+    if agreement <= 0 or (kept := 1 - 4 * (1 - agreement**2) / (count * agreement**2)) <= 0:
+        return none
+    slope = kept * (own @ beside) / (beside @ beside)
+    entries = (slope * weight.ravel(), (np.repeat(shots, 2), near.ravel()))
+    return sparse.csr_array(entries, none[0].shape), float(np.sqrt(1 - kept * agreement**2))
+
+
+def _components(
+    basis: CosineBasis, kinds: int, typical: float, untied: float, known: float
+) -> list[Component]:
+    """The smooth fields' parts. `known` is the rms error of a prior table, or infinite."""
+    components = []
+    for slope, absent in _SHARED:
+        factor = np.tile(np.diag(basis.power_law(slope)), (kinds, 1))
+        if np.isfinite(known) and slope == 0:
+            components.append(Component(factor, max(known, 1e-9), 0.01, 2 * known))
+        else:
+            components.append(Component(factor, min(typical, max(known, 1e-9)), absent, 2 * known))
+    for kind in range(kinds if kinds > 1 else 0):
+        for slope, absent in _SEPARATE:
+            factor = np.kron(np.eye(kinds)[:, [kind]], np.diag(basis.power_law(slope)))
+            size = min(typical * max(untied, 0.05), max(known, 1e-9))
+            components.append(Component(factor, size, absent, 2 * known))
+    return components
