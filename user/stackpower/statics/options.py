@@ -98,7 +98,24 @@ class StaticsOptions(RangeOptions, ResourceOptions, DesignOptions):
         return self.start if isinstance(self.start, str) else ""
 
 
-class AnnealOptions(StaticsOptions):
+class ObjectiveOptions(StaticsOptions):
+    """The choice of stack, for the searches that offer one."""
+
+    objective: str = parameter(
+        "cmp",
+        "stack whose mixed power is raised; with receiver, the search leaves the shots alone",
+        choices=("cmp", "receiver"),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.objective == "receiver" and self.mix == 1:
+            raise InputError("objective=receiver compares adjacent receivers; give mix=3 or more")
+        if self.objective == "receiver" and 0 in (self.maxrec, self.maxrec or self.maxshift):
+            raise InputError("objective=receiver moves only receivers; give maxrec= above 0")
+
+
+class AnnealOptions(ObjectiveOptions):
     rule: str = parameter(
         "heatbath",
         "way to move a station: Eaton's heat bath or Rothman's Metropolis rule",
@@ -119,6 +136,36 @@ class AnnealOptions(StaticsOptions):
         minimum=1,
         maximum=10_000_000,
     )
+    beta: float | None = parameter(
+        None,
+        "chance of accepting the loss of power that random statics cause, which sets the first "
+        "temperature by Rothman's rule; needs rule=metropolis",
+        above=0,
+    )
+    grid: float | None = parameter(
+        None,
+        "step of the delays that the search may give, such as the sample interval; "
+        "by default, any delay",
+        unit="s",
+        minimum=1e-4,
+    )
+    restarts: int = parameter(
+        0,
+        "number of further runs with other random numbers; the best is kept",
+        minimum=0,
+        maximum=1_000_000,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.beta is None:
+            return
+        if self.beta >= 1:
+            raise InputError(f"beta={self.beta:g} is a chance; give a number between 0 and 1")
+        if self.rule != "metropolis":
+            raise InputError("beta= sets a temperature for Rothman's rule; add rule=metropolis")
+        if self.temperature is not None:
+            raise InputError("beta= and temperature= both set the first temperature; give only one")
 
 
 class LocalSearchOptions(StaticsOptions):
@@ -140,17 +187,12 @@ class LocalSearchOptions(StaticsOptions):
     )
 
 
-class PowerOptions(LocalSearchOptions):
+class PowerOptions(LocalSearchOptions, ObjectiveOptions):
     maxjump: float | None = parameter(
         None,
         "largest difference that the search allows between adjacent stations",
         unit="s",
         above=0,
-    )
-    objective: str = parameter(
-        "cmp",
-        "stack whose mixed power is raised; with receiver, the search leaves the shots alone",
-        choices=("cmp", "receiver"),
     )
 
     def __post_init__(self) -> None:
@@ -160,13 +202,15 @@ class PowerOptions(LocalSearchOptions):
                 f"maxjump={self.maxjump:g} s limits nothing; "
                 f"give maxjump={self.maxjump / 1000:g} if you meant milliseconds"
             )
-        if self.objective == "receiver" and self.mix == 1:
-            raise InputError("objective=receiver compares adjacent receivers; give mix=3 or more")
-        if self.objective == "receiver" and 0 in (self.maxrec, self.maxrec or self.maxshift):
-            raise InputError("objective=receiver moves only receivers; give maxrec= above 0")
 
 
 class SptOptions(LocalSearchOptions):
+    cones: str = parameter(
+        "line",
+        "level to which the cones rise: a little above each line's best point, or the estimate "
+        "of the global maximum, as Reister et al. have it",
+        choices=("line", "maximum"),
+    )
     lipschitz: str = parameter(
         "slopes",
         "source of the cones' slope: measured slopes, or the resolution and the maximum",
@@ -181,7 +225,8 @@ class SptOptions(LocalSearchOptions):
     maximum: float | None = parameter(
         None,
         "estimate of the global maximum, as a multiple of the input's energy; "
-        "a high one widens the cones, and so ends the line searches sooner",
+        "a high one widens the cones, and so ends the line searches sooner; "
+        "with cones=maximum, the default is the decoupled limit",
         minimum=1,
     )
     points: int = parameter(200, "most evaluations in one line search", minimum=1, maximum=1000)

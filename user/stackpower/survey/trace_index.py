@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -187,11 +187,22 @@ def mix_stencil(mix: int, is_3d: bool) -> tuple[Array, Array]:
 
     In 3-D the mix covers a diamond of bins, `mix` across.
     """
+    twice, count = np.unique(_double_steps(mix, is_3d).reshape(-1, 2), axis=0, return_counts=True)
+    return twice, (count / count.max()).astype(np.float32)
+
+
+@cache
+def mix_columns(mix: int, is_3d: bool) -> Array:
+    """[i, j]: the row of `mix_stencil` that step i and then step j of a single mix lead to."""
+    steps = _double_steps(mix, is_3d)
+    return np.unique(steps.reshape(-1, 2), axis=0, return_inverse=True)[1].reshape(steps.shape[:2])
+
+
+def _double_steps(mix: int, is_3d: bool) -> Array:
     reach = np.arange(mix) - mix // 2
     steps = np.array([(i, j) for i in reach for j in reach if abs(i) + abs(j) <= mix // 2])
     steps = steps if is_3d else steps[steps[:, 0] == 0]
-    twice, count = np.unique((steps[:, None] + steps).reshape(-1, 2), axis=0, return_counts=True)
-    return twice, (count / count.max()).astype(np.float32)
+    return steps[:, None] + steps
 
 
 def local_mean(values: Array, nearest: Array) -> Array:

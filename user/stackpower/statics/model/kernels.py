@@ -28,8 +28,9 @@ from stackpower.statics.model.spectral import (
 )
 
 # How `visit` moves a station, given its correlation at each trial delay: not at all; to the best
-# delay; by Eaton's heat bath; by a draw from the Gibbs distribution; by Rothman's Metropolis rule.
-CORRELATE, GREEDY, HEAT_BATH, GIBBS, METROPOLIS = range(5)
+# delay; by a heat bath on the correlation coefficient; by a draw from the Gibbs distribution; by
+# Rothman's Metropolis rule; by the heat bath with the norm of Eaton et al.'s equation 6.
+CORRELATE, GREEDY, HEAT_BATH, GIBBS, METROPOLIS, MIXED_BATH = range(6)
 
 
 class Gathers(NamedTuple):
@@ -46,6 +47,7 @@ class Gathers(NamedTuple):
     station_trace: Array
     neighbours: Array  # (bin, mixed bin); the stack's last row stands for absent bins
     mixing: Array  # the weight of each column of neighbours
+    mix_columns: Array  # [i, j]: the column of neighbours for steps i and then j of a single mix
     stack: Array  # (bin + 1, 2, frequency)
     delay: Array  # seconds, one a station
     gain: Array  # each station's weight and polarity; 0 while it is absent from the stack
@@ -156,6 +158,46 @@ def _correlate(
 
 
 @kernel
+def _mixed_norm(g: Gathers, weight: Array, own: Array, bins: Array, count: int) -> float:
+    """The root of the energies of the traces `own` and of the stack, each mixed once.
+
+    They are summed over the places that the mixed traces reach, and scaled like the correlation.
+    """
+    stack, neighbours, columns = g.stack, g.neighbours, g.mix_columns
+    size = len(columns)
+    rows, slots = np.empty(size, np.int32), np.empty(count, np.int32)
+    # Chain the traces of each bin: its last one, and for each the one before.
+    last, before = np.empty(len(stack), np.int32), np.empty(count, np.int32)
+    for slot in range(count):
+        for column in range(neighbours.shape[1]):
+            last[neighbours[bins[slot], column]] = -1
+    for slot in range(count):
+        before[slot], last[bins[slot]] = last[bins[slot]], slot
+    own_energy, pilot_energy = broadcast(0.0), broadcast(0.0)
+    for slot in range(count):
+        for place in range(size):
+            found, lowest = 0, slot
+            for step in range(size):
+                rows[step] = neighbours[bins[slot], columns[place, step]]
+                other = last[rows[step]]
+                while other >= 0:
+                    slots[found], lowest = other, min(lowest, other)
+                    found, other = found + 1, before[other]
+            if lowest < slot:  # an earlier trace has reached this place
+                continue
+            for f in range(0, len(weight), LANES):
+                for half in range(2):
+                    trace, pilot = broadcast(0.0), broadcast(0.0)
+                    for step in range(size):
+                        pilot += load(stack, (rows[step], half, f))
+                    for at in range(found):
+                        trace += load(own, (slots[at], half, f))
+                    own_energy += trace * trace * load(weight, (f,))
+                    pilot_energy += pilot * pilot * load(weight, (f,))
+    return math.sqrt(total(own_energy) * total(pilot_energy)) / size
+
+
+@kernel
 def station_workspace(g: Gathers, stations: Array) -> tuple[Array, Array]:
     """Room for the spectra and the bin numbers of the station with the most traces."""
     most = 1
@@ -203,6 +245,8 @@ def visit(
         correlation_curve(work, 0, lags.table, half, curve)
         place, height, rival = curve_peak(curve, 2 * half + 1)
         norm = math.sqrt(own_power * pilot_power)
+        if rule == MIXED_BATH and len(g.mix_columns) > 1:
+            norm = _mixed_norm(g, lags.weight, own, bins, count)
         best = centre[station] + (place - half) * lags.step
         found[station, 0], found[station, 1], found[station, 2] = best, height, rival
         found[station, 3], found[station, 4] = variance, norm
@@ -219,7 +263,7 @@ def visit(
             if 2 * (curve[trial] - now) > temperature * math.log(1 - uniform[station, 1]):
                 new = centre[station] + (trial - half) * lags.step
         else:
-            scale = norm if rule == HEAT_BATH else 0.5
+            scale = 0.5 if rule == GIBBS else norm
             trial = _draw_lag(curve, 2 * half + 1, temperature * scale, uniform[station, 0])
             new = centre[station] + (trial - half) * lags.step
         g.delay[station] = new

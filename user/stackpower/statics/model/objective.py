@@ -18,7 +18,7 @@ from stackpower.statics.model.traces import Traces
 _LAGS_A_PERIOD = 10  # trial delays; a parabola through three of them locates a peak closely
 
 
-def trial_lags(band: Band, weight: Array, bound: Array, finer: int = 1) -> Lags:
+def trial_lags(band: Band, weight: Array, bound: Array, finer: float = 1) -> Lags:
     """The grid of trial delays under these frequency weights, `finer` times as fine as usual."""
     frequency, power = band.frequency, weight * band.power
     step = float(np.sqrt(power.sum() / (power @ frequency**2))) / _LAGS_A_PERIOD / finer

@@ -15,6 +15,7 @@ from stackpower.statics.model.kernels import Gathers
 from stackpower.statics.model.moveout import HEADROOM, corrected_spectra
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.spectral import zero_spectra
+from stackpower.survey.trace_index import mix_columns
 from stackpower.threads import slices, thread_map
 
 _THREADED = 2**19  # spectral values below which handing work to threads costs more than it saves
@@ -78,6 +79,7 @@ class Stack:
             station_trace=chunk.station_trace,
             neighbours=neighbours,
             mixing=mixing,
+            mix_columns=mix_columns(solution.mix, plan.is_3d),
             stack=zero_spectra(len(plan.bins) + 1, size),
             delay=self.delay,
             gain=self.gain,

@@ -3,26 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.statics.model import kernels
-from stackpower.statics.model.objective import (
-    polish,
-    random_sweep,
-    stack_power,
-    without_statics,
-)
+from stackpower.statics.model.objective import plain_power
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stage import Context, StageResult, history_row
 from stackpower.statics.model.traces import Traces
-from stackpower.statics.options import (
-    AnnealOptions,
-)
-from stackpower.statics.search.temperature import critical_temperature
+from stackpower.statics.options import AnnealOptions
+from stackpower.statics.search.anneal_moves import CmpMoves, Moves, ReceiverMoves, on_grid
 
 _QUIET_SWEEPS = 10  # Rothman stops when so many pass with few or no moves
 _FEW = 0.002  # share of the stations that may move in a quiet sweep
@@ -44,6 +36,7 @@ _FROM_ORDER = _Effort(heat=0.6, work=2e7, fewest=6, most=100)
 _CONSTANT_HEAT = 0.8  # of the critical temperature, since a constant schedule never cools
 _COOLING = 0.5  # the last temperature over the first; little changes below that
 _METROPOLIS_SWEEPS = 5  # times as many, since it tries one delay where the heat bath weighs all
+_RANDOM_STATICS = 8  # sets of them, over which Rothman's loss of power is averaged
 
 
 def temperatures(schedule: str, first: float, last: float, sweeps: int) -> Array:
@@ -62,66 +55,129 @@ def temperatures(schedule: str, first: float, last: float, sweeps: int) -> Array
 def anneal(
     traces: Traces, solution: Solution, options: AnnealOptions, context: Context
 ) -> StageResult:
-    """Cool from the solution's delays, and return the best state seen, at its local maximum."""
-    rule = kernels.METROPOLIS if options.rule == "metropolis" else kernels.HEAT_BATH
-    input_power = stack_power(traces, without_statics(solution))
+    """Cool from the solution's delays, and return the best state seen, at its local maximum.
+
+    Each restart cools from the same delays with other random numbers. The history is that of the
+    run that ends highest.
+    """
+    moves = _moves(traces, solution, options)
+    input_power = moves.power(np.zeros_like(solution.delay))
     # A Metropolis temperature is a power, which users give as a share of the input's.
-    unit = input_power if rule == kernels.METROPOLIS else 1.0
-    if saved := context.checkpoint.resumed():
-        run = _Run(**saved)
-    else:
-        best = polish(traces, solution)
-        first = solution if _is_disordered(options) else best
-        critical = critical_temperature(traces, best, rule, context.random) / unit
-        run = _Run(first.delay, best.delay, stack_power(traces, best), critical)
-    diagnostics: dict[str, Any] = {"critical_temperature": run.critical}
-    if not run.critical and options.temperature is None:
-        return StageResult(solution.with_delay(run.best), diagnostics)
-    schedule = _schedule(traces, options, run.critical)
-    while len(run.moved) < len(schedule) and not _is_quiet(run.moved):
-        context.progress("annealing", len(run.moved), len(schedule))
-        temperature, state = float(schedule[len(run.moved)]), solution.with_delay(run.delay)
-        power, state = random_sweep(traces, state, rule, temperature * unit, context.random)
-        run.history.append(history_row("anneal", power / input_power, temperature))
-        if power > run.best_power:
-            run.best, run.best_power = run.delay, power
-        has_moved = np.abs(state.delay - run.delay) > solution.lags.step / 2
-        run.moved.append(float(np.mean(has_moved[traces.free])))
-        run.delay = state.delay
+    unit = input_power if options.rule == "metropolis" else 1.0
+    saved = context.checkpoint.resumed()
+    run = _Run(**saved) if saved else _begin(moves, options, unit, context.random)
+    if not run.temperature:
+        return StageResult(solution.with_delay(run.quenched), run.diagnostics)
+    schedule, runs = _schedule(traces, options, run), options.restarts + 1
+    scaled, movable = schedule * unit, max(np.count_nonzero(moves.movable), 1)
+    while run.number < runs:
+        done = len(run.moved)
+        context.progress("annealing", run.number * len(schedule) + done, runs * len(schedule))
+        swept = moves.sweeps(run.delay, scaled[done:], context.random)
+        for temperature, (power, delay) in zip(schedule[done:], swept, strict=False):
+            run.history.append(history_row("anneal", power / input_power, float(temperature)))
+            if power > run.best_power:
+                run.best, run.best_power = run.delay, power
+            has_moved = np.abs(delay - run.delay) > moves.solution.lags.step / 2
+            run.moved.append(np.count_nonzero(has_moved) / movable)
+            run.delay = delay
+            if len(run.moved) == len(schedule) or _is_quiet(run.moved):
+                end = solution.with_delay(run.end(moves))
+                if options.restarts:
+                    powers = run.diagnostics.setdefault("restart_powers", [])
+                    powers.append(plain_power(traces, end))
+                break
         context.checkpoint.keep(**vars(run))
-    ends = (polish(traces, solution.with_delay(delay)) for delay in (run.delay, run.best))
-    diagnostics |= {"sweeps": len(run.moved), "history": run.history}
-    return StageResult(max(ends, key=partial(stack_power, traces)), diagnostics)
+    return StageResult(solution.with_delay(run.kept), run.diagnostics)
 
 
 @dataclass
 class _Run:
     """How far the annealing has come; all that a checkpoint needs."""
 
-    delay: Array
-    best: Array
-    best_power: float
+    first: Array  # the delays from which each run cools
+    quenched: Array  # the local maximum nearest to the start
     critical: float
+    temperature: float  # the first
+    diagnostics: dict[str, Any]
+    kept: Array  # the highest end of any run so far
+    delay: Array
+    best: Array  # of this run
+    best_power: float
+    kept_power: float = -np.inf
+    number: int = 0
     moved: list[float] = field(default_factory=list)  # the share of the stations, in each sweep
     history: list[dict[str, Any]] = field(default_factory=list)
+
+    def end(self, moves: Moves) -> Array:
+        """Keep this run's answer if it is the highest, set up the next run, and return it."""
+        end = max(moves.quench(self.delay), moves.quench(self.best), key=moves.power)
+        if (power := moves.power(end)) > self.kept_power:
+            self.kept, self.kept_power = end, power
+            self.diagnostics |= {"sweeps": len(self.moved), "history": self.history}
+        self.delay, self.best, self.moved, self.history = self.first, self.quenched, [], []
+        self.best_power, self.number = moves.power(self.quenched), self.number + 1
+        return end
+
+
+def _moves(traces: Traces, solution: Solution, options: AnnealOptions) -> Moves:
+    if options.rule == "metropolis":
+        rule = kernels.METROPOLIS
+    else:  # the paper's norm takes longer, and only a search from disorder is the paper's
+        rule = kernels.MIXED_BATH if _is_disordered(options) else kernels.HEAT_BATH
+    if options.grid:
+        solution = on_grid(traces, solution, options.grid)
+    if options.objective == "receiver":
+        return ReceiverMoves(traces, solution, rule)
+    return CmpMoves(traces, solution, rule, keep_grid=bool(options.grid))
+
+
+def _begin(moves: Moves, options: AnnealOptions, unit: float, random: np.random.Generator) -> _Run:
+    start = moves.solution.delay
+    best = moves.quench(start)
+    first = start if _is_disordered(options) else best
+    critical = moves.critical(best, random) / unit
+    temperature = options.temperature or critical * _effort(options).heat
+    if options.beta:
+        temperature = _random_loss(moves, random) / unit / -np.log(options.beta)
+    elif options.schedule == "constant" and not options.temperature and _is_disordered(options):
+        temperature *= _CONSTANT_HEAT
+    diagnostics = {"critical_temperature": critical, "first_temperature": float(temperature)}
+    return _Run(
+        first, best, critical, float(temperature), diagnostics, best, first, best, moves.power(best)
+    )
+
+
+def _random_loss(moves: Moves, random: np.random.Generator) -> float:
+    """Rothman's p0 - pr: the power of the input, less that with random statics.
+
+    Where the input is already in disorder that may have either sign, so its size is averaged.
+    """
+    bound = moves.solution.bound * moves.movable
+    powers = [moves.power(random.uniform(-bound, bound)) for _ in range(_RANDOM_STATICS)]
+    return float(np.mean(np.abs(moves.power(0 * bound) - np.array(powers))))
 
 
 def _is_disordered(options: AnnealOptions) -> bool:
     return options.start_name in ("zero", "random")
 
 
+def _effort(options: AnnealOptions) -> _Effort:
+    return _FROM_DISORDER if _is_disordered(options) else _FROM_ORDER
+
+
 def _is_quiet(moved: list[float]) -> bool:
-    return len(moved) >= _QUIET_SWEEPS and bool(np.mean(moved[-_QUIET_SWEEPS:]) <= _FEW)
+    return len(moved) >= _QUIET_SWEEPS and sum(moved[-_QUIET_SWEEPS:]) <= _FEW * _QUIET_SWEEPS
 
 
-def _schedule(traces: Traces, options: AnnealOptions, critical: float) -> Array:
-    effort = _FROM_DISORDER if _is_disordered(options) else _FROM_ORDER
-    first = options.temperature or critical * effort.heat
-    if options.schedule == "constant" and not options.temperature and _is_disordered(options):
-        first *= _CONSTANT_HEAT
-    last = options.lasttemp or first * _COOLING
+def _schedule(traces: Traces, options: AnnealOptions, run: _Run) -> Array:
+    effort, last = _effort(options), run.temperature * _COOLING
+    if options.beta and run.critical:  # which may melt the line far above the critical temperature
+        last = min(last, run.critical * _COOLING)
     work = len(traces.trace_rms) * len(traces.band.power)
     sweeps = np.clip(effort.work / work, effort.fewest, effort.most)
     if options.rule == "metropolis":
         sweeps *= _METROPOLIS_SWEEPS
-    return temperatures(options.schedule, first, last, options.sweeps or int(sweeps))
+    return temperatures(
+        options.schedule, run.temperature, options.lasttemp or last, options.sweeps or int(sweeps)
+    )

@@ -61,16 +61,18 @@ def shoot(
     rise: float,
     constant: float,
     uniform: Array,
+    ceiling: float = 0.0,
 ) -> tuple[Array, Array, float]:
     """Search lags from `low` to `high`, with at most one evaluation for each of `uniform`.
 
     The cones reach up to `rise` above the best value so far, which is therefore all that a
-    finished search can miss. Their slope is `constant`, or any steeper one that is met. Returns
-    the lags and their values, led by lag 0, and the steepest slope that was met.
+    finished search can miss, unless a `ceiling` over the value at lag 0 takes them higher. Their
+    slope is `constant`, or any steeper one that is met. Returns the lags and their values, led by
+    lag 0, and the steepest slope that was met.
     """
     points, values = np.zeros(len(uniform) + 1), np.zeros(len(uniform) + 1)
     values[0] = correlation(cross, frequency, 0.0)[0]
-    level, steepest, count = values[0] + rise, 0.0, 1
+    level, steepest, count = values[0] + max(rise, ceiling), 0.0, 1
     for draw in uniform:
         ranges = open_ranges(points[:count], values[:count], level, constant, low, high)
         if not len(ranges):

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from stackpower.arrays import Array
+from stackpower.filters.phase import phasors
 from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model.picking import station_sums
 from stackpower.statics.model.solution import Solution
@@ -36,11 +37,30 @@ class ReceiverStack:
         for _ in range(solution.mix // 2):
             mix = (mix @ step).sign()
         self.coupling = sparse.csr_array(mix.T @ mix)
+        self._beside = sparse.csr_array(self.coupling - itself * self.coupling.diagonal())
 
     def power(self, delay: Array) -> float:
         """The power of the mixed stack."""
         aligned = self.spectra * np.exp(self.i_omega * delay[:, None])
         return float(np.vdot(aligned * self.lags.weight, self.coupling @ aligned).real)
+
+    def independent_groups(self) -> list[Array]:
+        """The movable receivers, in groups within which no two are mixed together."""
+        group = np.full(len(self.movable), -1)
+        for station in np.flatnonzero(self.movable):
+            taken = set(group[self.coupling.indices[slice(*self.coupling.indptr[station:][:2])]])
+            group[station] = min(set(range(len(taken) + 1)) - taken)
+        return [np.flatnonzero(group == number) for number in range(group.max() + 1)]
+
+    def correlate(self, stations: Array, delay: Array) -> tuple[Array, Array]:
+        """Weighted cross-spectra of uncorrected receivers with the mix of their neighbours.
+
+        Also returns the norms that make their correlations coefficients.
+        """
+        aligned = self.spectra * phasors(self.i_omega.imag * delay[:, None])
+        own, pilot = self.spectra[stations], self._beside[stations] @ aligned
+        energies = (np.abs(side) ** 2 @ self.lags.weight for side in (own, pilot))
+        return own * pilot.conj() * self.lags.weight, np.sqrt(np.multiply(*energies))
 
     def best_delay(self, station: int, delay: Array, low: float, high: float) -> float:
         """Where in a range one receiver best matches the mix of its neighbours."""

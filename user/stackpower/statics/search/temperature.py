@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from stackpower.arrays import Array
@@ -35,7 +37,7 @@ def critical_temperature(
     last = min(_PATCH, len(trace_distance) - 1)
     patch = distance <= np.partition(trace_distance, last)[last]
     number = next(i for i, stations in enumerate(traces.chunks.stations) if middle in stations)
-    # Metropolis moves trace_distance the same distribution as these, only more slowly.
+    # Metropolis moves reach the same distribution as these, only more slowly.
     probe = kernels.GIBBS if rule == kernels.METROPOLIS else rule
     arguments = (solution, patch, traces.free, probe, random.spawn(1)[0])
     return traces.chunks.call(number, _melt, *arguments) * float(np.median(peak[known]))
@@ -43,7 +45,7 @@ def critical_temperature(
 
 def _peaks(found: StationCorrelations, rule: int) -> Array:
     """The height of each station's curve, in the units of the rule's temperature."""
-    if rule == kernels.HEAT_BATH:
+    if rule in (kernels.HEAT_BATH, kernels.MIXED_BATH):
         return found.height / np.where(found.norm > 0, found.norm, np.inf)
     return 2 * found.height
 
@@ -63,14 +65,25 @@ def _melt(
     peak = _peaks(stack.correlations(stations), rule)
     if not (peak > 0).any():
         return float(np.median(_LADDER))
-    order, uniform = [], np.zeros((len(free), 2))
+    uniform = np.zeros((len(free), 2))
+
+    def order_after(share: float) -> float:
+        uniform[stations] = random.random((len(stations), 2))
+        stack.visit(stations, rule, share * np.median(peak[peak > 0]), uniform)
+        return float(stack.correlations(stations).now.sum())
+
+    return melting_share(order_after)
+
+
+def melting_share(order_after: Callable[[float], float]) -> float:
+    """The share of a typical peak at which order is lost fastest, under a rising temperature.
+
+    `order_after` sweeps once at such a share, and returns the sum of the stations' correlations.
+    """
+    order: list[float] = []
     for share in _LADDER:
-        order.append(0.0)
-        for _ in range(_SWEEPS):
-            uniform[stations] = random.random((len(stations), 2))
-            stack.visit(stations, rule, share * np.median(peak[peak > 0]), uniform)
-            order[-1] += stack.correlations(stations).now.sum()
-        if order[-1] < _MELTED * order[0]:
+        order.append(sum(order_after(share) for _ in range(_SWEEPS)))
+        if len(order) > 1 and order[-1] < _MELTED * order[0]:
             break
     # Smooth the loss of correlation over three temperatures, because one alone is noisy.
     fall = np.convolve(-np.diff(order), [1, 2, 1])[1:-1]

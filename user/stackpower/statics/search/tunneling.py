@@ -30,10 +30,12 @@ from stackpower.statics.options import (
 from stackpower.statics.search.ascent import ascend, ascend_around
 from stackpower.statics.search.climbing import best_climb
 from stackpower.statics.search.cones import shoot
+from stackpower.statics.start.decoupled import Decoupled
 
 _HEADROOM = 0.15  # share of a line's height by which its maximum is taken to exceed its best point
 _LEAST_HEIGHT = 0.2  # of the correlation with every frequency in phase; chance gives about that
 _RESOLUTION = 1 / 20  # of a period
+_PAPER_RESOLUTION = 1e-6  # seconds
 _SAME_HILL = 2.5  # trial steps, which is a quarter period
 
 
@@ -45,9 +47,14 @@ class Cones:
     resolution: float | None = None  # None where measured slopes set the constant
     steepness: float = 0.0  # summed over the lines so far: the steepest slope over the height
     lines: int = 0
+    # For the paper's rule: the energy left to gain, and the steepest slope met on any line.
+    gap: float | None = None
+    steepest: float = 0.0
 
     def shape(self, cross: Array, frequency: Array) -> tuple[float, float]:
         """The rise and the pseudo-Lipschitz constant for the line with this cross-spectrum."""
+        if self.gap is not None:
+            return self._paper_shape(cross, frequency)
         height = _height(cross, float(cross[0].sum()))
         rise = self.headroom * height
         if self.resolution:
@@ -55,10 +62,24 @@ class Cones:
         if self.lines:
             # Stations differ in fold and signal, but their hills all have the wavelet's shape.
             return rise, height * self.steepness / self.lines
-        return rise, float(2 * np.pi * np.hypot(*cross) @ frequency)  # a true bound
+        return rise, _true_constant(cross, frequency)
 
-    def measured(self, steepness: float, lines: int = 1) -> Cones:
-        return replace(self, steepness=self.steepness + steepness, lines=self.lines + lines)
+    @property
+    def ceiling(self) -> float:
+        """The least level of the cones, over the line's present value."""
+        return max(self.gap or 0.0, 0.0) / 2  # energy changes by twice the correlation
+
+    def measured(self, slope: float, height: float) -> Cones:
+        """The cones after one more line, with its steepest slope and its height."""
+        steepness, steepest = self.steepness + slope / height, max(self.steepest, slope)
+        return replace(self, steepness=steepness, steepest=steepest, lines=self.lines + 1)
+
+    def _paper_shape(self, cross: Array, frequency: Array) -> tuple[float, float]:
+        """The rise is only what lets a cone at the summit exclude the paper's resolution."""
+        constant = self.steepest or _true_constant(cross, frequency)
+        if self.resolution:
+            constant = max(2 * self.ceiling / self.resolution, constant)
+        return constant * (self.resolution or _PAPER_RESOLUTION) / 2, constant
 
 
 @dataclass
@@ -69,6 +90,7 @@ class _Swept:
     delay: Array
     evaluations: list[int]  # that each line search took
     steepness: float
+    steepest: float
     tunnels: int
 
 
@@ -99,8 +121,11 @@ class _Tunneler:
         # An unchecked ascent turns residual moveout into a parabola of statics, far past the
         # bounds. Where a finish follows, long wavelengths are left to its moveout term.
         self.largest_move = solution.period / 8 if options.finish else np.inf
-        lines = {"count": 0, "tunnels": 0, "steepness": 0.0, "histogram": [0]}
+        lines = {"count": 0, "tunnels": 0, "steepness": 0.0, "steepest": 0.0, "histogram": [0]}
         self.diagnostics: dict[str, Any] = {"line_searches": lines}
+        self.decoupled = 0.0
+        if options.cones == "maximum" and not options.maximum:
+            self.decoupled = float(Decoupled.of(traces, solution).decoupled.sum())
 
     def objective(self, solution: Solution) -> float:
         return stack_power(self.traces, solution)
@@ -115,6 +140,11 @@ class _Tunneler:
         left = (options.maximum or 0) * self.input_power / energy - 1
         steepness = lines["steepness"] * lines["count"]
         cones = Cones(max(left, _HEADROOM), self.resolution, steepness, lines["count"])
+        if options.cones == "maximum":
+            if self.decoupled:  # which is a limit on the unmixed stack
+                left = self.decoupled / self.objective(replace(solution, mix=1)) - 1
+            cones = replace(cones, gap=left * energy, steepest=lines["steepest"])
+            lines["maximum"] = (1 + left) * energy / self.input_power
         order, seed = order[self.has_pilot[order]], int(self.random.integers(2**63))
         for swept in self.traces.chunks.map(_sweep, solution, order, cones, options.points, seed):
             delay[swept.stations] = swept.delay
@@ -128,10 +158,16 @@ class _Tunneler:
         count = max(int(histogram.sum()), 1)
         lines["steepness"] = (lines["steepness"] * lines["count"] + swept.steepness) / count
         lines["count"] += len(swept.evaluations)
+        lines["steepest"] = max(lines["steepest"], swept.steepest)
         lines["tunnels"] += swept.tunnels
         lines["unfinished"] = int(histogram[most])
         lines["mean_evaluations"] = float(histogram @ np.arange(most + 1) / count)
         lines["histogram"] = np.trim_zeros(histogram, "b").tolist() or [0]
+
+
+def _true_constant(cross: Array, frequency: Array) -> float:
+    """A slope that the line with this cross-spectrum cannot exceed."""
+    return float(2 * np.pi * np.hypot(*cross) @ frequency)
 
 
 def _height(cross: Array, value: float) -> float:
@@ -145,6 +181,7 @@ def _sweep(
     stack, order = Stack(chunk, solution), order[np.isin(order, chunk.plan.stations)]
     random = np.random.default_rng([seed, chunk.plan.stations[0]])
     lags, earlier, tunnels, evaluations = solution.lags, cones.steepness, 0, []
+    goal = None if cones.gap is None else cones.gap + stack.bin_power().sum()
     for number, station in enumerate(order):
         one = order[number : number + 1]
         stack.half_width[station] = 0  # the cross-spectrum is wanted, and no curve
@@ -155,9 +192,11 @@ def _sweep(
             solution.half_width[station],
         )
         line = (middle - half_width, middle + half_width, *cones.shape(cross, lags.frequency))
-        points, values, slope = shoot(cross, lags.frequency, *line, random.random(most))
+        points, values, slope = shoot(
+            cross, lags.frequency, *line, random.random(most), cones.ceiling
+        )
         best = values.argmax()
-        cones = cones.measured(slope / _height(cross, values[best]))
+        cones = cones.measured(slope, _height(cross, values[best]))
         evaluations.append(len(points) - 1)
         if best:
             stack.place(one, stack.delay[one] + points[best])
@@ -165,4 +204,7 @@ def _sweep(
         if abs(points[best]) > _SAME_HILL * lags.step:
             ascend_around(stack, solution, station, order)
             tunnels += 1
-    return _Swept(order, stack.delay[order], evaluations, cones.steepness - earlier, tunnels)
+            if goal is not None:
+                cones = replace(cones, gap=float(goal - stack.bin_power().sum()))
+    steepness = cones.steepness - earlier
+    return _Swept(order, stack.delay[order], evaluations, steepness, cones.steepest, tunnels)
