@@ -24,6 +24,7 @@ _HOMES = {
     "layers_qc": "plots.layers_sheet",
     "linear_statics": "workflows.statics",
     "min_entropy": "filters.entropy.api",
+    "phase_statics": "workflows.phase",
     "power_statics": "workflows.statics",
     "read_layers": "layers.table",
     "read_picks": "nearsurface.api",

@@ -174,7 +174,7 @@ def _corrected(
     from stackpower.survey.traces import as_traces
 
     trim_heap()
-    if not (files.segyout or files.tfileout or files.flip or files.kill):
+    if not (files.segyout or files.tfileout or files.flip or files.kill or "rotation" in statics):
         return remove_delays(data, as_traces(data, options), statics["shift"].values)
     keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
     return stackpower.apply_statics(data, statics, flip=files.flip, kill=files.kill, **keys)

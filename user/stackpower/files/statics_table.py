@@ -15,7 +15,10 @@ COLUMNS = ("kind", "id", "x", "y", "delay", "error", "fold", "confidence", "note
 _DECIMALS = {"x": 6, "y": 6, "delay": 8, "error": 8, "confidence": 4}
 # Frequency-dependent statics add a phase: its terms in degrees, and the band in Hz that they span.
 _DISPERSION = ("dispersion2", "dispersion3", "dispersion4", "dispersion5")
-_PHASE_DECIMALS = dict.fromkeys(("rotation", *_DISPERSION), 3) | {"band_low": 4, "band_high": 4}
+_PHASE_DECIMALS = dict.fromkeys(("rotation", "rotation_error", *_DISPERSION), 3) | {
+    "band_low": 4,
+    "band_high": 4,
+}
 _DECIMALS |= _PHASE_DECIMALS
 _LARGEST_DELAY = 1.0  # seconds; more than any near surface gives
 _KINDS = dict.fromkeys(("shot", "shots", "source", "src", "s"), "shot")

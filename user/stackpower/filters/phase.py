@@ -99,9 +99,8 @@ class _Removal:
         finite = np.nan_to_num(samples, posinf=0, neginf=0)
         spectra = fft.rfft(finite, size) * factors[shot] * factors[receiver]
         live = finite != 0
-        live = (
-            np.logical_or.accumulate(live, 1) & np.logical_or.accumulate(live[:, ::-1], 1)[:, ::-1]
-        )
+        begun, ending = (np.logical_or.accumulate(way, 1) for way in (live, live[:, ::-1]))
+        live = begun & ending[:, ::-1]
         has_phase = lags.any(axis=1)
         changed = (has_phase[shot] | has_phase[receiver])[:, None] & np.isfinite(samples)
         return np.where(changed, fft.irfft(spectra, size)[:, :count] * live, samples)

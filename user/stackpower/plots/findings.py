@@ -14,6 +14,7 @@ import xarray_rsf
 from stackpower.errors import InputError
 from stackpower.files.statics_table import as_statics
 from stackpower.files.text import read_text
+from stackpower.filters.phase import TERMS
 from stackpower.survey.matching import match_stations
 from stackpower.survey.survey import Survey
 from stackpower.synthetic.scoring import Score, score_errors, station_errors
@@ -50,6 +51,7 @@ def survey_stations(survey: Survey, statics: xr.Dataset) -> xr.Dataset:
         "confidence": np.nan,
         "note": "no data",
     }
+    blanks |= {name: 0.0 for name in (*TERMS, "band_low", "band_high") if name in statics}
     for name, blank in blanks.items():
         absent = "" if name == "note" else np.nan
         values = statics[name].values[row] if name in statics else absent

@@ -21,7 +21,7 @@ from stackpower.survey.notes import is_noted
 LOW_CONFIDENCE = 0.5
 COLOURS = {"shot": PURPLE, "receiver": BLUE}
 # Entries of the report's history that end a stage; any other is one sweep of the search.
-_STAGES = ("input", "start", "search", "repair", "finish")
+_STAGES = ("input", "start", "search", "repair", "finish", "phase")
 _MARKS = {  # note -> legend, marker, colour
     "low": (f"confidence under {LOW_CONFIDENCE:g}", "o", ORANGE),
     "bust": ("by a suspected bust", "D", RED),
@@ -87,7 +87,7 @@ def draw_delays(axes: Axes, stations: xr.Dataset, kind: str, position: np.ndarra
     axes.vlines(position, delay - error, delay + error, color=colour, lw=0.7)
     axes.set_ylim(limits)
     axes.set(title=f"{kind.title()} statics", xlabel="CMP", ylabel="Delay (ms)")
-    _legend(axes)
+    add_legend(axes)
 
 
 def draw_errors(axes: Axes, stations: xr.Dataset, at: Callable[..., np.ndarray]) -> None:
@@ -108,7 +108,7 @@ def draw_errors(axes: Axes, stations: xr.Dataset, at: Callable[..., np.ndarray])
     else:
         axes.set_ylim(0, None)
     axes.set(title="Standard errors", xlabel="CMP", ylabel="Error (ms)")
-    _legend(axes)
+    add_legend(axes)
 
 
 def draw_station_maps(pair: Sequence[Axes], stations: xr.Dataset, name: str) -> None:
@@ -118,23 +118,25 @@ def draw_station_maps(pair: Sequence[Axes], stations: xr.Dataset, name: str) -> 
     scale = ("RdBu_r", -top, top) if name == "delay" else ("Blues", 0, top)
     for axes, kind in zip(pair, COLOURS, strict=True):
         some = of_kind(stations, kind)
-        dots = _map(axes, ground(some), 1e3 * some[name].values, scale, ground(stations))
+        dots = draw_map(axes, ground(some), 1e3 * some[name].values, scale, ground(stations))
         axes.set_title(f"{kind.title()} {'statics' if name == 'delay' else 'errors'}")
-    _colour_bar(pair, dots, "Delay (ms)" if name == "delay" else "Standard error (ms)")
+    add_colour_bar(pair, dots, "Delay (ms)" if name == "delay" else "Standard error (ms)")
 
 
 def mark_on_maps(pair: Sequence[Axes], stations: xr.Dataset) -> None:
     for axes, kind in zip(pair, COLOURS, strict=True):
         some = of_kind(stations, kind)
         _mark(axes, some, some["x"].values, some["y"].values)
-        _legend(axes, columns=2, size=6.5)
+        add_legend(axes, columns=2, size=6.5)
 
 
 def draw_factor_maps(pair: Sequence[Axes], bins: xr.Dataset) -> None:
     for axes, name, ratio in zip(pair, ("coherence", "convergence"), ("E/G", "E/DG"), strict=True):
-        dots = _map(axes, bin_ground(bins), bins[name].values, ("viridis", 0, 1), bin_ground(bins))
+        dots = draw_map(
+            axes, bin_ground(bins), bins[name].values, ("viridis", 0, 1), bin_ground(bins)
+        )
         axes.set_title(f"{name.title()} factor, {ratio}")
-    _colour_bar(pair, dots, "Share of the bound")
+    add_colour_bar(pair, dots, "Share of the bound")
 
 
 def draw_factors(axes: Axes, bins: xr.Dataset, position: np.ndarray) -> None:
@@ -146,7 +148,7 @@ def draw_factors(axes: Axes, bins: xr.Dataset, position: np.ndarray) -> None:
     ):
         axes.plot(position[order], bins[name].values[order], color=colour, lw=0.8, label=label)
     axes.set(title="Factors", xlabel="CMP", ylabel="Share of the bound", ylim=(0, 1.04))
-    _legend(axes)
+    add_legend(axes)
 
 
 def draw_convergence(place: SubplotSpec, figure: Figure, report: Mapping[str, Any]) -> None:
@@ -187,7 +189,7 @@ def _draw_sweeps(axes: Axes, sweeps: list[Mapping[str, Any]], critical: float | 
         side.set_ylim(0, None)
 
 
-def _map(
+def draw_map(
     axes: Axes,
     places: np.ndarray,
     values: np.ndarray,
@@ -213,7 +215,7 @@ def _map(
     return dots
 
 
-def _colour_bar(pair: Sequence[Axes], dots: PathCollection, label: str) -> None:
+def add_colour_bar(pair: Sequence[Axes], dots: PathCollection, label: str) -> None:
     pair[1].set_ylabel("")
     pair[1].figure.colorbar(dots, cax=pair[1].inset_axes((1.03, 0, 0.04, 1)), label=label)
 
@@ -225,7 +227,7 @@ def _mark(axes: Axes, stations: xr.Dataset, x: np.ndarray, y: np.ndarray) -> Non
         axes.plot(x[which], y[which], marker, color=colour, label=label, **style)
 
 
-def _legend(axes: Axes, columns: int = 4, size: float | None = None) -> None:
+def add_legend(axes: Axes, columns: int = 4, size: float | None = None) -> None:
     """Put any legend between the title and the panel, where it can cover neither."""
     if entries := len(axes.get_legend_handles_labels()[0]):
         axes.legend(ncols=columns, fontsize=size, **_LEGEND)

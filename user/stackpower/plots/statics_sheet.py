@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import matplotlib
@@ -17,7 +18,7 @@ from matplotlib.gridspec import SubplotSpec
 from stackpower.errors import Progress, no_progress
 from stackpower.files.statics_table import as_statics
 from stackpower.parameters import documents
-from stackpower.plots import panels
+from stackpower.plots import panels, phase_panels
 from stackpower.plots.findings import compare_with_truth, read_bounds, read_report, survey_stations
 from stackpower.plots.margins import describe_limits, describe_power, write_margins
 from stackpower.plots.options import SheetOptions
@@ -60,6 +61,8 @@ def statics_qc(
         figure_format(path)
     statics = as_statics(statics)
     report, bounds = read_report(options.report, statics), read_bounds(options.bins, statics)
+    if isinstance(options.velocity, str) and options.velocity.lower() == "auto":
+        options = replace(options, velocity=statics.attrs.get("velocity", "auto"))
     survey = Survey(data, options)
     designs = survey.design, corrected_design(survey, statics)
     line = None if survey.geometry.is_3d else Line(survey)
@@ -139,13 +142,18 @@ def _draw_line_panels(
 ) -> None:
     has_errors = bool(np.isfinite(stations["error"]).any())
     has_history = bool(report.get("history"))
-    heights = [1.3, 1.3] + [1] * (has_errors + (bounds is not None) + has_history)
+    phases = phase_panels.has_rotation(stations), phase_panels.has_dispersion(stations)
+    heights = [1.3, 1.3] + [1] * (sum(phases) + has_errors + (bounds is not None) + has_history)
     grid = place.subgridspec(len(heights), 1, height_ratios=heights)
     column = [figure.add_subplot(grid[row]) for row in range(len(heights) - has_history)]
     free = iter(column)
     for kind in panels.COLOURS:
         some = panels.of_kind(stations, kind)
         panels.draw_delays(next(free), some, kind, line.at(panels.ground(some)))
+    if phases[0]:
+        phase_panels.draw_rotations(next(free), stations, line.at)
+    if phases[1]:
+        phase_panels.draw_dispersion(next(free), stations)
     if has_errors:
         panels.draw_errors(next(free), stations, line.at)
     if bounds is not None:
@@ -175,9 +183,11 @@ def _draw_area_panels(
     bounds: xr.Dataset | None,
 ) -> None:
     has_errors = bool(np.isfinite(stations["error"]).any())
-    count = 1 + has_errors + (bounds is not None)
+    has_phase = phase_panels.has_rotation(stations)
+    count = 1 + has_errors + has_phase + (bounds is not None)
     # Empty rows keep a lone pair of maps from stretching down the whole sheet.
-    grid = place.subgridspec(4, 2, height_ratios=[1 if row < count else 0.8 for row in range(4)])
+    heights = [1 if row < count else 0.8 for row in range(4 + has_phase)]
+    grid = place.subgridspec(len(heights), 2, height_ratios=heights)
     pairs = [[figure.add_subplot(grid[row, column]) for column in (0, 1)] for row in range(count)]
     panels.draw_station_maps(pairs[0], stations, "delay")
     for axes, view in zip(pairs[0], views[2:], strict=True):
@@ -188,6 +198,8 @@ def _draw_area_panels(
     if has_errors:
         panels.draw_station_maps(pairs[1], stations, "error")
     panels.mark_on_maps(pairs[has_errors], stations)
+    if has_phase:
+        phase_panels.draw_rotation_maps(pairs[1 + has_errors], stations)
     if bounds is not None:
         panels.draw_factor_maps(pairs[-1], bounds)
     if report.get("history"):

@@ -13,6 +13,7 @@ from stackpower.errors import DataWarning, InputError
 from stackpower.files.rows import Rows
 from stackpower.files.statics_table import as_statics
 from stackpower.files.traces import name_of, sample_interval, time_dimension
+from stackpower.filters.phase import remove_phase
 from stackpower.filters.shifting import BLOCK_SAMPLES, NOT_FINITE, shift_traces, warp_traces
 from stackpower.heap import trim_heap
 from stackpower.parameters import documents
@@ -40,6 +41,7 @@ def apply_statics(data: Any, statics: Any, **keywords: Any) -> Any:
     statics : Dataset or path
         A statics result or table. Its stations are matched to those of `data` by position,
         so it may come from other traces of the same survey. `rmo` needs a whole result.
+        Any rotation and dispersion in it are removed too.
 
     Returns
     -------
@@ -63,7 +65,8 @@ def apply_statics(data: Any, statics: Any, **keywords: Any) -> Any:
     sides = [delay[row] for row in rows]
     factors = note_factors(statics, rows, flip=options.flip, kill=options.kill)
     moveout = ResidualMoveout.of(statics, traces, options) if options.rmo else None
-    result = remove_delays(dataset, traces, sides[0] + sides[1], factors, moveout)
+    turned = remove_phase(traces, statics, rows, options.inv)
+    result = remove_delays(dataset, turned, sides[0] + sides[1], factors, moveout)
     if dataset["data"].ndim == 2:
         result = result.assign_coords(static_words(result, traces, *sides))
     if "trid" in result.coords and not factors.all():

@@ -13,6 +13,7 @@ from stackpower.files.statics_table import as_statics
 from stackpower.files.traces import name_of, sample_interval
 from stackpower.filters.conditioning import check_conditioning
 from stackpower.filters.options import ConditionOptions
+from stackpower.filters.phase import table_terms
 from stackpower.heap import trim_heap
 from stackpower.survey.checks import best_rival, leftover_moveout
 from stackpower.survey.design import Design, Moveout, Notices
@@ -73,6 +74,11 @@ class Survey:
         if statics is None:
             return np.zeros(len(geometry.shots) + len(geometry.receivers))
         statics = as_statics(statics)
+        if table_terms(statics).any():
+            self.warn(
+                f"{statics.encoding.get('source', 'the statics table')} holds phases, but only its "
+                "delays are removed here; to remove both, first run sfapplystatics"
+            )
         sides = match_stations(statics, geometry)
         for kind, delays in zip(("shot", "receiver"), sides, strict=True):
             check_match(statics, self.name, kind, delays)

@@ -57,7 +57,7 @@ def find_statics(
     result = solve_statics(data, replace(options, velocity=velocity), method, progress)
     report = result.attrs["report"]
     report["parameters"]["velocity"] = "auto"
-    report["warnings"] = list(dict.fromkeys(found.pop("warnings") + report["warnings"]))
+    report["warnings"] = list(dict.fromkeys(found["warnings"] + report["warnings"]))
     report["velocity"], result.attrs["velocity"] = found, velocity
     return result
 
