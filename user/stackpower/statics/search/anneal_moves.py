@@ -20,7 +20,7 @@ from stackpower.statics.search.temperature import critical_temperature, melting_
 
 _QUENCH_SWEEPS = 12
 _FROZEN = 1e-30  # a temperature at which every draw gives the best trial delay
-# A small survey takes many sweeps on one stack, since restacking would cost more than a sweep.
+# Metropolis takes thousands of sweeps, and on a small survey a new stack costs more than a sweep.
 _SMALL, _SWEEPS_AT_ONCE = 2**18, 20  # spectral values; sweeps
 
 
@@ -64,7 +64,8 @@ class CmpMoves:
         self.traces, self.solution, self.rule, self.keep_grid = traces, solution, rule, keep_grid
         self.movable = traces.free
         size = len(traces.trace_rms) * len(traces.band.power)
-        self.is_small = len(traces.chunks.stations) == 1 and size <= _SMALL
+        is_small = len(traces.chunks.stations) == 1 and size <= _SMALL
+        self.is_batched = is_small and rule == kernels.METROPOLIS
 
     def power(self, delay: Array) -> float:
         return stack_power(self.traces, self.solution.with_delay(delay))
@@ -73,7 +74,7 @@ class CmpMoves:
         self, delay: Array, temperatures: Array, random: np.random.Generator
     ) -> list[tuple[float, Array]]:
         state = self.solution.with_delay(delay)
-        if not self.is_small:
+        if not self.is_batched:
             power, state = random_sweep(self.traces, state, self.rule, temperatures[0], random)
             return [(power, state.delay)]
         temperatures = temperatures[:_SWEEPS_AT_ONCE]
