@@ -11,9 +11,9 @@ with rule=metropolis mix=1 it is the method of Rothman (1985).
 from functools import partial
 
 from stackpower.cli.program import Program
-from stackpower.cli.statics import StaticsFiles, run_statics
+from stackpower.cli.statics import ResidualFiles, run_statics
 from stackpower.statics.options import AnnealOptions
 
 main = Program(
-    "sfannealstatics", __doc__, StaticsFiles, AnnealOptions, partial(run_statics, "anneal_statics")
+    "sfannealstatics", __doc__, ResidualFiles, AnnealOptions, partial(run_statics, "anneal_statics")
 )

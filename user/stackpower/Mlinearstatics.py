@@ -12,9 +12,9 @@ best answer; start=zero robust=n weight=n repair=n finish=n is the conventional 
 from functools import partial
 
 from stackpower.cli.program import Program
-from stackpower.cli.statics import StaticsFiles, run_statics
+from stackpower.cli.statics import ResidualFiles, run_statics
 from stackpower.statics.options import LinearOptions
 
 main = Program(
-    "sflinearstatics", __doc__, StaticsFiles, LinearOptions, partial(run_statics, "linear_statics")
+    "sflinearstatics", __doc__, ResidualFiles, LinearOptions, partial(run_statics, "linear_statics")
 )

@@ -11,9 +11,9 @@ finish=n is the method of Eaton et al. (1991), and with mix=1 that of Ronen and 
 from functools import partial
 
 from stackpower.cli.program import Program
-from stackpower.cli.statics import StaticsFiles, run_statics
+from stackpower.cli.statics import ResidualFiles, run_statics
 from stackpower.statics.options import PowerOptions
 
 main = Program(
-    "sfpowerstatics", __doc__, StaticsFiles, PowerOptions, partial(run_statics, "power_statics")
+    "sfpowerstatics", __doc__, ResidualFiles, PowerOptions, partial(run_statics, "power_statics")
 )

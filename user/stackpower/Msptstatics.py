@@ -11,9 +11,9 @@ is the method of Reister et al. (2001).
 from functools import partial
 
 from stackpower.cli.program import Program
-from stackpower.cli.statics import StaticsFiles, run_statics
+from stackpower.cli.statics import ResidualFiles, run_statics
 from stackpower.statics.options import SptOptions
 
 main = Program(
-    "sfsptstatics", __doc__, StaticsFiles, SptOptions, partial(run_statics, "spt_statics")
+    "sfsptstatics", __doc__, ResidualFiles, SptOptions, partial(run_statics, "spt_statics")
 )

@@ -18,6 +18,7 @@ _HOMES = {
     "coherency_invert": "layers.api",
     "entropy_qc": "plots.entropy_sheet",
     "first_breaks": "nearsurface.api",
+    "fitted_moveout": "workflows.moveout_grids",
     "hybrid_search": "search.api",
     "hybrid_statics": "problems.statics",
     "layer_gathers": "layers.modelling",

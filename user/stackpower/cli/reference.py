@@ -15,7 +15,7 @@ import stackpower
 from stackpower.cli.files import TraceFiles
 from stackpower.cli.program import Program, ProgramFiles
 from stackpower.cli.selfdoc import default_word, type_word
-from stackpower.cli.statics import CorrectedFiles, StaticsFiles
+from stackpower.cli.statics import CorrectedFiles, ResidualFiles, StaticsFiles
 from stackpower.parameters import REQUIRED, Declaration, Parameters
 from stackpower.runtime.options import ResourceOptions
 from stackpower.statics.options import StaticsOptions
@@ -29,6 +29,7 @@ _SHARED: dict[str, type[Parameters]] = {
     "Traces in": TraceFiles,
     "Traces out": CorrectedFiles,
     "Statics out": StaticsFiles,
+    "Moveout out": ResidualFiles,
     "Stations": StationOptions,
     "Bins": GeometryOptions,
     "Design window": DesignOptions,

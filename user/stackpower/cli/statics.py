@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import stackpower
 import xarray_rsf
@@ -20,7 +20,8 @@ from stackpower.cli.files import (
 from stackpower.errors import InputError, Progress
 from stackpower.files.text import write_json
 from stackpower.parameters import parameter
-from stackpower.survey.design_options import DesignOptions, NoteOptions
+from stackpower.survey.design_options import RMO, DesignOptions, NoteOptions
+from stackpower.survey.options import StationOptions
 from xarray_rsf.overrides import SAMPLE_FORMATS
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ class StaticsFiles(NoteOptions, CorrectedFiles):
     report: Path | None = parameter(None, "JSON file for the report of the run", file="out")
     qc: Path | None = parameter(None, "PNG or PDF file for the quality-control sheet", file="out")
     bins: Path | None = parameter(
-        None, "RSF file for each bin's position, structure, moveout and coherence", file="out"
+        None, "RSF file for each bin's position, structure error, moveout and coherence", file="out"
     )
     posterior: Path | None = parameter(
         None, "RSF file for each station's distribution of delay; needs samples=", file="out"
@@ -77,6 +78,30 @@ class StaticsFiles(NoteOptions, CorrectedFiles):
             raise InputError(f"qc={self.qc} names no kind of picture; end it in .png or .pdf")
 
 
+class ResidualFiles(StaticsFiles):
+    """What a program that fits a residual moveout can write besides."""
+
+    moveoutout: Path | None = parameter(
+        None, "RSF file for the fitted moveout at the largest offset", unit="s", file="out"
+    )
+    velocityout: Path | None = parameter(
+        None, "RSF file for velocity=, improved by the fitted moveout", file="out"
+    )
+    rmo: bool = parameter(False, RMO)
+
+    def check(self, keywords: dict[str, Any]) -> None:
+        """Refuse, before the solve, what its options could not give."""
+        asked = [name for name in ("moveoutout", "velocityout", "rmo") if getattr(self, name)]
+        for stage in ("finish", "moveout"):
+            if asked and not keywords[stage]:
+                raise InputError(f"{stage}=n fits no moveout for {asked[0]}=; leave one out")
+        if self.velocityout and keywords["velocity"] is None:
+            raise InputError(
+                "velocityout= improves velocity=, which is not given; for traces that have their "
+                "NMO, give moveoutout= or rmo=y"
+            )
+
+
 def run_statics(
     function_name: str, files: StaticsFiles, options: DesignOptions, progress: Progress
 ) -> None:
@@ -86,6 +111,8 @@ def run_statics(
         raise InputError("posterior= needs draws; give samples= to a program that takes it")
     if (files.qc or files.bins) and "limits" in keywords:
         keywords["limits"] = True
+    if isinstance(files, ResidualFiles):
+        files.check(keywords)
     to_stdout = wants_stdout(files)
     data = read_traces(files)
     check_header_outputs(data, files)
@@ -114,6 +141,13 @@ def write_results(
         write_rsf(_for_rsf(statics["posterior"], "lag"), files, files.posterior)
     if files.bins:
         write_rsf(_bin_columns(statics), files, files.bins)
+    if isinstance(files, ResidualFiles) and (files.moveoutout or files.velocityout):
+        grids = stackpower.fitted_moveout(
+            data, statics, velocity=options.velocity, **_station_keywords(options)
+        )
+        for name, path in (("moveout", files.moveoutout), ("velocity", files.velocityout)):
+            if path:
+                write_rsf(grids[name], files, path)
     if files.qc and draw:
         draw(files.qc)
     elif files.qc:
@@ -170,14 +204,20 @@ def _corrected(
 ) -> xr.Dataset:
     from stackpower.heap import trim_heap
     from stackpower.survey.apply import remove_delays
-    from stackpower.survey.options import StationOptions
     from stackpower.survey.traces import as_traces
 
     trim_heap()
-    if not (files.segyout or files.tfileout or files.flip or files.kill or "rotation" in statics):
+    rmo = isinstance(files, ResidualFiles) and files.rmo
+    needs_headers = files.segyout or files.tfileout
+    if not (needs_headers or files.flip or files.kill or rmo or "rotation" in statics):
         return remove_delays(data, as_traces(data, options), statics["shift"].values)
-    keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
-    return stackpower.apply_statics(data, statics, flip=files.flip, kill=files.kill, **keys)
+    return stackpower.apply_statics(
+        data, statics, flip=files.flip, kill=files.kill, rmo=rmo, **_station_keywords(options)
+    )
+
+
+def _station_keywords(options: DesignOptions) -> dict[str, Any]:
+    return {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
 
 
 def _for_rsf(array: xr.DataArray, axis: str) -> xr.DataArray:
@@ -195,6 +235,8 @@ def _bin_columns(statics: xr.Dataset) -> xr.DataArray:
         for name, variable in statics.variables.items()
         if variable.dims == ("bin",) and name != "bin"
     }
+    if "structure_error" in columns:  # last, so that flows that window a column keep their place
+        columns["structure_error"] = columns.pop("structure_error")
     keys: dict[str, object] = {"columns": ",".join(columns)}
     for name in ("bin_x", "bin_y"):
         origin = keys[f"{name}0"] = float(

@@ -112,6 +112,12 @@ def read_bounds(source: Any, statics: xr.Dataset) -> xr.Dataset | None:
     return bins
 
 
+def with_structure_error(bins: xr.Dataset) -> xr.Dataset | None:
+    """A result or its bins= file, if that holds the standard errors of the structure."""
+    is_known = "structure_error" in bins and np.isfinite(bins["structure_error"]).any()
+    return bins if is_known else None
+
+
 def read_bins(path: str | os.PathLike[str]) -> xr.Dataset:
     """The bins= file of a statics program, as variables on the dimension `bin`."""
     table = xarray_rsf.open_rsf(path)["data"]

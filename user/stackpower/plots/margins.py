@@ -44,6 +44,13 @@ def describe_limits(bounds: xr.Dataset | None) -> list[str]:
     ]
 
 
+def describe_structure(bins: xr.Dataset | None) -> list[str]:
+    if bins is None:
+        return []
+    error = 1e3 * bins["structure_error"].values
+    return [f"structure error: {np.nanmedian(error):.2g} ms, at most {np.nanmax(error):.2g}"]
+
+
 def write_margins(
     figure: Figure,
     survey: Survey,

@@ -15,7 +15,9 @@ class SheetOptions(DesignOptions):
         None, "report of the statics program, for convergence, busts and warnings", file="in"
     )
     bins: str | Any | None = parameter(
-        None, "bins= output of the statics program, for the bounds and their factors", file="in"
+        None,
+        "bins= of the statics program, for the structure error and the bounds",
+        file="in",
     )
     truth: str | Any | None = parameter(
         None, "table of the true statics, against which to measure the error", file="in"

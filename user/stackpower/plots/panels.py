@@ -90,12 +90,19 @@ def draw_delays(axes: Axes, stations: xr.Dataset, kind: str, position: np.ndarra
     add_legend(axes)
 
 
-def draw_errors(axes: Axes, stations: xr.Dataset, at: Callable[..., np.ndarray]) -> None:
-    """Standard errors along a line, which are too small to read beside the delays."""
+def draw_errors(
+    axes: Axes, stations: xr.Dataset, bins: xr.Dataset | None, at: Callable[..., np.ndarray]
+) -> None:
+    """Standard errors along a line: of the stations, and of the structure in `bins`."""
     for kind, colour in COLOURS.items():
         some = of_kind(stations, kind)
         axes.plot(at(ground(some)), 1e3 * some["error"].values, ".", color=colour, label=f"{kind}s")
     error = 1e3 * stations["error"].values
+    if bins is not None:
+        position, structure = at(bin_ground(bins)), 1e3 * bins["structure_error"].values
+        order = np.argsort(position)
+        axes.plot(position[order], structure[order], color="black", lw=0.9, label="structure")
+        error = np.append(error, structure)
     error = error[np.isfinite(error) & (error > 0)]
     if error.size and error.max() > _LOG_SPREAD * np.median(error):
         axes.set_yscale("log", nonpositive="mask")
@@ -128,6 +135,20 @@ def mark_on_maps(pair: Sequence[Axes], stations: xr.Dataset) -> None:
         some = of_kind(stations, kind)
         _mark(axes, some, some["x"].values, some["y"].values)
         add_legend(axes, columns=2, size=6.5)
+
+
+def draw_structure_maps(pair: Sequence[Axes], bins: xr.Dataset) -> None:
+    """Each bin's error of structure beside its residual moveout, the usual source of that."""
+    places = bin_ground(bins)
+    names = {"structure_error": "Structure error (ms)", "moveout": "Residual moveout (ms)"}
+    for axes, (name, title) in zip(pair, names.items(), strict=True):
+        values = 1e3 * bins[name].values
+        top = float(np.nanpercentile(np.abs(values), 98)) or 1.0
+        scale = ("RdBu_r", -top, top) if name == "moveout" else ("Blues", 0, top)
+        dots = _map(axes, places, values, scale, places)
+        axes.figure.colorbar(dots, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+        axes.set_title(title)
+    pair[1].set_ylabel("")
 
 
 def draw_factor_maps(pair: Sequence[Axes], bins: xr.Dataset) -> None:

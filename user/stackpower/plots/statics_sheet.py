@@ -19,8 +19,19 @@ from stackpower.errors import Progress, no_progress
 from stackpower.files.statics_table import as_statics
 from stackpower.parameters import documents
 from stackpower.plots import panels, phase_panels
-from stackpower.plots.findings import compare_with_truth, read_bounds, read_report, survey_stations
-from stackpower.plots.margins import describe_limits, describe_power, write_margins
+from stackpower.plots.findings import (
+    compare_with_truth,
+    read_bounds,
+    read_report,
+    survey_stations,
+    with_structure_error,
+)
+from stackpower.plots.margins import (
+    describe_limits,
+    describe_power,
+    describe_structure,
+    write_margins,
+)
 from stackpower.plots.options import SheetOptions
 from stackpower.plots.saving import figure_format, make_printable, save_figure
 from stackpower.plots.sections import clip_level, draw_section
@@ -63,6 +74,7 @@ def statics_qc(
     report, bounds = read_report(options.report, statics), read_bounds(options.bins, statics)
     if isinstance(options.velocity, str) and options.velocity.lower() == "auto":
         options = replace(options, velocity=statics.attrs.get("velocity", "auto"))
+    bins = with_structure_error(statics if bounds is None else bounds)
     survey = Survey(data, options)
     designs = survey.design, corrected_design(survey, statics)
     line = None if survey.geometry.is_3d else Line(survey)
@@ -74,6 +86,7 @@ def statics_qc(
     stations = survey_stations(survey, statics)
 
     summary = [describe_power(report, before[0], after[0]), *describe_limits(bounds)]
+    summary += describe_structure(bins)
     if options.truth is not None:
         period = report.get("period") or _period(after[0], survey.dt)
         true, score = compare_with_truth(survey, stations, options.truth, period)
@@ -90,9 +103,9 @@ def statics_qc(
         left, right = grid[0], grid[1]
         rows = _draw_stacks(figure, left, views, before, after, survey.design_time, options.pclip)
         if line:
-            _draw_line_panels(figure, right, line, stations, report, bounds, rows)
+            _draw_line_panels(figure, right, line, stations, report, bounds, bins, rows)
         else:
-            _draw_area_panels(figure, right, views, stations, report, bounds)
+            _draw_area_panels(figure, right, views, stations, report, bounds, bins)
         write_margins(figure, survey, options, stations, report, summary)
     make_printable(figure)
     if path is not None:
@@ -138,6 +151,7 @@ def _draw_line_panels(
     stations: xr.Dataset,
     report: Mapping[str, Any],
     bounds: xr.Dataset | None,
+    bins: xr.Dataset | None,
     stacks: list[Axes],
 ) -> None:
     has_errors = bool(np.isfinite(stations["error"]).any())
@@ -155,7 +169,7 @@ def _draw_line_panels(
     if phases[1]:
         phase_panels.draw_dispersion(next(free), stations)
     if has_errors:
-        panels.draw_errors(next(free), stations, line.at)
+        panels.draw_errors(next(free), stations, bins, line.at)
     if bounds is not None:
         panels.draw_factors(next(free), bounds, line.at(panels.bin_ground(bounds)))
     if has_history:
@@ -181,12 +195,13 @@ def _draw_area_panels(
     stations: xr.Dataset,
     report: Mapping[str, Any],
     bounds: xr.Dataset | None,
+    bins: xr.Dataset | None,
 ) -> None:
     has_errors = bool(np.isfinite(stations["error"]).any())
-    has_phase = phase_panels.has_rotation(stations)
-    count = 1 + has_errors + has_phase + (bounds is not None)
+    has_phase, has_bins = phase_panels.has_rotation(stations), bins is not None
+    count = 1 + has_errors + has_phase + has_bins + (bounds is not None)
     # Empty rows keep a lone pair of maps from stretching down the whole sheet.
-    heights = [1 if row < count else 0.8 for row in range(4 + has_phase)]
+    heights = [1 if row < count else 0.8 for row in range(max(count + 1, 4))]
     grid = place.subgridspec(len(heights), 2, height_ratios=heights)
     pairs = [[figure.add_subplot(grid[row, column]) for column in (0, 1)] for row in range(count)]
     panels.draw_station_maps(pairs[0], stations, "delay")
@@ -200,6 +215,8 @@ def _draw_area_panels(
     panels.mark_on_maps(pairs[has_errors], stations)
     if has_phase:
         phase_panels.draw_rotation_maps(pairs[1 + has_errors], stations)
+    if bins is not None:
+        panels.draw_structure_maps(pairs[1 + has_errors + has_phase], bins)
     if bounds is not None:
         panels.draw_factor_maps(pairs[-1], bounds)
     if report.get("history"):

@@ -18,11 +18,13 @@ from stackpower.filters.shifting import BLOCK_SAMPLES, NOT_FINITE, shift_traces,
 from stackpower.heap import trim_heap
 from stackpower.parameters import documents
 from stackpower.survey.design_options import CorrectionOptions
+from stackpower.survey.geometry import find_geometry
 from stackpower.survey.headers import DEAD, header
 from stackpower.survey.inputs import open_input
 from stackpower.survey.matching import check_match, match_stations, match_traces
 from stackpower.survey.notes import note_factors
-from stackpower.survey.residual_moveout import ResidualMoveout
+from stackpower.survey.options import GeometryOptions
+from stackpower.survey.residual_moveout import ResidualMoveout, binning_of
 from stackpower.survey.static_words import static_words
 from stackpower.survey.stations import find_stations
 from stackpower.survey.traces import as_traces
@@ -64,7 +66,10 @@ def apply_statics(data: Any, statics: Any, **keywords: Any) -> Any:
     delay = np.append(np.nan_to_num(statics["delay"].values), 0) * (-1 if options.inv else 1)
     sides = [delay[row] for row in rows]
     factors = note_factors(statics, rows, flip=options.flip, kill=options.kill)
-    moveout = ResidualMoveout.of(statics, traces, options) if options.rmo else None
+    moveout = None
+    if options.rmo:
+        geometry = find_geometry(traces, GeometryOptions(**binning_of(statics, options)))
+        moveout = ResidualMoveout.of(statics, traces, geometry)
     turned = remove_phase(traces, statics, rows, options.inv)
     result = remove_delays(dataset, turned, sides[0] + sides[1], factors, moveout)
     if dataset["data"].ndim == 2:

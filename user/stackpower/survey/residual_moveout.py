@@ -16,12 +16,24 @@ from stackpower.arrays import Array
 from stackpower.errors import InputError
 from stackpower.filters.loudness import resample
 from stackpower.survey import points
-from stackpower.survey.geometry import Geometry, find_geometry
-from stackpower.survey.options import GeometryOptions, StationOptions
+from stackpower.survey.geometry import Geometry
+from stackpower.survey.options import StationOptions
 
 _TERMS = ("residual_moveout", "residual_moveout_cos", "residual_moveout_sin")
 _LARGEST_CHANGE = 2.0  # factor on a velocity; a fit that asks for more is no velocity error
 _USUAL_OFFSET = 0.7  # of the largest: about where a fit of offset squared has most of its weight
+
+
+def binning_of(statics: xr.Dataset, options: StationOptions) -> dict[str, Any]:
+    """The keywords that give traces the stations of `options`, and bins like the result's."""
+    if not isinstance(statics, xr.Dataset) or _TERMS[0] not in statics.variables:
+        raise InputError(
+            "a table of statics holds no residual moveout; ask the statics program itself "
+            "for it, or pass its whole result"
+        )
+    used = statics.attrs["report"]["parameters"]
+    keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
+    return keys | {key: used.get(key) for key in ("cmpkey", "vpvs", "binsize")}
 
 
 @dataclass(frozen=True)
@@ -38,20 +50,9 @@ class ResidualMoveout:
     curved: float  # the share of the zero-offset time under the NMO's square root
 
     @classmethod
-    def of(
-        cls, statics: xr.Dataset, traces: xr.Dataset, options: StationOptions
-    ) -> ResidualMoveout:
-        if _TERMS[0] not in statics.variables:
-            raise InputError(
-                "a table of statics holds no residual moveout; ask the statics program itself "
-                "for it, or pass its whole result"
-            )
+    def of(cls, statics: xr.Dataset, traces: xr.Dataset, geometry: Geometry) -> ResidualMoveout:
+        """`geometry` is that of `traces`, binned as `binning_of` says."""
         report = statics.attrs["report"]
-        keys: dict[str, Any] = {
-            entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()
-        }
-        keys |= {key: report["parameters"].get(key) for key in ("cmpkey", "vpvs", "binsize")}
-        geometry = find_geometry(traces, GeometryOptions(**keys))
         fitted = statics["bin_x"].values + 1j * statics["bin_y"].values
         return cls(
             geometry=geometry,
@@ -61,7 +62,7 @@ class ResidualMoveout:
             time=traces["time"].values.astype(float),
             far=report["moveout"]["offset"] or 1.0,
             velocity=statics["nmo_velocity"].values if "nmo_velocity" in statics else None,
-            curved=1.0 if keys["vpvs"] in (None, 1) else 0.5,
+            curved=1.0 if report["parameters"].get("vpvs") in (None, 1) else 0.5,
         )
 
     def term(self, number: Array | int, bins: Array) -> Array:
