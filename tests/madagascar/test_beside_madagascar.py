@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import SCons
 import spreads
 import xarray as xr
 
@@ -171,6 +172,71 @@ def test_a_flow_of_rsf_proj_with_sfnmo_and_sfstack():
     assert coherence(read("nmo.rsf").values) < 0.6
     assert coherence(read("fixed.rsf").values) > 0.95
     assert read("stack.rsf").dims == ("Midpoint", "Time")
+
+
+def test_an_scons_in_another_python_finds_the_programs_once_it_is_given_the_path(line):
+    Path("own").mkdir()
+    Path("own/SCons").symlink_to(Path(SCons.__file__).parent)
+    Path("SConstruct").write_text(
+        "from rsf.proj import *\n"
+        "project.AppendENVPath('PATH', os.environ['PATH'])\n"
+        "Flow('fixed', 'line h', 'sfapplystatics tfile=${SOURCES[1]} table=true.csv')\n"
+        "End()\n"
+    )
+    python = os.path.realpath(sys.executable)  # outside the environment that holds our programs
+    shell(f"DATAPATH=$PWD/ PYTHONPATH=$PWD/own:$PYTHONPATH {python} -m SCons -Q fixed.rsf")
+    assert coherence(read("fixed.rsf").values) > 0.99
+
+
+@pytest.mark.parametrize("words", ["", "head=t.rsf", "tfile=float.rsf"])
+def test_the_headers_of_sfsegyread_in_each_way_that_madagascar_names_them(line, words):
+    to_segy(line[0], "line.sgy")
+    shell(
+        "sfsegyread tape=line.sgy tfile=t.rsf hfile=/dev/null bfile=/dev/null > in.rsf; "
+        "< t.rsf sfdd type=float > float.rsf; "
+        f"< in.rsf sfscale dscale=2 | sfapplystatics {words} table=true.csv > a.rsf"
+    )
+    assert coherence(read("a.rsf").values) > 0.99
+
+
+def test_sfin_and_sfwindow_read_a_table_named_rsf(line):
+    stackpower.write_statics(line[1], "t.rsf")
+    assert "of expected" not in shell("sfin t.rsf; < t.rsf sfwindow n1=1 f1=4 > delay.rsf")
+    np.testing.assert_allclose(read("delay.rsf"), line[1]["delay"], atol=1e-7)
+    shell("< t.rsf sfscale dscale=1 | cat > u.rsf")
+    shell("< line.rsf sfapplystatics tfile=h.rsf table=u.rsf > a.rsf")
+    assert coherence(read("a.rsf").values) > 0.99
+
+
+@pytest.mark.parametrize("keys", ["xk=tracf yk=fldr", "xk=fldr yk=tracf"])
+@pytest.mark.parametrize("words", ["", "cube=shot", "tfile=t.rsf"])
+def test_a_cube_of_sfintbin_is_refused_for_its_geometry(line, keys, words):
+    numbers = {"fldr": np.arange(320) // 16 + 1, "tracf": np.arange(320) % 16 + 1}
+    mixed = np.random.default_rng(0).permutation(320)
+    dataset = line[0].assign_coords({word: ("trace", numbers[word]) for word in numbers})
+    to_segy(dataset.isel(trace=mixed), "line.sgy")
+    said = shell(
+        "sfsegyread tape=line.sgy tfile=t.rsf hfile=/dev/null bfile=/dev/null > in.rsf; "
+        f"< in.rsf sfintbin {keys} > cube.rsf; "
+        f"! < cube.rsf sfapplystatics table=true.csv {words} 2>&1 > a.rsf"
+    )
+    assert "geometry" in said
+    assert "sfintbin" in said
+
+
+@pytest.mark.parametrize("words", ["", "offset=half.rsf"])
+def test_half_offsets_and_picks_as_sfnmo_takes_them(words):
+    shot, receiver = spreads.end_on()
+    dataset, statics = spreads.delayed(shot, receiver, limit=0.012)
+    times = np.hypot([0.2, 0.31, 0.37], abs(receiver - shot)[:, None] / 2500)
+    dataset["data"].values = spreads.pulses(times + statics["shift"].values[:, None])
+    to_rsf(spreads.shot_cube(dataset, 12, scale=0.5), "shots.rsf")
+    solve = "< shots.rsf sfpowerstatics tnmo=0,1 vnmo=2500,2500 maxshift=0.016 shifts=s.rsf"
+    shell("< shots.rsf sfwindow n1=1 n3=1 | sfmath output=x1 > half.rsf")
+    if not words:
+        assert "half=y" in shell(f"! {solve} 2>&1 > a.rsf")
+    shell(f"{solve} {words or 'half=y'} > a.rsf")
+    assert np.corrcoef(read("s.rsf").values.ravel(), statics["shift"])[0, 1] > 0.9
 
 
 def test_functions_take_m8r_files():
