@@ -41,17 +41,19 @@ def fit_terms(
     quality: Array,
     resolution: float,
     robust: bool = True,
+    spent: float = 0.0,
 ) -> tuple[list[Array], Array]:
     """Each term's values, and each pick's misfit.
 
     `quality` is a pick's relative weight, about 1 for a typical one and 0 for none. No pick is
     trusted to better than `resolution`. Where `robust`, picks that do not fit lose their weight.
+    `spent` is the number of unknowns over that of picks, for fits where it is not small.
     """
     design = sparse.hstack([term.design for term in terms], "csr")
     rough = sparse.block_diag([_roughness(term) for term in terms], "csr")
     values, edges = np.concatenate(start), np.cumsum([len(each) for each in start])[:-1]
     for number in range(_ROUNDS):
-        weight = _weights(times - design @ values, quality, resolution, robust)
+        weight = _weights(times - design @ values, quality, resolution, robust, spent)
         damping = _damping(terms, np.split(values, edges) if number else None)
         normal = _normal(design, weight, damping, rough, _smoothing(rough @ values, resolution))
         values += _solve(normal, design.T @ (weight * times) - normal @ values)
@@ -65,6 +67,7 @@ def draw_errors(
     quality: Array,
     resolution: float,
     count: int,
+    spent: float = 0.0,
 ) -> list[Array]:
     """For each term of a robust fit, (unknown, draw): errors that its values might have.
 
@@ -73,7 +76,7 @@ def draw_errors(
     """
     design = sparse.hstack([term.design for term in terms], "csr")
     rough = sparse.block_diag([_roughness(term) for term in terms], "csr")
-    weight, damping = _weights(misfit, quality, resolution, True), _damping(terms, values)
+    weight, damping = _weights(misfit, quality, resolution, True, spent), _damping(terms, values)
     smoothing = _smoothing(rough @ np.concatenate(values), resolution)
     normal = _normal(design, weight, damping, rough, smoothing)
     random = np.random.default_rng(0)
@@ -95,8 +98,17 @@ def draw_errors(
     return np.split(draws, np.cumsum([len(each) for each in values])[:-1])
 
 
-def _weights(misfit: Array, quality: Array, resolution: float, robust: bool) -> Array:
-    return quality * _precision(misfit * np.sqrt(quality), quality > 0, resolution, robust)
+def noise_level(misfit: Array, spent: float = 0.0) -> float:
+    """The picks' standard deviation, from the misfits of a robust fit.
+
+    Each unknown can make one misfit vanish, so the smallest share `spent` of them is left out.
+    """
+    size = np.abs(misfit)
+    return _MEDIAN_TO_SIGMA * float(np.quantile(size, (1 + spent) / 2) if spent else np.median(size))
+
+
+def _weights(misfit: Array, quality: Array, resolution: float, robust: bool, spent: float) -> Array:
+    return quality * _precision(misfit * np.sqrt(quality), quality > 0, resolution, robust, spent)
 
 
 def _damping(terms: Sequence[Term], values: Sequence[Array] | None) -> Array:
@@ -133,11 +145,11 @@ def _roughness(term: Term) -> sparse.csr_array:
     return sparse.csr_array((0, term.design.shape[1])) if term.roughness is None else term.roughness
 
 
-def _precision(misfit: Array, used: Array, floor: float, robust: bool = True) -> Array:
+def _precision(misfit: Array, used: Array, floor: float, robust: bool = True, spent: float = 0.0) -> Array:
     """Weights for misfits: one over their variance, and less for outliers where `robust`."""
     if not robust:
         return np.full(len(misfit), 1 / (np.mean(misfit[used] ** 2) + floor**2))
-    variance = (_MEDIAN_TO_SIGMA * np.median(np.abs(misfit[used]))) ** 2 + floor**2
+    variance = noise_level(misfit[used], spent) ** 2 + floor**2
     return 1 / (variance + (misfit / _CAUCHY) ** 2)
 
 

@@ -20,6 +20,7 @@ _ANY_DELAY = 0.1  # seconds; a prior so wide that it only settles what no pick s
 _DEEP_STIFFNESS = 4.0  # a deeper layer's base is taken to be this much smoother
 _VARIATION = (0.02, 0.1)  # least and first guess of a refractor's lateral change in slowness
 _PATH_POINTS = 4  # at which a refractor's slowness is sampled between shot and receiver
+_MOST_SPENT = 0.6  # of the picks; with more unknowns than this, the priors settle the rest
 _DRAWS = 24  # gives errors to about 15%
 
 
@@ -64,6 +65,7 @@ class DelayTimes:
         self.slowness = branches.slowness.copy()
         self.lateral = [np.zeros(knots.shape[1]) for knots in self._knots]
         self.bends = np.zeros(self.count)
+        self.spent = 0.0  # the unknowns, as a share of the picks
 
     @property
     def _values(self) -> list[Array]:
@@ -100,7 +102,9 @@ class DelayTimes:
     def refit(self, rays: Rays, branch: Array, model: NearSurface) -> None:
         """Fit the picks whose `branch` is a refractor's number."""
         rays, terms = self._terms(rays, branch, model)
-        values = fit_terms(terms, self._values, rays.time, rays.quality, RESOLUTION)[0]
+        seen = sum(len(np.unique(term.design.indices)) for term in terms)
+        self.spent = min(seen / len(rays.time), _MOST_SPENT)
+        values = fit_terms(terms, self._values, rays.time, rays.quality, RESOLUTION, True, self.spent)[0]
         self.layers, self.lateral = values[: self.count], values[self.count : -3]
         self.records, self.slowness, self.bends = values[-3:]
 
@@ -111,7 +115,7 @@ class DelayTimes:
         rays, terms = self._terms(rays, branch, model)
         fitted = sum(term.design @ own for term, own in zip(terms, self._values, strict=True))
         draws = draw_errors(
-            terms, self._values, rays.time - fitted, rays.quality, RESOLUTION, _DRAWS
+            terms, self._values, rays.time - fitted, rays.quality, RESOLUTION, _DRAWS, self.spent
         )
         factor = model.static_factors(replacement)
         shares = factor * model.share_below(self.ground)
