@@ -1,0 +1,65 @@
+"""From raw land shots to total statics, stacking velocities and a stack, with no parameters.
+
+    sflandstatics segy=shots/ table=statics.csv stack=stack.rsf qc=sheet.pdf segyout=corrected.sgy
+
+Picks first breaks, finds refraction statics, mutes first breaks and ground roll, and then finds
+velocities and residual statics in turn until they settle. It prints each choice as the parameter
+that overrides it. picks=, prior= and velocity= replace a stage with your own file. The output
+traces are the input's, with the total statics removed and reversed stations turned over.
+"""
+
+from __future__ import annotations
+
+import logging
+from functools import partial
+from pathlib import Path
+
+import stackpower
+from stackpower.cli.files import read_traces, wants_stdout, write_rsf
+from stackpower.cli.program import Program
+from stackpower.cli.statics import StaticsFiles, check_header_outputs, summary, write_results
+from stackpower.errors import InputError, Progress
+from stackpower.parameters import parameter
+from stackpower.workflows.land_options import LandOptions
+
+
+class Files(StaticsFiles):
+    flip: bool = parameter(True, "choice to turn over the traces of stations noted as reversed")
+    stack: Path | None = parameter(None, "RSF file for the CMP stack", file="out")
+    velocityout: Path | None = parameter(
+        None, "RSF file for the stacking velocities, as velocity= takes them", file="out"
+    )
+    picksout: Path | None = parameter(
+        None, "RSF, CSV or .sgt file for the first breaks, as picks= takes them", file="out"
+    )
+    priorout: Path | None = parameter(
+        None, "CSV file for the field statics, as prior= takes them", file="out"
+    )
+
+
+def run(files: Files, options: LandOptions, progress: Progress) -> None:
+    if files.velocityout and options.velocity is not None:
+        raise InputError("velocityout= holds found velocities, but velocity= gives them; give one")
+    if files.bins and not options.statics:
+        raise InputError("bins= describes the residual statics, but statics=n seeks none; give one")
+    to_stdout = wants_stdout(files)
+    data = read_traces(files)
+    check_header_outputs(data, files)
+    found = stackpower.land_statics(data, progress=progress, **options.keywords())
+    logging.getLogger("stackpower").info(summary(found))
+
+    def write_stages() -> None:
+        if files.priorout:
+            stackpower.write_statics(found.attrs["field"], files.priorout)
+        if files.picksout and found.attrs["picks"] is not None:
+            stackpower.write_picks(found.attrs["picks"], files.picksout)
+        if files.velocityout:
+            write_rsf(found.attrs["velocity"], files, files.velocityout)
+        if files.stack:
+            write_rsf(found.attrs["stack"], files, files.stack)
+
+    write_stages()
+    write_results(data, found, files, options, to_stdout, partial(stackpower.land_qc, data, found))
+
+
+main = Program("sflandstatics", __doc__, Files, LandOptions, run)
