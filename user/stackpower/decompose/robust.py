@@ -104,7 +104,9 @@ def noise_level(misfit: Array, spent: float = 0.0) -> float:
     Each unknown can make one misfit vanish, so the smallest share `spent` of them is left out.
     """
     size = np.abs(misfit)
-    return _MEDIAN_TO_SIGMA * float(np.quantile(size, (1 + spent) / 2) if spent else np.median(size))
+    return _MEDIAN_TO_SIGMA * float(
+        np.quantile(size, (1 + spent) / 2) if spent else np.median(size)
+    )
 
 
 def _weights(misfit: Array, quality: Array, resolution: float, robust: bool, spent: float) -> Array:
@@ -145,7 +147,9 @@ def _roughness(term: Term) -> sparse.csr_array:
     return sparse.csr_array((0, term.design.shape[1])) if term.roughness is None else term.roughness
 
 
-def _precision(misfit: Array, used: Array, floor: float, robust: bool = True, spent: float = 0.0) -> Array:
+def _precision(
+    misfit: Array, used: Array, floor: float, robust: bool = True, spent: float = 0.0
+) -> Array:
     """Weights for misfits: one over their variance, and less for outliers where `robust`."""
     if not robust:
         return np.full(len(misfit), 1 / (np.mean(misfit[used] ** 2) + floor**2))

@@ -6,18 +6,19 @@ import logging
 import os
 import sys
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from stackpower.errors import InputError
-from stackpower.runtime.options import ResourceOptions
+from stackpower.runtime.options import ClusterOptions
 from stackpower.threads import thread_count
 
 PATIENCE = 60.0  # seconds to wait for a cluster that has no worker
 
 
 @contextmanager
-def connect(options: ResourceOptions, is_chunked: bool) -> Iterator[Any]:
+def connect(options: ClusterOptions, is_chunked: bool) -> Iterator[Any]:
     """The client to run on, or None. A dask-backed dataset runs on the caller's own client."""
     with _client(options, is_chunked) as client:
         if client is None or not _is_in_task():
@@ -38,7 +39,7 @@ def _is_in_task() -> bool:
 
 
 @contextmanager
-def _client(options: ResourceOptions, is_chunked: bool) -> Iterator[Any]:
+def _client(options: ClusterOptions, is_chunked: bool) -> Iterator[Any]:
     if not options.workers and options.scheduler is None:
         yield _current_client() if is_chunked else None
         return
@@ -74,6 +75,33 @@ def worker_addresses(client: Any) -> list[str]:
             f"the cluster has had no worker for {PATIENCE:g} s; start one, and run this again"
         ) from None
     return sorted(client.nthreads())
+
+
+def await_results(client: Any, futures: list[Any]) -> list[Any]:
+    """The results of some tasks, or one line that says why the cluster cannot give them."""
+    from distributed import KilledWorker, wait
+
+    try:
+        while True:
+            try:
+                with client.as_current():
+                    wait(futures, timeout=5)
+            except TimeoutError:
+                worker_addresses(client)  # raises if the cluster has lost all workers
+            else:
+                return list(client.gather(futures))
+    except (KilledWorker, CancelledError, ConnectionError) as error:
+        raise InputError(
+            f"the cluster lost its work ({type(error).__name__}); "
+            "check the workers' memory against memsize=, and run this again"
+        ) from None
+
+
+class Sealed:
+    """Keeps Dask from searching a value for tasks, and from rebuilding it."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
 
 
 def _current_client() -> Any:

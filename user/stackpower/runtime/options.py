@@ -8,7 +8,21 @@ from stackpower.errors import InputError
 from stackpower.parameters import Parameters, parameter
 
 
-class ResourceOptions(Parameters):
+class ClusterOptions(Parameters):
+    """The Dask workers, if any."""
+
+    workers: int = parameter(
+        0, "number of Dask workers to start on this machine", minimum=0, maximum=1024
+    )
+    scheduler: str | Any | None = parameter(None, "address of a Dask scheduler to run on")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.workers and self.scheduler is not None:
+            raise InputError("workers= starts a cluster and scheduler= joins one; give only one")
+
+
+class ResourceOptions(ClusterOptions):
     """Memory, workers and the checkpoint."""
 
     memsize: float | None = parameter(
@@ -18,17 +32,8 @@ class ResourceOptions(Parameters):
         unit="MB",
         above=0,
     )
-    workers: int = parameter(
-        0, "number of Dask workers to start on this machine", minimum=0, maximum=1024
-    )
-    scheduler: str | Any | None = parameter(None, "address of a Dask scheduler to run on")
     checkpoint: str | Any | None = parameter(
         None,
         "file from which a killed run resumes; by default, long runs keep one in the user's cache",
         file="out",
     )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.workers and self.scheduler is not None:
-            raise InputError("workers= starts a cluster and scheduler= joins one; give only one")

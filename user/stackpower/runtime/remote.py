@@ -8,21 +8,18 @@ from __future__ import annotations
 import uuid
 import warnings
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
 import dask.array
 import numpy as np
-from distributed import KilledWorker, wait
 from threadpoolctl import threadpool_limits
 
 from stackpower.arrays import Array
-from stackpower.errors import InputError
 from stackpower.heap import trim_heap
 from stackpower.runtime.chunk import Chunk, ChunkPlan
-from stackpower.runtime.cluster import worker_addresses
+from stackpower.runtime.cluster import Sealed, await_results, worker_addresses
 from stackpower.runtime.executor import ChunkExecutor, Transform
 from stackpower.runtime.store import ChunkStore, Result
 from stackpower.survey.design import Design, Notices
@@ -47,11 +44,13 @@ class DaskExecutor(ChunkExecutor):
             stores = []
             for plan in plans:
                 self.stations.append(plan.stations)
-                stores.append(dask.delayed(_store)(_Sealed(plan), on_disk, *pieces_of(plan)))
+                stores.append(dask.delayed(_store)(Sealed(plan), on_disk, *pieces_of(plan)))
             for number, store in enumerate(stores):
                 home = {"workers": addresses[number % len(addresses)], "allow_other_workers": True}
                 self._held.append(client.compute(store, optimize_graph=False, **home))
-        for texts in self._await_results([client.submit(_warnings, held) for held in self._held]):
+        for texts in await_results(
+            self.client, [client.submit(_warnings, held) for held in self._held]
+        ):
             for text in texts:
                 design.notices.warn(text)
 
@@ -62,33 +61,10 @@ class DaskExecutor(ChunkExecutor):
         return self._run(self._held, work, arguments)
 
     def _run(self, held: list[Any], work: Callable[..., Result], arguments: Any) -> list[Result]:
-        job, name = _Sealed((work, arguments)), f"stackpower-{uuid.uuid4().hex}"
+        job, name = Sealed((work, arguments)), f"stackpower-{uuid.uuid4().hex}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._await_results(self.client.map(_work, held, key=name, job=job))
-
-    def _await_results(self, futures: list[Any]) -> list[Any]:
-        try:
-            while True:
-                try:
-                    with self.client.as_current():
-                        wait(futures, timeout=5)
-                except TimeoutError:
-                    worker_addresses(self.client)  # raises if the cluster has lost all workers
-                else:
-                    return list(self.client.gather(futures))
-        except (KilledWorker, CancelledError, ConnectionError) as error:
-            raise InputError(
-                f"the cluster lost its work ({type(error).__name__}); "
-                "check the workers' memory against memsize=, and run this again"
-            ) from None
-
-
-class _Sealed:
-    """Keeps Dask from searching a value for tasks, and from rebuilding it."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
+            return await_results(self.client, self.client.map(_work, held, key=name, job=job))
 
 
 @dataclass
@@ -108,12 +84,12 @@ def _piece_maker(transform: Transform, design: Design) -> Callable[[ChunkPlan], 
     variable, design = design.rows.variable, replace(design, notices=Notices())
     task = dask.delayed(_transform)
     if not variable.chunks and not variable._in_memory:  # a file, which each worker can read
-        shared = dask.delayed(_Sealed((transform, design)))
+        shared = dask.delayed(Sealed((transform, design)))
         return lambda plan: [task(shared, np.sort(plan.trace))]
     samples = dask.array.asarray(variable.data).reshape(design.rows.shape).rechunk({1: -1})
     edges, blocks = np.cumsum([0, *samples.chunks[0]]), samples.to_delayed()[:, 0]
     rows: Any = _Block(design.rows.shape)
-    shared = dask.delayed(_Sealed((transform, replace(design, rows=rows))))
+    shared = dask.delayed(Sealed((transform, replace(design, rows=rows))))
 
     def pieces(plan: ChunkPlan) -> list[Any]:
         traces = np.sort(plan.trace)
@@ -124,14 +100,14 @@ def _piece_maker(transform: Transform, design: Design) -> Callable[[ChunkPlan], 
     return pieces
 
 
-def _transform(shared: _Sealed, traces: Array, first: int = 0, samples: Any = None) -> _Piece:
+def _transform(shared: Sealed, traces: Array, first: int = 0, samples: Any = None) -> _Piece:
     transform, design = shared.value
     if samples is not None:
         design = replace(design, rows=_Block(design.rows.shape, first, samples))
     return transform(design, traces), design.notices.texts
 
 
-def _store(sealed: _Sealed, on_disk: bool, *pieces: _Piece) -> tuple[ChunkStore, list[str]]:
+def _store(sealed: Sealed, on_disk: bool, *pieces: _Piece) -> tuple[ChunkStore, list[str]]:
     plan: ChunkPlan = sealed.value
     rank = np.argsort(np.argsort(plan.trace))
     columns = zip(*(arrays for arrays, _ in pieces), strict=True)
@@ -145,7 +121,7 @@ def _warnings(held: tuple[ChunkStore, list[str]]) -> list[str]:
     return held[1]
 
 
-def _work(held: tuple[ChunkStore, list[str]], job: _Sealed) -> Any:
+def _work(held: tuple[ChunkStore, list[str]], job: Sealed) -> Any:
     work, arguments = job.value
     with threadpool_limits(1, "blas"):
         result = held[0].run(work, *arguments)

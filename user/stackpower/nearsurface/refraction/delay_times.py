@@ -104,7 +104,9 @@ class DelayTimes:
         rays, terms = self._terms(rays, branch, model)
         seen = sum(len(np.unique(term.design.indices)) for term in terms)
         self.spent = min(seen / len(rays.time), _MOST_SPENT)
-        values = fit_terms(terms, self._values, rays.time, rays.quality, RESOLUTION, True, self.spent)[0]
+        values = fit_terms(
+            terms, self._values, rays.time, rays.quality, RESOLUTION, True, self.spent
+        )[0]
         self.layers, self.lateral = values[: self.count], values[self.count : -3]
         self.records, self.slowness, self.bends = values[-3:]
 
