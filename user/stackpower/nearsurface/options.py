@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from stackpower.errors import InputError
 from stackpower.parameters import Parameters, parameter
+from stackpower.runtime.options import ClusterOptions
 from stackpower.survey.options import StationOptions
 
 
@@ -51,7 +52,7 @@ class NearSurfaceOptions(Parameters):
             )
 
 
-class FirstBreakOptions(StationOptions, PickOptions):
+class FirstBreakOptions(ClusterOptions, StationOptions, PickOptions):
     """The parameters of `first_breaks`."""
 
 

@@ -113,7 +113,9 @@ def _draw_shot(pair: list[Axes], survey: Survey, picks: xr.Dataset | None) -> No
     time, number = survey.design_time, np.arange(1, len(traces) + 1)
     raw = np.nan_to_num(survey.design.rows(traces), posinf=0, neginf=0)
     shown = {
-        f"Shot {geometry.shots.id[shot]}, gained": automatic_gain(raw, survey.dt, gain_window(time)),
+        f"Shot {geometry.shots.id[shot]}, gained": automatic_gain(
+            raw, survey.dt, gain_window(time)
+        ),
         "The same, muted and denoised": survey.design(traces),
     }
     for axes, (title, samples) in zip(pair, shown.items(), strict=True):
@@ -160,7 +162,9 @@ def _write_margins(figure: Figure, survey: Survey, result: xr.Dataset) -> None:
     notes = [(f"Warning: {text}", RED) for text in report["warnings"][:_MOST_WARNINGS]]
     if (more := len(report["warnings"]) - _MOST_WARNINGS) > 0:
         notes.append((f"There are {more} more warnings in the report.", RED))
-    method = "The stacks share the final velocities and one gain. A positive delay is a late arrival."
+    method = (
+        "The stacks share the final velocities and one gain. A positive delay is a late arrival."
+    )
     notes.append((f"{method} Chosen from the data: {as_words(report['choices'])}", GREY))
     height = 0.008
     for text, colour in reversed(notes):

@@ -95,13 +95,17 @@ def _choose_design(run: Run, picks: xr.Dataset | None) -> None:
     run.options = replace(run.options, **run.choose("design window set", topmute=mute, agc=agc))
 
 
-def _velocities_and_statics(run: Run, field: xr.Dataset) -> tuple[xr.Dataset | None, xr.Dataset | None]:
+def _velocities_and_statics(
+    run: Run, field: xr.Dataset
+) -> tuple[xr.Dataset | None, xr.Dataset | None]:
     """The velocities unless they were given, and the total statics unless the field's are final."""
     prior = field if np.any(field["delay"].values) else None
     if run.options.velocity is None:
         found = run.stage("velocity", stackpower.anneal_velocity, VelocityOptions, prior=prior)
         function = found.attrs["report"]["function"]
-        run.choose(f"stacking velocities of {min(function['lowest']):.4g} to {max(function['highest']):.4g}")
+        run.choose(
+            f"stacking velocities of {min(function['lowest']):.4g} to {max(function['highest']):.4g}"
+        )
         return found, found.attrs["statics"]
     if run.options.statics:
         return None, run.stage("residual", stackpower.anneal_statics, AnnealOptions, prior=prior)

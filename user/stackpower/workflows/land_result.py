@@ -46,7 +46,9 @@ def stack_and_describe(
     noise = survey.design.noise
     if any(limit is not None for limit in (options.tmin, options.tmax, options.horizon)):
         survey = Survey(run.data, replace(options, tmin=None, tmax=None, horizon=None), raw=True)
-    design = _band_limited(run, grid, replace(survey.design, statics=result["shift"].values), factor)
+    design = _band_limited(
+        run, grid, replace(survey.design, statics=result["shift"].values), factor
+    )
     stacks = {
         name: grid.stack(replace(design, statics=shift), scale)
         for name, (shift, scale) in stages.items()
@@ -107,7 +109,9 @@ def _on_stations(survey: Survey, table: xr.Dataset) -> xr.Dataset:
         "delay": np.nan_to_num(np.concatenate(match_stations(table, geometry))),
     }
     for key, blank in (("error", np.nan), ("fold", 0), ("confidence", np.nan), ("note", "")):
-        columns[key] = np.append(table[key], blank)[row] if key in table else np.full(len(row), blank)
+        columns[key] = (
+            np.append(table[key], blank)[row] if key in table else np.full(len(row), blank)
+        )
     result = xr.Dataset({key: ("station", values) for key, values in columns.items()})
     return result.assign(shift=("trace", trace_delays(table, geometry), _SECONDS))
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from stackpower.arrays import Array
@@ -9,6 +11,27 @@ from stackpower.nearsurface.shots import RawShots
 
 MOST_TRACES = 16000  # of a patch, whose picking then takes about 100 MB
 _FEWEST_SHOTS = 8  # of a patch, so that each receiver's delay is seen several times
+
+
+@dataclass(frozen=True)
+class PatchTraces:
+    """All that picking needs to know of some traces, besides their samples."""
+
+    number: Array
+    start: Array  # the time of the first sample
+    record: Array
+    receiver: Array
+    source: Array  # x + iy
+    sensor: Array
+    offset: Array
+    dt: float
+
+    @classmethod
+    def of(cls, shots: RawShots, traces: Array) -> PatchTraces:
+        geometry = shots.geometry
+        stations = shots.record[traces], geometry.receiver[traces]
+        offset = geometry.offset[traces].astype(float)
+        return cls(traces, shots.start[traces], *stations, *shots.ends(traces), offset, shots.dt)
 
 
 def split_into_patches(shots: RawShots) -> list[Array]:

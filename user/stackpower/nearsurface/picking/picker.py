@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from stackpower import __version__
-from stackpower.arrays import Array
 from stackpower.errors import Progress
+from stackpower.files.rows import Rows
 from stackpower.nearsurface.options import FirstBreakOptions
 from stackpower.nearsurface.pick_files import picks_dataset
 from stackpower.nearsurface.picking.detection import (
@@ -21,10 +21,12 @@ from stackpower.nearsurface.picking.detection import (
 from stackpower.nearsurface.picking.expectation import Expectation, Patch, choose_candidates
 from stackpower.nearsurface.picking.finish import Picks, finish_picks
 from stackpower.nearsurface.picking.matching import CENTRE, WIDTH, Windows, match_arrivals
-from stackpower.nearsurface.picking.patches import split_into_patches
+from stackpower.nearsurface.picking.patches import PatchTraces, split_into_patches
 from stackpower.nearsurface.picking.verdict import is_zero_phase, why_unusable
 from stackpower.nearsurface.picking.waveforms import PER_PERIOD, Waveforms, cut
 from stackpower.nearsurface.shots import RawShots
+from stackpower.runtime.blocks import map_blocks
+from stackpower.runtime.cluster import connect
 from stackpower.survey.headers import header
 from stackpower.threads import slices, thread_map
 
@@ -54,28 +56,42 @@ def pick_survey(shots: RawShots, options: FirstBreakOptions, progress: Progress)
     period, onset, faults = _period(shots), options.onset, []
     patches = split_into_patches(shots) if period else []
 
-    def pick(traces: Array, located: _Arrivals | None = None) -> str:
-        arrivals = located or _locate(shots, traces, period)
-        patch, windows, zero_phase = arrivals.patch, arrivals.windows, onset == "peak"
-        match = match_arrivals(patch, windows, arrivals.expected, zero_phase)
-        found = finish_picks(patch, windows, match, zero_phase)
-        if not (fault := why_unusable(patch, windows, found)):
+    def keep(number: int, found: Picks, fault: str) -> None:
+        faults.append(fault)
+        if not fault:
             for name, values in vars(found).items():
-                getattr(picks, name)[traces] = values
-        return fault
+                getattr(picks, name)[patches[number]] = values
+        progress("picking", number + 1, len(patches))
 
     if patches:
         progress("picking", 0, len(patches))
-        first = _locate(shots, patches[0], period)
+        first = _locate(shots.read, PatchTraces.of(shots, patches[0]), period)
         if onset == "auto":
             onset = "peak" if _is_vibrator(shots, first) else "break"
-        faults.append(pick(patches[0], first))
+        keep(0, *_pick_located(first, onset))
         del first
-    for group in slices(len(patches[1:]), _PATCHES_AT_ONCE):
-        progress("picking", 1 + group.start, len(patches))
-        faults += thread_map(pick, patches[1:][group])
-    progress("picking", len(patches), len(patches))
+    if patches[1:]:
+        blocks = ((traces, PatchTraces.of(shots, traces)) for traces in patches[1:])
+        with connect(options, bool(shots.read.variable.chunks)) as client:
+            picked = map_blocks(
+                client, shots.read, _pick, (period, onset), blocks, _PATCHES_AT_ONCE
+            )
+            for number, outcome in enumerate(picked, 1):
+                keep(number, *outcome)
     return _describe(shots, picks, options, {"period": period or None, "onset": onset}, faults)
+
+
+def _pick(read: Rows, aim: tuple[float, str], traces: PatchTraces) -> tuple[Picks, str]:
+    period, onset = aim
+    return _pick_located(_locate(read, traces, period), onset)
+
+
+def _pick_located(arrivals: _Arrivals, onset: str) -> tuple[Picks, str]:
+    """The picks, and what shows that they are not first breaks, if anything does."""
+    patch, windows, zero_phase = arrivals.patch, arrivals.windows, onset == "peak"
+    match = match_arrivals(patch, windows, arrivals.expected, zero_phase)
+    found = finish_picks(patch, windows, match, zero_phase)
+    return found, why_unusable(patch, windows, found)
 
 
 def _period(shots: RawShots) -> float:
@@ -90,17 +106,14 @@ def _period(shots: RawShots) -> float:
     return first_arrival_period(sample, shots.dt)
 
 
-def _locate(shots: RawShots, traces: Array, period: float) -> _Arrivals:
-    geometry, length, start = shots.geometry, shots.read.shape[1], shots.start[traces]
-    offset = geometry.offset[traces].astype(float)
-    patch = Patch.of(shots.record[traces], geometry.receiver[traces], *shots.ends(traces), offset)
+def _locate(read: Rows, own: PatchTraces, period: float) -> _Arrivals:
+    traces, length, start = own.number, read.shape[1], own.start
+    patch = Patch.of(own.record, own.receiver, own.source, own.sensor, own.offset)
     blocks = slices(len(traces), max(_BLOCK_SAMPLES // length, 1))
     held: dict[int, Waveforms] = {}
 
     def waveforms(block: slice) -> Waveforms:
-        waves = held.get(block.start) or Waveforms.filtered(
-            shots.read(traces[block]), shots.dt, period
-        )
+        waves = held.get(block.start) or Waveforms.filtered(read(traces[block]), own.dt, period)
         if len(traces) * waves.samples.shape[1] <= _KEPT_SAMPLES:
             held[block.start] = waves
         return waves
@@ -120,7 +133,7 @@ def _locate(shots: RawShots, traces: Array, period: float) -> _Arrivals:
         samples[block], mute[block] = cut(waves.samples, column, WIDTH, step / waves.dt), waves.mute
 
     thread_map(fill, blocks)
-    return _Arrivals(patch, expected, Windows.of(samples, first, start, mute, period, shots.dt))
+    return _Arrivals(patch, expected, Windows.of(samples, first, start, mute, period, own.dt))
 
 
 def _is_vibrator(shots: RawShots, arrivals: _Arrivals) -> bool:
