@@ -9,7 +9,7 @@ from stackpower.arrays import Array
 from stackpower.filters.loudness import running_mean
 from stackpower.survey.design import Design
 from stackpower.survey.geometry import Geometry
-from stackpower.workflows.land_stack import StackGrid
+from stackpower.workflows.land_stack import Correction, StackGrid
 
 _LONGEST_GAIN = 0.5  # seconds, the usual window on land; a quarter of a shorter record
 _MUTE_POINTS = 4  # enough for the direct wave and two refractors
@@ -46,7 +46,7 @@ def mute_from_picks(picks: xr.Dataset, geometry: Geometry) -> str | None:
     return ",".join(f"{x:g}:{t:g}" for x, t in zip(points, times, strict=True))
 
 
-def signal_band(grid: StackGrid, design: Design, factor: Array) -> tuple[float, float] | None:
+def signal_band(grid: StackGrid, design: Design, final: Correction) -> tuple[float, float] | None:
     """The frequencies at which the stack holds signal; None where it holds none.
 
     Stacking with random signs cancels the signal and keeps the noise, which gives their ratio.
@@ -54,15 +54,15 @@ def signal_band(grid: StackGrid, design: Design, factor: Array) -> tuple[float, 
     fold = np.diff(grid.edges)
     full = np.flatnonzero(fold >= fold.max() / 2)
     cells = np.unique(full[np.linspace(0, len(full) - 1, _BAND_BINS).astype(int)])
-    rng, signs = np.random.default_rng(0), np.ones(len(factor), np.float32)
+    rng, signs = np.random.default_rng(0), np.ones(design.rows.shape[0], np.int8)
     for cell in cells:
         traces = grid.traces[grid.edges[cell] : grid.edges[cell + 1]]
         signs[rng.permutation(traces)[::2]] = -1
     frequency = np.fft.rfftfreq(len(design.time), design.dt)
     taper = np.hanning(len(design.time)) ** 0.25
     total, noise = (
-        np.mean(np.abs(np.fft.rfft(grid.rows(design, scale, cells) * taper)) ** 2, axis=0)
-        for scale in (factor, factor * signs)
+        np.mean(np.abs(np.fft.rfft(grid.rows(design, correction, cells) * taper)) ** 2, axis=0)
+        for correction in (final, Correction(final.delay, signs))
     )
     peak = int(np.argmax(total - noise))
     half_width = max(min(len(frequency) // _BAND_STEPS, peak // 4) // 2, 1)

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 from stackpower.errors import InputError
 from stackpower.nearsurface.options import NearSurfaceOptions, PickOptions
 from stackpower.parameters import parameter
+from stackpower.statics.options import StaticsOptions
 from stackpower.workflows.velocity_options import VelocityOptions
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class LandOptions(VelocityOptions, PickOptions, NearSurfaceOptions):
+class LandOptions(VelocityOptions, StaticsOptions, PickOptions, NearSurfaceOptions):
     """What replaces a stage, or skips it."""
 
     picks: str | Path | xr.Dataset | xr.DataArray | None = parameter(
@@ -58,3 +59,8 @@ class LandOptions(VelocityOptions, PickOptions, NearSurfaceOptions):
                     raise InputError(
                         f"{entry.name}= shapes the field statics, which prior= replaces; give one"
                     )
+
+    @property
+    def shapes_the_refractors(self) -> bool:
+        """Whether a failure of the refraction statics may be due to the user's own choices."""
+        return any((self.weathering, self.refractors, self.nearoffset, self.faroffset))

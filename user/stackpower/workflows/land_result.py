@@ -10,13 +10,13 @@ import xarray as xr
 
 from stackpower import __version__
 from stackpower.arrays import Array
-from stackpower.survey.apply import note_factors, trace_delays
 from stackpower.survey.design import Design
-from stackpower.survey.matching import match_rows, match_stations
+from stackpower.survey.matching import match_rows, match_stations, match_traces
+from stackpower.survey.notes import note_factors
 from stackpower.survey.survey import Survey
 from stackpower.workflows.land_design import signal_band
 from stackpower.workflows.land_run import Run
-from stackpower.workflows.land_stack import StackGrid
+from stackpower.workflows.land_stack import Correction, StackGrid
 
 REPORT_VERSION = 1
 _SECONDS = {"units": "s"}
@@ -28,34 +28,26 @@ def stack_and_describe(
     run: Run, field: xr.Dataset, found: xr.Dataset | None, totals: xr.Dataset | None
 ) -> xr.Dataset:
     """`found` is the result of `anneal_velocity`, and `totals` that of the residual statics."""
-    options = run.options
-    if found is not None:
-        options = replace(options, velocity=found.attrs["coarse"])
-    survey = Survey(run.data, options, raw=True)
-    result = _with_field_statics(survey, field, totals)
-    grid, factor = StackGrid.of(survey), note_factors(result, survey.geometry, True, True)
-    stages: dict[str, tuple[Array | None, Array | None]] = {"input": (None, None)}
-    if totals is not None:
-        stages["field"] = trace_delays(field, survey.geometry), None
-    stages["field" if totals is None else "residual"] = result["shift"].values, factor
-    power = {
-        name: grid.power(replace(survey.design, statics=shift), scale)
-        for name, (shift, scale) in stages.items()
-    }
+    with run.timed("stack"):
+        options = run.options
+        if found is not None:
+            options = replace(options, velocity=found.attrs["coarse"])
+        survey = Survey(run.data, options, raw=True)
+        result = _with_field_statics(survey, field, totals)
+        stages = _stages(survey, field, result, totals is not None)
+        grid = StackGrid.of(survey)
+        power = dict(
+            zip(stages, grid.powers(survey.design, [*stages.values()], run.client), strict=True)
+        )
+        noise, texts = survey.design.noise, survey.warnings
+        if any(limit is not None for limit in (options.tmin, options.tmax, options.horizon)):
+            whole = replace(options, tmin=None, tmax=None, horizon=None)
+            survey = Survey(run.data, whole, raw=True)
+        design = _band_limited(run, grid, survey.design, [*stages.values()][-1])
+        stacks = {name: grid.stack(design, correction) for name, correction in stages.items()}
+    run.pass_on(texts)
 
-    noise = survey.design.noise
-    if any(limit is not None for limit in (options.tmin, options.tmax, options.horizon)):
-        survey = Survey(run.data, replace(options, tmin=None, tmax=None, horizon=None), raw=True)
-    design = _band_limited(
-        run, grid, replace(survey.design, statics=result["shift"].values), factor
-    )
-    stacks = {
-        name: grid.stack(replace(design, statics=shift), scale)
-        for name, (shift, scale) in stages.items()
-    }
-
-    residual = result.attrs.get("report", {}) if totals is not None else {}
-    run.reports.pop("residual", None)
+    residual = run.reports.pop("residual") if totals is not None else {}
     report = residual | {
         "format_version": REPORT_VERSION,
         "program": "sflandstatics",
@@ -67,9 +59,13 @@ def stack_and_describe(
         "power": power,
         "linear_noise": noise and noise.found,
         "stages": run.reports,
-        "warnings": list(dict.fromkeys([*run.warnings, *survey.warnings])),
+        "seconds": {name: round(value, 2) for name, value in run.seconds.items()},
+        "time_share": {
+            name: round(value / sum(run.seconds.values()), 3) for name, value in run.seconds.items()
+        },
+        "warnings": list(run.survey.warnings),
     }
-    result.attrs = {
+    result.attrs |= {
         "report": report,
         "stack": [*stacks.values()][-1],
         "stacks": stacks,
@@ -78,6 +74,24 @@ def stack_and_describe(
         "options": run.options,
     }
     return result
+
+
+def _stages(
+    survey: Survey, field: xr.Dataset, result: xr.Dataset, has_residual: bool
+) -> dict[str, Correction]:
+    """What has been done to the traces after each stage."""
+    rows = match_traces(result, survey.geometry)
+    final = Correction(result["shift"].values, note_factors(result, rows, flip=True, kill=False))
+    if not has_residual:
+        return {"input": Correction(), "field": final}
+    return {"input": Correction(), "field": Correction(_shifts(field, survey)), "residual": final}
+
+
+def _shifts(table: xr.Dataset, survey: Survey) -> Array:
+    """The delay of each trace."""
+    delay = np.append(np.nan_to_num(table["delay"].values), 0)
+    shot, receiver = match_traces(table, survey.geometry)
+    return delay[shot] + delay[receiver]
 
 
 def _with_field_statics(survey: Survey, field: xr.Dataset, totals: xr.Dataset | None) -> xr.Dataset:
@@ -113,15 +127,15 @@ def _on_stations(survey: Survey, table: xr.Dataset) -> xr.Dataset:
             np.append(table[key], blank)[row] if key in table else np.full(len(row), blank)
         )
     result = xr.Dataset({key: ("station", values) for key, values in columns.items()})
-    return result.assign(shift=("trace", trace_delays(table, geometry), _SECONDS))
+    return result.assign(shift=("trace", _shifts(table, survey), _SECONDS))
 
 
-def _band_limited(run: Run, grid: StackGrid, design: Design, factor: Array) -> Design:
+def _band_limited(run: Run, grid: StackGrid, design: Design, final: Correction) -> Design:
     """The design with the stack's band, which is the user's design band where there is one."""
     options = run.options
     band = options.stackband
     if band is None and options.flo is None and options.fhi is None:
-        band = signal_band(grid, design, factor)
+        band = signal_band(grid, design, final)
         if band is not None:
             run.choose(f"the stack holds signal from {band[0]:g} to {band[1]:g} Hz", stackband=band)
     if band is None:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
-from stackpower.errors import Progress
+from stackpower.errors import DataWarning, Progress, no_progress
+from stackpower.heap import trim_heap
 from stackpower.hints import TraceSource
 from stackpower.parameters import Parameters
+from stackpower.runtime.cluster import connect
 from stackpower.survey.survey import Survey
 from stackpower.workflows.land_options import LandOptions
 
@@ -20,22 +25,50 @@ class Run:
     """Calls the stages with the user's options, and keeps their reports and choices."""
 
     def __init__(self, data: TraceSource, options: LandOptions, progress: Progress | None) -> None:
-        self.data, self.options, self.progress = data, options, progress
-        # This refuses a bad geometry, window, mute, velocity or prior before any long work.
-        self.survey = Survey(data, replace(options, denoise=False), options.prior, raw=True)
-        self.warnings = list(self.survey.warnings)
+        self.data, self.options, self.progress = data, options, progress or no_progress
+        self.client: Any = None
         self.choices: dict[str, Any] = {}
         self.reports: dict[str, dict[str, Any]] = {}
+        self.seconds: dict[str, float] = {}
+        began = time.perf_counter()
+        # This refuses a bad geometry, window, mute, velocity or prior before any long work.
+        self.survey = Survey(data, replace(options, denoise=False), options.prior, raw=True)
+        self.seconds["geometry"] = time.perf_counter() - began
+
+    @classmethod
+    @contextmanager
+    def open(
+        cls, data: TraceSource, options: LandOptions, progress: Progress | None
+    ) -> Iterator[Run]:
+        """A run whose stages share one cluster, if any."""
+        run = cls(data, options, progress)
+        with connect(options, bool(run.survey.design.rows.variable.chunks)) as run.client:
+            yield run
+
+    @contextmanager
+    def timed(self, name: str) -> Iterator[None]:
+        """Count the time toward a stage. Its warnings are held back, since most are repeats."""
+        began = time.perf_counter()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            yield
+        trim_heap()
+        self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - began
 
     def stage(
         self, name: str, function: Callable[..., xr.Dataset], takes: type[Parameters], **given: Any
     ) -> xr.Dataset:
         """Call a public function with those of the options that it `takes`, and with `given`."""
-        names = {entry.name for entry in takes.declarations()}
-        keywords = {key: value for key, value in self.options.keywords().items() if key in names}
-        result = function(self.data, progress=self.progress, **keywords | given)
-        report = result.attrs["report"]
-        self.warnings += report["warnings"]
+        keywords = self.options.keywords() | {"workers": 0, "scheduler": self.client} | given
+        names = {entry.name for entry in takes.declarations()} | set(given)
+        with self.timed(name):
+            result = function(
+                self.data, progress=self.progress, **{key: keywords[key] for key in names}
+            )
+        report, trial = result.attrs["report"], result.attrs.get("statics")
+        # The doubts of trial statics do not hold for the final ones.
+        outdated = () if trial is None else trial.attrs["report"]["warnings"]
+        self.pass_on(text for text in report["warnings"] if text not in outdated)
         self.reports[name] = {key: report[key] for key in report if key != "parameters"}
         return result
 
@@ -47,13 +80,21 @@ class Run:
             if value is not None and getattr(self.options, key) in (None, "auto")
         }
         self.choices |= chosen
-        text = f"{outcome}; chose {as_words(chosen)}" if chosen else outcome
-        logging.getLogger("stackpower").info(text)
+        if chosen or not values:
+            text = f"{outcome}; chose {as_words(chosen)}" if chosen else outcome
+            logging.getLogger("stackpower").info(text)
         return chosen
 
+    def adopt(self, values: dict[str, Any]) -> None:
+        """Give the later stages these options."""
+        self.options = replace(self.options, **values)
+
+    def pass_on(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            self.survey.warn(text)
+
     def warn(self, text: str) -> None:
-        self.survey.warn(text := f"{self.survey.name}: {text}")
-        self.warnings.append(text)
+        self.survey.warn(f"{self.survey.name}: {text}")
 
 
 def as_words(values: dict[str, Any]) -> str:
