@@ -11,14 +11,16 @@ traces are the input's, with the total statics removed and reversed stations tur
 from __future__ import annotations
 
 import logging
+import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import stackpower
 from stackpower.cli.files import read_traces, wants_stdout, write_rsf
 from stackpower.cli.program import Program
-from stackpower.cli.statics import StaticsFiles, check_header_outputs, summary, write_results
-from stackpower.errors import InputError, Progress
+from stackpower.cli.statics import StaticsFiles, check_header_outputs, power_summary, write_results
+from stackpower.errors import DataWarning, InputError, Progress
 from stackpower.parameters import parameter
 from stackpower.workflows.land_options import LandOptions
 
@@ -40,26 +42,37 @@ class Files(StaticsFiles):
 def run(files: Files, options: LandOptions, progress: Progress) -> None:
     if files.velocityout and options.velocity is not None:
         raise InputError("velocityout= holds found velocities, but velocity= gives them; give one")
-    if files.bins and not options.statics:
-        raise InputError("bins= describes the residual statics, but statics=n seeks none; give one")
+    if files.posterior and not options.samples:
+        raise InputError("posterior= needs draws; give samples=")
+    keywords = options.keywords() | ({"limits": True} if files.bins else {})
     to_stdout = wants_stdout(files)
     data = read_traces(files)
     check_header_outputs(data, files)
-    found = stackpower.land_statics(data, progress=progress, **options.keywords())
-    logging.getLogger("stackpower").info(summary(found))
+    found = stackpower.land_statics(data, progress=progress, **keywords)
+    report = found.attrs["report"]
+    shares = ", ".join(f"{name} {share:.0%}" for name, share in report["time_share"].items())
+    logging.getLogger("stackpower").info(f"time: {shares.replace('_', ' ')}")
+    logging.getLogger("stackpower").info(power_summary(found))
 
-    def write_stages() -> None:
-        if files.priorout:
-            stackpower.write_statics(found.attrs["field"], files.priorout)
-        if files.picksout and found.attrs["picks"] is not None:
-            stackpower.write_picks(found.attrs["picks"], files.picksout)
-        if files.velocityout:
-            write_rsf(found.attrs["velocity"], files, files.velocityout)
-        if files.stack:
-            write_rsf(found.attrs["stack"], files, files.stack)
-
-    write_stages()
+    if files.priorout:
+        stackpower.write_statics(found.attrs["field"], files.priorout)
+    if files.velocityout:
+        write_rsf(found.attrs["velocity"], files, files.velocityout)
+    if files.picksout and found.attrs["picks"] is not None:
+        stackpower.write_picks(found.attrs["picks"], files.picksout)
+    elif files.picksout:
+        _skip("picksout", "no first breaks")
+    for key in ("bins", "posterior"):
+        if getattr(files, key) and "residual" not in report["power"]:
+            _skip(key, "no residual statics")
+            files = replace(files, **{key: None})
+    if files.stack:
+        write_rsf(found.attrs["stack"], files, files.stack)
     write_results(data, found, files, options, to_stdout, partial(stackpower.land_qc, data, found))
+
+
+def _skip(key: str, lack: str) -> None:
+    warnings.warn(f"the run has {lack}, so {key}= is not written", DataWarning, stacklevel=1)
 
 
 main = Program("sflandstatics", __doc__, Files, LandOptions, run)

@@ -117,7 +117,7 @@ def run_statics(
     data = read_traces(files)
     check_header_outputs(data, files)
     statics = getattr(stackpower, function_name)(data, progress=progress, **keywords)
-    logging.getLogger("stackpower").info(_summary(statics))
+    logging.getLogger("stackpower").info(power_summary(statics))
 
     write_results(data, statics, files, options, to_stdout)
 
@@ -247,7 +247,7 @@ def _bin_columns(statics: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(table, dims=("Bin", "Column"), attrs=keys)
 
 
-def _summary(statics: xr.Dataset) -> str:
+def power_summary(statics: xr.Dataset) -> str:
     report, shots = statics.attrs["report"], int((statics["kind"] == "shot").sum())
     before, after = report["power_before"], report["power_after"]
     gain = f" ({after / before:.2f} times)" if before > 0 else ""
