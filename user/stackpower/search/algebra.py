@@ -9,6 +9,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+_ROUNDING = 1e-15  # relative: a few units in the last place of a double
+
+
+def is_lower(value: float, other: float) -> bool:
+    """Whether `value` is below `other` by more than rounding.
+
+    No wider margin may be relative to a value, or adding a constant would change the search.
+    """
+    return value + _ROUNDING * abs(value) < other
+
 
 @cache
 def _blas() -> Any:
@@ -26,7 +36,7 @@ def one_thread() -> AbstractContextManager[Any]:
 def parabola(places: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The minimum (place, value) of the parabola through three points on axis 0, or NaN."""
     with np.errstate(all="ignore"):
-        left, right = np.diff(values, axis=0) / np.diff(places, axis=0)
+        left, right = (values[1:] - values[:-1]) / (places[1:] - places[:-1])
         curvature = (right - left) / (places[2] - places[0])
         place = np.where(curvature > 0, (places[0] + places[1] - left / curvature) / 2, np.nan)
         return place, values[1] - curvature * (places[1] - place) ** 2

@@ -8,10 +8,13 @@ have single precision or a few printed digits.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from stackpower.search.algebra import one_thread, parabola
 from stackpower.search.evaluator import Evaluator
+from stackpower.search.minima import Minimum
 
 # Lengths are fractions of an unknown's range.
 _FIRST_STEP = 0.05  # before the curvature is known; short enough to stay in the start's valley
@@ -21,29 +24,46 @@ _NOISE_SPACING = 1e-8  # of the points that measure noise: too close for the fun
 _WIDER_SPACINGS = (1e-6, 1e-4, 1e-2)  # tried in turn if the values there are all alike
 _KINK_SPACING = _NOISE_SPACING / 1000  # a second, closer measurement tells a kink from noise
 _ROUNDING = 1e-16  # relative, of a double
-_SLOW_GAIN = 1e-10  # relative gain of a step under which forward differences are suspect
-_NO_GAIN = 1e-13  # relative gain of a step under which the descent has converged
+_STEPS, _STEPS_AN_UNKNOWN = 200, 20  # enough for Rosenbrock's valley, several times over
+_KNOWN_BASIN = 0.03  # a descent this close to a lower minimum is taken to be heading there
+# Gains of one step, as multiples of the noise.
+_SLOW_GAIN = 100  # below this, forward differences are too inexact
+_NO_GAIN = 10  # below this, the descent has converged
 _CLEAR_OF_NOISE = 30  # a second difference of so many times the noise is real curvature
 _LINE_TRIALS = 16  # the most in one line search
 _LINE_TOLERANCE = 0.15  # of the step; a closer search saves fewer gradients than it costs
 _LINE_SHRINK, _LINE_GROWTH = 0.1, 4.0  # limits on the ratio of one trial step to the last
 
 
-def descend(evaluator: Evaluator, point: np.ndarray, value: float | None = None) -> float:
-    """Descend to a local minimum, and return the value there.
+def descend(
+    evaluator: Evaluator,
+    point: np.ndarray,
+    value: float | None = None,
+    *,
+    steps: int | None = None,
+    horizon: float = np.inf,
+    shape: np.ndarray | None = None,
+    known: Sequence[Minimum] = (),
+) -> Minimum:
+    """Descend to a local minimum in at most `steps` steps.
 
-    The descent gives up once it gains too slowly to beat the best value that was known before it.
+    The descent gives up if, at its present rate, `horizon` more steps would not beat the best
+    value found before it, or if it comes to one of the `known` minima. `shape` is a guess at the
+    inverse Hessian, of any scale.
     """
     value = evaluator.at(point) if value is None else value
     if not np.isfinite(value):
-        return value
+        return Minimum(point, value)
     to_beat = evaluator.best_value
     central, closest, path = False, _NOISE_SPACING, [value]
     inverse: np.ndarray | None = None
     previous: np.ndarray | None
     noise, step = _measure_noise(evaluator, point, value, closest)
     gradient = _gradient(evaluator, point, value, step, central)
-    for steps_left in range(200 + 20 * len(point), 0, -1):
+    if shape is not None and gradient.any():
+        inverse = shape * (abs(shape).max() ** 0.5 / abs(_times(shape, gradient)).max())
+    for steps_left in range(steps or _STEPS + _STEPS_AN_UNKNOWN * len(point), 0, -1):
+        steps_ahead = min(steps_left, horizon)
         direction = _direction(point, gradient, inverse)
         reached, lower = _line_search(
             evaluator, point, value, direction, float(gradient @ direction)
@@ -51,17 +71,19 @@ def descend(evaluator: Evaluator, point: np.ndarray, value: float | None = None)
         moved, gain = reached - point, value - lower
         point, value = reached, lower
         path.append(value)
-        if len(path) > 3 and (path[-4] - value) / 3 * steps_left < value - to_beat:
+        if len(path) > 3 and (path[-4] - value) / 3 * steps_ahead < value - to_beat:
             break
-        if gain > _SLOW_GAIN * abs(value) and abs(moved).max() > step:
+        if any(each.value < value and each.is_near(point, _KNOWN_BASIN) for each in known):
+            break
+        if gain > _SLOW_GAIN * noise and abs(moved).max() > step:
             previous, gradient = gradient, _gradient(evaluator, point, value, step, central)
             inverse = _bfgs_update(inverse, moved, gradient - previous)
             continue
         # The step gained little. Try central differences, and stop if those gain nothing either.
-        if gain * steps_left < value - to_beat and gain > 0:
+        if gain * steps_ahead < value - to_beat and gain > 0:
             break
         previous = gradient if central else None
-        if central and gain <= max(10 * noise, _NO_GAIN * abs(value)):
+        if central and gain <= _NO_GAIN * noise:
             if closest < _NOISE_SPACING or value - to_beat > 100 * noise:
                 break
             # A kink at the minimum looks like noise, but shrinks when measured at closer spacing.
@@ -75,7 +97,7 @@ def descend(evaluator: Evaluator, point: np.ndarray, value: float | None = None)
         central, gradient = True, _gradient(evaluator, point, value, step, True)
         if previous is not None:
             inverse = _bfgs_update(inverse, moved, gradient - previous)
-    return value
+    return Minimum(point, value, inverse)
 
 
 def _measure_noise(
@@ -110,7 +132,7 @@ def _gradient(
     """Finite differences that keep inside the cube and away from forbidden models."""
 
     def probe(axes: np.ndarray, places: np.ndarray) -> np.ndarray:
-        points = np.tile(point, (len(axes), 1))
+        points = point[np.newaxis].repeat(len(axes), axis=0)
         points[np.arange(len(axes)), axes] = places[axes]
         return evaluator(points)
 
@@ -132,14 +154,19 @@ def _direction(point: np.ndarray, gradient: np.ndarray, inverse: np.ndarray | No
     gradient[held] = 0
     if inverse is None:
         return -_FIRST_STEP * gradient / (abs(gradient).max() or 1)
-    with one_thread():
-        direction = -inverse @ gradient
-        if len(held):
+    direction = -_times(inverse, gradient)
+    if len(held):
+        with one_thread():
             forces = np.linalg.lstsq(inverse[np.ix_(held, held)], direction[held], rcond=None)[0]
             direction -= inverse[:, held] @ forces
     direction[held] = 0
     direction[((point <= 0) & (direction < 0)) | ((point >= 1) & (direction > 0))] = 0
     return direction
+
+
+def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """A product without BLAS, whose thread limit takes longer to set than a small product."""
+    return np.einsum("ij,j->i", matrix, vector)
 
 
 def _bfgs_update(
@@ -152,8 +179,7 @@ def _bfgs_update(
         return inverse
     if inverse is None:
         inverse = np.eye(len(moved)) * (curvature / size / size / np.sum((change / size) ** 2))
-    with one_thread():
-        expected = inverse @ change
+    expected = _times(inverse, change)
     ratio = float(change @ expected) / curvature
     if not ratio > 0:  # rounding has made the inverse indefinite, so start it again
         return None
@@ -172,7 +198,7 @@ def _line_search(
     longest = abs(direction).max()
     tried, length = {0.0: value}, min(1.0, 1 / longest)
     while length not in tried and len(tried) < _LINE_TRIALS and length * longest > _ROUNDING:
-        tried[length] = evaluator.at(np.clip(point + length * direction, 0, 1))
+        tried[length] = evaluator.at((point + length * direction).clip(0, 1))
         lengths = sorted(tried)
         values = [tried[each] for each in lengths]
         lowest = values.index(min(values))
@@ -191,4 +217,4 @@ def _line_search(
         if lowest and abs(length - lengths[lowest]) < _LINE_TOLERANCE * lengths[lowest]:
             break
     length = min(tried, key=tried.__getitem__)
-    return np.clip(point + length * direction, 0, 1), tried[length]
+    return (point + length * direction).clip(0, 1), tried[length]

@@ -9,13 +9,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from stackpower.search.algebra import one_thread
+from stackpower.search.algebra import is_lower, one_thread
 from stackpower.search.evaluator import Evaluator
 
 # Standard deviations, as fractions of an unknown's range.
 _NARROWEST = 1e-12  # draws that are closer differ by little more than rounding
 _WIDEST = 0.5  # wider draws are no better than uniform ones
 _FLATTEST = 1e-7  # shortest axis over longest, at which the covariance is about to be singular
+
+_FLATTEST_GUESS = 1e-5  # the same for a given shape, which leaves it room to adapt
+_RECENT = 5  # generations whose values show how far the population can still fall
+_HOPELESS = 0.1  # it is given up when they span so little of the way down to the best value
 
 
 def default_members(size: int) -> int:
@@ -26,12 +30,17 @@ def default_members(size: int) -> int:
 class Population:
     """A normal distribution of points, with `members` drawn in each generation."""
 
-    def __init__(self, mean: np.ndarray, spread: float, members: int) -> None:
-        size = len(mean)
+    def __init__(self, mean: np.ndarray, spread: float, members: int, shape: np.ndarray | None = None) -> None:
+        size, members = len(mean), members + members % 2  # they are drawn in pairs
         self.mean, self.members, self._scale = mean.copy(), members, spread
         self.best_point, self.best_value = mean.copy(), np.inf  # of the last generation
         self._medians: list[float] = []
         self._covariance, self._axes, self._lengths = np.eye(size), np.eye(size), np.ones(size)
+        if shape is not None:
+            self._covariance = shape / shape.trace() + _FLATTEST_GUESS**2 * np.eye(size)
+            with one_thread():
+                self._find_axes()
+            self._scale = spread / self._lengths.max()
         self._scale_path, self._shape_path = np.zeros(size), np.zeros(size)
 
         weights = np.log((members + 1) / 2 / np.arange(1, members + 1))
@@ -58,19 +67,30 @@ class Population:
         return float(self._scale * self._lengths.max())
 
     @property
-    def stalled(self) -> bool:
-        """Whether the distribution has collapsed, or its median value has stopped falling."""
+    def shape(self) -> np.ndarray:
+        """The covariance of the points about `centre`."""
+        sign = np.where(self.mean % 2 < 1, 1, -1)  # reflection at a bound reverses an axis
+        return self._scale**2 * self._covariance * np.outer(sign, sign)
+
+    def stalled(self, to_beat: float) -> bool:
+        """Whether it has collapsed, stopped falling, or settled well above the value `to_beat`."""
         window = 20 + 30 * len(self.mean) // self.members
         if self.spread < _NARROWEST or self._lengths.min() < _FLATTEST * self._lengths.max():
             return True
+        recent = self._medians[-_RECENT:]
+        if len(recent) == _RECENT:
+            if not is_lower(self.best_value, max(recent)):
+                return True
+            if max(recent) - self.best_value < _HOPELESS * (self.best_value - to_beat):
+                return True
         if len(self._medians) < 2 * window:
             return False
         return min(self._medians[-window:]) >= min(self._medians[-2 * window : -window])
 
     def generation(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         """Draw and evaluate the members, and move toward the better ones."""
-        normal = rng.standard_normal((self.members, len(self.mean)))
         with one_thread():
+            normal = _balanced_normal(self.members, len(self.mean), rng)
             steps = (normal * self._lengths) @ self._axes.T
         # Reflect draws at the bounds. Clipping would pile them up on the bounds.
         points = _reflect(self.mean + self._scale * steps)
@@ -110,9 +130,26 @@ class Population:
         self._covariance += self._rank_mu_rate * (steps.T * weights) @ steps
         # The covariance changes slowly, so its costly eigenvectors need not be found every time.
         if age % max(1, int(0.5 / size / (self._rank_one_rate + self._rank_mu_rate))) == 0:
-            variances, self._axes = np.linalg.eigh(self._covariance)
-            self._lengths = np.sqrt(np.maximum(variances, 1e-16 * variances.max()))
+            self._find_axes()
         self._scale = min(self._scale, _WIDEST / self._lengths.max())
+
+    def _find_axes(self) -> None:
+        variances, self._axes = np.linalg.eigh(self._covariance)
+        self._lengths = np.sqrt(np.maximum(variances, (_FLATTEST / 10) ** 2 * variances.max()))
+
+
+def _balanced_normal(count: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Standard normal vectors in opposite pairs, with the pairs at right angles where they can be.
+
+    Such mirrored orthogonal samples (Wang, Emmerich and Back, 2014) cover the directions evenly.
+    A large population then contracts in about two thirds of the evaluations.
+    """
+    pairs = count // 2
+    block = min(pairs, size)
+    draws = rng.standard_normal((-(-pairs // block), size, block))
+    directions = np.linalg.qr(draws)[0] * np.linalg.norm(draws, axis=1, keepdims=True)
+    half = directions.transpose(0, 2, 1).reshape(-1, size)[:pairs]
+    return np.concatenate([half, -half])
 
 
 def _reflect(points: np.ndarray) -> np.ndarray:
