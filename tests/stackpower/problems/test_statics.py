@@ -6,7 +6,7 @@ from probing import BARE, probe, quietly, small_line
 
 from stackpower import InputError, hybrid_statics, synth_survey
 from stackpower.problems import statics as black_box
-from stackpower.problems.kernels import negative_stack_power
+from stackpower.problems.stacking import negative_stack_power, stacking
 from stackpower.runtime import checkpoint
 from stackpower.statics import pipeline
 from stackpower.statics.model.objective import plain_power
@@ -36,7 +36,7 @@ def interrupt(*arguments):
 
 def test_the_objective_is_the_plain_stack_power_whatever_came_before(line):
     def work(traces, solution):
-        survey, rng = black_box.stacking(traces), np.random.default_rng(0)
+        survey, rng = stacking(traces), np.random.default_rng(0)
         zero = np.zeros_like(solution.delay)
         delay = rng.uniform(-0.02, 0.02, len(zero))
         first = negative_stack_power(delay, survey)
