@@ -5,7 +5,6 @@ import pytest
 from probing import BARE, probe, quietly, small_line
 
 from stackpower import InputError, hybrid_statics, synth_survey
-from stackpower.problems import statics as black_box
 from stackpower.problems.stacking import negative_stack_power, stacking
 from stackpower.runtime import checkpoint
 from stackpower.statics import pipeline

@@ -37,8 +37,8 @@ _WIDE_CENTRES, _WIDE_SPREAD = (0.4, 0.6), 0.2
 _WIDE_MEMBERS = 7
 _FIRST_PROBE, _PROBE_RATIO, _PROBE_STEPS = 0.03, 4, 12
 _HORIZON = 6
-_POLISH=1e-6
-_POLISH_TRY=30
+_POLISH = 1e-6
+_POLISH_TRY = 30
 _RESTART_DRAWS = 1
 
 
@@ -124,7 +124,11 @@ class AutoSearch:
             while lead <= 0:
                 before, spent = evaluator.best_value, self._stage.evaluations
                 point, value = scan_axes(evaluator, evaluator.best_point, before, samples, self.rng)
-                moved = abs(point - self._known.lowest[0].point).max() > 0.01 if self._known.lowest else True
+                moved = (
+                    abs(point - self._known.lowest[0].point).max() > 0.01
+                    if self._known.lowest
+                    else True
+                )
                 if is_lower(value, before):
                     self._descend(point, value, steps=None if self.size < 0 else 200)
                 yield
@@ -132,7 +136,9 @@ class AutoSearch:
                     samples = min(samples * 3 // 2, _FINEST_SCAN)
                     lead += 2 * (self._stage.evaluations - spent)
             spent = self._stage.evaluations
-            yield from self._scan_down(self._blend() if attempt % 4 > 0 and attempt > 1 else self.rng.random(self.size))
+            yield from self._scan_down(
+                self._blend() if attempt % 4 > 0 and attempt > 1 else self.rng.random(self.size)
+            )
             lead -= self._stage.evaluations - spent
 
     def _blend(self) -> np.ndarray:
@@ -185,9 +191,12 @@ class AutoSearch:
                 for _ in range(_POLISH_TRY):
                     population.generation(self.evaluator, self.rng)
                     yield
-                    if population.stalled(self.evaluator.best_value): break
+                    if population.stalled(self.evaluator.best_value):
+                        break
                 else:
-                    while population.best_value < best.value and not population.stalled(self.evaluator.best_value):
+                    while population.best_value < best.value and not population.stalled(
+                        self.evaluator.best_value
+                    ):
                         population.generation(self.evaluator, self.rng)
                         yield
             spread = 10 ** self.rng.uniform(*_NEAR_EXPONENTS)
@@ -209,13 +218,16 @@ class AutoSearch:
         while not population.stalled(evaluator.best_value):
             population.generation(evaluator, self.rng)
             if population.spread < next_spread:
-                found = self._descend(population.centre, steps=_PROBE_STEPS, shape=population.shape, horizon=_HORIZON)
+                found = self._descend(
+                    population.centre, steps=_PROBE_STEPS, shape=population.shape, horizon=_HORIZON
+                )
                 agreed = previous and previous.is_near(found.point, 0.1 * population.spread)
                 if agreed and found.value <= population.best_value:
                     if Minimum(evaluator.best_point, 0).is_near(found.point):
                         yield from self._polish(population.shape, previous, found)
                     break
-                if previous: ratio *= 2
+                if previous:
+                    ratio *= 2
                 next_spread, previous = population.spread / ratio, found
             yield
         else:

@@ -30,7 +30,9 @@ def default_members(size: int) -> int:
 class Population:
     """A normal distribution of points, with `members` drawn in each generation."""
 
-    def __init__(self, mean: np.ndarray, spread: float, members: int, shape: np.ndarray | None = None) -> None:
+    def __init__(
+        self, mean: np.ndarray, spread: float, members: int, shape: np.ndarray | None = None
+    ) -> None:
         size, members = len(mean), members + members % 2  # they are drawn in pairs
         self.mean, self.members, self._scale = mean.copy(), members, spread
         self.best_point, self.best_value = mean.copy(), np.inf  # of the last generation
