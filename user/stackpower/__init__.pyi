@@ -21,6 +21,7 @@ from stackpower.layers.table import read_layers as read_layers
 from stackpower.layers.table import write_layers as write_layers
 from stackpower.nearsurface.pick_files import write_picks as write_picks
 from stackpower.plots.entropy_sheet import entropy_qc as entropy_qc
+from stackpower.plots.land_sheet import land_qc as land_qc
 from stackpower.plots.layers_sheet import layers_qc as layers_qc
 from stackpower.plots.velocity_sheet import velocity_qc as velocity_qc
 from typing import Any
@@ -38,12 +39,16 @@ __all__ = [
     "coherency_invert",
     "entropy_qc",
     "first_breaks",
+    "fitted_moveout",
     "hybrid_search",
     "hybrid_statics",
+    "land_qc",
+    "land_statics",
     "layer_gathers",
     "layers_qc",
     "linear_statics",
     "min_entropy",
+    "phase_statics",
     "power_statics",
     "read_layers",
     "read_picks",
@@ -98,9 +103,9 @@ def anneal_statics(
     topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     denoise: bool = True,
-    memsize: float | None = None,
     workers: int = 0,
     scheduler: str | Any | None = None,
+    memsize: float | None = None,
     checkpoint: str | PathLike[str] | Any | None = None,
     maxshift: float | None = None,
     maxshot: float | None = None,
@@ -118,11 +123,15 @@ def anneal_statics(
     sampletemp: float = 1.0,
     limits: bool = False,
     seed: int = 0,
+    objective: Literal['cmp', 'receiver'] = 'cmp',
     rule: Literal['heatbath', 'metropolis'] = 'heatbath',
     schedule: Literal['logarithmic', 'geometric', 'cosine', 'constant'] = 'geometric',
     temperature: float | None = None,
     lasttemp: float | None = None,
     sweeps: int | None = None,
+    beta: float | None = None,
+    grid: float | None = None,
+    restarts: int = 0,
 ) -> xr.Dataset:
     r"""Find surface-consistent statics by simulated annealing (Rothman 1985; Eaton et al. 1991).
 
@@ -186,9 +195,9 @@ def anneal_velocity(
     topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     denoise: bool = True,
-    memsize: float | None = None,
     workers: int = 0,
     scheduler: str | Any | None = None,
+    memsize: float | None = None,
     checkpoint: str | PathLike[str] | Any | None = None,
     maxshift: float | None = None,
     maxshot: float | None = None,
@@ -259,6 +268,7 @@ def apply_statics(
     statics : Dataset or path
         A statics result or table. Its stations are matched to those of `data` by position,
         so it may come from other traces of the same survey. `rmo` needs a whole result.
+        Any rotation and dispersion in it are removed too.
 
     Returns
     -------
@@ -378,6 +388,8 @@ def first_breaks(
     offset: str | PathLike[str] | str | PathLike[str] | xr.DataArray | None = None,
     half: bool | None = None,
     cdptype: int | None = None,
+    workers: int = 0,
+    scheduler: str | Any | None = None,
 ) -> xr.Dataset:
     r"""Pick the first arrival on every trace.
 
@@ -395,6 +407,50 @@ def first_breaks(
         where there is no arrival; its `polarity`, -1 where that is opposite to the survey's
         usual first motion; and the time `expected` from the other traces, which declined traces
         have too. ``attrs["report"]["usable"]`` is False where nothing could be picked.
+    """
+
+def fitted_moveout(
+    data: TraceSource,
+    statics: xr.Dataset,
+    *,
+    tfile: str | PathLike[str] | str | PathLike[str] | None = None,
+    head: str | PathLike[str] | str | PathLike[str] | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    format: Literal['ibm', 'ieee', 'double', 'int8', 'int16', 'int24', 'int32', 'int64', 'uint8', 'uint16', 'uint24', 'uint32', 'uint64'] | None = None,
+    endian: Literal['big', 'little'] | None = None,
+    scalco: int | None = None,
+    scalel: int | None = None,
+    tscalar: int | None = None,
+    words: str | None = None,
+    geometry: str | PathLike[str] | str | PathLike[str] | None = None,
+    sps: str | str | PathLike[str] | None = None,
+    topography: str | PathLike[str] | str | PathLike[str] | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    offset: str | PathLike[str] | str | PathLike[str] | xr.DataArray | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    velocity: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+) -> xr.Dataset:
+    r"""The residual moveout that a statics function fitted, and the velocities that remove it.
+
+    Parameters
+    ----------
+    data : Dataset, DataArray or path
+        The traces that were solved.
+    statics : Dataset
+        The whole result of a statics function; a table holds no moveout.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy arrays at the input's times, on cdp, or iline and xline, or else x and y.
+        `moveout` is the seconds by which NMO leaves an event late at the offset
+        ``attrs["maxoffset"]``. In 3-D it has a dimension `term`: the mean over azimuth, and the
+        factors of the cosine and the sine of twice the azimuth. Where `velocity` is given or was
+        "auto", `velocity` holds the improved stacking velocities.
     """
 
 def hybrid_search(
@@ -499,8 +555,8 @@ def hybrid_statics(
     topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     denoise: bool = True,
-    memsize: float | None = None,
     workers: int = 1,
+    memsize: float | None = None,
     checkpoint: str | PathLike[str] | None = None,
     maxshift: float | None = None,
     maxshot: float | None = None,
@@ -538,6 +594,100 @@ def hybrid_statics(
     From the default start and with no limit, `maxeval` is 150 for each free station.
     `workers` and `checkpoint` are those of `hybrid_search`, and no Dask cluster is started.
     A `KeyboardInterrupt` in the search carries the statics so far as its `result`.
+    """
+
+def land_statics(
+    data: TraceSource,
+    *,
+    progress: Progress | None = None,
+    datum: float | None = None,
+    replacement: float | None = None,
+    weathering: float | None = None,
+    refractors: int | None = None,
+    nearoffset: float | None = None,
+    faroffset: float | None = None,
+    onset: Literal['auto', 'break', 'peak'] = 'auto',
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    agc: float | None = None,
+    maxoffset: float | None = None,
+    tfile: str | PathLike[str] | str | PathLike[str] | None = None,
+    head: str | PathLike[str] | str | PathLike[str] | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    format: Literal['ibm', 'ieee', 'double', 'int8', 'int16', 'int24', 'int32', 'int64', 'uint8', 'uint16', 'uint24', 'uint32', 'uint64'] | None = None,
+    endian: Literal['big', 'little'] | None = None,
+    scalco: int | None = None,
+    scalel: int | None = None,
+    tscalar: int | None = None,
+    words: str | None = None,
+    geometry: str | PathLike[str] | str | PathLike[str] | None = None,
+    sps: str | str | PathLike[str] | None = None,
+    topography: str | PathLike[str] | str | PathLike[str] | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    offset: str | PathLike[str] | str | PathLike[str] | xr.DataArray | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    cmpkey: str | None = None,
+    vpvs: float | None = None,
+    binsize: float | None = None,
+    horizon: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    velocity: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    tnmo: Sequence[float] | None = None,
+    vnmo: Sequence[float] | None = None,
+    stretch: float = 0.35,
+    topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    denoise: bool = True,
+    workers: int = 0,
+    scheduler: str | Any | None = None,
+    memsize: float | None = None,
+    checkpoint: str | PathLike[str] | Any | None = None,
+    maxshift: float | None = None,
+    maxshot: float | None = None,
+    maxrec: float | None = None,
+    shotstatics: str | PathLike[str] | str | PathLike[str] | xr.Dataset | None = None,
+    prior: str | PathLike[str] | str | PathLike[str] | xr.Dataset | None = None,
+    start: str | PathLike[str] | str | PathLike[str] | xr.Dataset = 'neighbours',
+    cmpmap: Literal['robust', 'leastsquares', 'average'] = 'robust',
+    mix: int | None = None,
+    weight: bool = True,
+    repair: bool = True,
+    finish: bool = True,
+    moveout: bool = True,
+    samples: int = 0,
+    sampletemp: float = 1.0,
+    limits: bool = False,
+    seed: int = 0,
+    vmin: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    vmax: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    smooth: float = 1.0,
+    primaries: bool = True,
+    statics: bool = True,
+    picks: str | PathLike[str] | str | PathLike[str] | xr.Dataset | xr.DataArray | None = None,
+    refraction: bool = True,
+    stackband: Sequence[float] | None = None,
+) -> xr.Dataset:
+    r"""Pick first breaks, and find refraction statics, velocities, residual statics and a stack.
+
+    Parameters
+    ----------
+    data : xarray.Dataset, xarray.DataArray or path
+        Raw traces with their positions and elevations: no NMO, and no statics applied.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        A statics result whose `delay` and `shift` are totals; `field_delay` is the part that the
+        field statics gave. Its ``attrs`` hold the lazy "stack", the "stacks" after each stage,
+        the "velocity" (None if it was given), the "picks" (or None), the "field" statics and the
+        "report", whose "choices" are the keywords that were chosen from the data.
     """
 
 def layer_gathers(
@@ -610,9 +760,9 @@ def linear_statics(
     topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     denoise: bool = True,
-    memsize: float | None = None,
     workers: int = 0,
     scheduler: str | Any | None = None,
+    memsize: float | None = None,
     checkpoint: str | PathLike[str] | Any | None = None,
     maxshift: float | None = None,
     maxshot: float | None = None,
@@ -687,6 +837,96 @@ def min_entropy(
         varimax norm of the input, of Wiggins' own filter and of this one, and any warnings.
     """
 
+def phase_statics(
+    data: TraceSource,
+    *,
+    progress: Progress | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    flo: float | None = None,
+    fhi: float | None = None,
+    agc: float | None = None,
+    maxoffset: float | None = None,
+    tfile: str | PathLike[str] | str | PathLike[str] | None = None,
+    head: str | PathLike[str] | str | PathLike[str] | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    format: Literal['ibm', 'ieee', 'double', 'int8', 'int16', 'int24', 'int32', 'int64', 'uint8', 'uint16', 'uint24', 'uint32', 'uint64'] | None = None,
+    endian: Literal['big', 'little'] | None = None,
+    scalco: int | None = None,
+    scalel: int | None = None,
+    tscalar: int | None = None,
+    words: str | None = None,
+    geometry: str | PathLike[str] | str | PathLike[str] | None = None,
+    sps: str | str | PathLike[str] | None = None,
+    topography: str | PathLike[str] | str | PathLike[str] | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    offset: str | PathLike[str] | str | PathLike[str] | xr.DataArray | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+    cmpkey: str | None = None,
+    vpvs: float | None = None,
+    binsize: float | None = None,
+    horizon: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    velocity: str | PathLike[str] | float | str | PathLike[str] | Mapping[Any, float] | xr.DataArray | xr.Dataset | None = None,
+    tnmo: Sequence[float] | None = None,
+    vnmo: Sequence[float] | None = None,
+    stretch: float = 0.35,
+    topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
+    denoise: bool = True,
+    workers: int = 0,
+    scheduler: str | Any | None = None,
+    memsize: float | None = None,
+    checkpoint: str | PathLike[str] | Any | None = None,
+    maxshift: float | None = None,
+    maxshot: float | None = None,
+    maxrec: float | None = None,
+    shotstatics: str | PathLike[str] | str | PathLike[str] | xr.Dataset | None = None,
+    prior: str | PathLike[str] | str | PathLike[str] | xr.Dataset | None = None,
+    start: str | PathLike[str] | str | PathLike[str] | xr.Dataset = 'neighbours',
+    cmpmap: Literal['robust', 'leastsquares', 'average'] = 'robust',
+    mix: int | None = None,
+    weight: bool = True,
+    repair: bool = True,
+    finish: bool = True,
+    moveout: bool = True,
+    samples: int = 0,
+    sampletemp: float = 1.0,
+    limits: bool = False,
+    seed: int = 0,
+    objective: Literal['cmp', 'receiver'] = 'cmp',
+    rule: Literal['heatbath', 'metropolis'] = 'heatbath',
+    schedule: Literal['logarithmic', 'geometric', 'cosine', 'constant'] = 'geometric',
+    temperature: float | None = None,
+    lasttemp: float | None = None,
+    sweeps: int | None = None,
+    beta: float | None = None,
+    grid: float | None = None,
+    restarts: int = 0,
+    order: int | None = None,
+) -> xr.Dataset:
+    r"""Find a delay, a phase rotation and dispersion for each station (Rothman 1985, equation 26).
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        Traces with their header words as coordinates, or a regular shot or CMP cube.
+        They are corrected for normal moveout, unless `velocity` is given.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        What `anneal_statics` returns, with each station's `rotation` and `rotation_error` in
+        degrees. Where the data call for dispersion, it also has `dispersion2` and up, over
+        `band_low` to `band_high`. `shift` holds only the delays; `apply_statics` removes both
+        them and the phase.
+    """
+
 def power_statics(
     data: TraceSource,
     *,
@@ -727,9 +967,9 @@ def power_statics(
     topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     denoise: bool = True,
-    memsize: float | None = None,
     workers: int = 0,
     scheduler: str | Any | None = None,
+    memsize: float | None = None,
     checkpoint: str | PathLike[str] | Any | None = None,
     maxshift: float | None = None,
     maxshot: float | None = None,
@@ -747,11 +987,11 @@ def power_statics(
     sampletemp: float = 1.0,
     limits: bool = False,
     seed: int = 0,
+    objective: Literal['cmp', 'receiver'] = 'cmp',
     order: Literal['sequential', 'random'] = 'sequential',
     sweeps: int = 50,
     restarts: int = 0,
     maxjump: float | None = None,
-    objective: Literal['cmp', 'receiver'] = 'cmp',
 ) -> xr.Dataset:
     r"""Find surface-consistent statics by iterative improvement of the trace-mixed stack.
 
@@ -900,9 +1140,9 @@ def spt_statics(
     topmute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     innermute: str | PathLike[str] | str | PathLike[str] | Mapping[Any, float] | None = None,
     denoise: bool = True,
-    memsize: float | None = None,
     workers: int = 0,
     scheduler: str | Any | None = None,
+    memsize: float | None = None,
     checkpoint: str | PathLike[str] | Any | None = None,
     maxshift: float | None = None,
     maxshot: float | None = None,
@@ -923,6 +1163,7 @@ def spt_statics(
     order: Literal['sequential', 'random'] = 'sequential',
     sweeps: int = 50,
     restarts: int = 0,
+    cones: Literal['line', 'maximum'] = 'line',
     lipschitz: Literal['slopes', 'resolution'] = 'slopes',
     resolution: float | None = None,
     maximum: float | None = None,

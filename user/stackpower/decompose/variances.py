@@ -26,13 +26,15 @@ class Component:
     typical: float  # smaller sizes are about as probable as this, and larger ones ever less so
     absent: float  # the prior probability that the size is zero
     largest: float = np.inf
+    smallest: float = 0.0
 
     def prior(self) -> tuple[Array, Array]:
         """Trial variances, from zero up, and the logarithm of the prior probability of each."""
         sizes = _SIZES[_SIZES * self.typical <= max(self.largest, self.typical)]
+        sizes = sizes[sizes * self.typical >= 0.999 * self.smallest]
         chance = np.minimum(sizes**0.5, sizes**-2)
         chance = np.r_[self.absent, (1 - self.absent) * chance / chance.sum()]
-        return np.r_[0, sizes * self.typical] ** 2, np.log(chance)
+        return np.r_[0, sizes * self.typical] ** 2, np.log(chance + 1e-300)
 
 
 def fit_variances(precision: Array, information: Array, components: Sequence[Component]) -> Array:

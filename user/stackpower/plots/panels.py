@@ -145,7 +145,7 @@ def draw_structure_maps(pair: Sequence[Axes], bins: xr.Dataset) -> None:
         values = 1e3 * bins[name].values
         top = float(np.nanpercentile(np.abs(values), 98)) or 1.0
         scale = ("RdBu_r", -top, top) if name == "moveout" else ("Blues", 0, top)
-        dots = _map(axes, places, values, scale, places)
+        dots = draw_map(axes, places, values, scale, places)
         axes.figure.colorbar(dots, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
         axes.set_title(title)
     pair[1].set_ylabel("")

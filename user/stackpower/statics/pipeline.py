@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from stackpower.statics.model.traces import Traces
 from stackpower.statics.options import (
     StaticsOptions,
 )
+from stackpower.statics.quality.advice import in_order
 from stackpower.statics.quality.appraisal import appraise
 from stackpower.statics.quality.gaps import count_separate_parts, fill_unknown
 from stackpower.statics.quality.limits import estimate_limits
@@ -29,6 +31,7 @@ from stackpower.statics.quality.posterior import sample_posterior
 from stackpower.statics.refine.finish import finish, keep_to_bounds
 from stackpower.statics.repair.stage import repair
 from stackpower.statics.result import describe
+from stackpower.statics.search.large_moveout import remove_large_moveout
 from stackpower.statics.setup import read_survey
 from stackpower.statics.start.stage import start
 from stackpower.statics.tables import stored_delays
@@ -45,16 +48,17 @@ class Method:
     program: str
     search: Stage  # must keep each free station within the solution's range
     last: Stage | None = None  # runs on the final delays, to add diagnostics of the method's own
-    identity: Any = (
-        None  # whatever shapes the search besides the options, to tell checkpoints apart
-    )
+    identity: Any = None  # what else shapes the search, to tell checkpoints apart
+    sees_moveout: bool = True  # whether the search's objective is that of the corrected traces
 
 
 def stages(options: StaticsOptions, method: Method) -> dict[str, Stage]:
     """The stages of a run, in order."""
+    scan = partial(remove_large_moveout, method.search if method.sees_moveout else None)
     chosen: dict[str, Stage | None] = {
         "start": start,
         "search": method.search,
+        "moveout": scan if options.moveout and options.finish else None,
         "repair": repair if options.repair else None,
         "finish": finish if options.finish else None,
         "bounds": None if options.finish else keep_to_bounds,
@@ -95,7 +99,7 @@ def solve_statics(
             solution, {"power_before": power, "history": [history_row("input", 1.0)]}
         )
         end = _run(stages(options, method), traces, begun, options, context)
-        for text in end.warnings:
+        for text in in_order(end.warnings, end.diagnostics["history"], survey.lacks_nmo):
             survey.warn(f"{survey.name}: {text}")
         result = describe(survey, traces, end.solution, options, method.program, end.diagnostics)
         context.checkpoint.remove()

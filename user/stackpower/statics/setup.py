@@ -62,8 +62,8 @@ def read_survey(
 
 
 def _no_moveout(survey: Survey, index: TraceIndex, band: Band) -> Moveout:
-    time, basis = survey.design_time, moveout_basis(index)
-    times = np.linspace(*time[np.flatnonzero(band.live)[[0, -1]]], _MOVEOUT_TIMES)
+    time, basis, live = survey.design_time, moveout_basis(index), np.flatnonzero(band.live)
+    times = np.linspace(time[live[0]], time[live[-1]], _MOVEOUT_TIMES)
     normal = np.zeros(len(times))
     if survey.velocity is not None:
         velocity = np.interp(times, time, np.median(survey.velocity.rows, axis=0))

@@ -15,6 +15,7 @@ from stackpower.filters.conditioning import check_conditioning
 from stackpower.filters.options import ConditionOptions
 from stackpower.filters.phase import table_terms
 from stackpower.heap import trim_heap
+from stackpower.survey.blows import has_opposite_blows
 from stackpower.survey.checks import best_rival, leftover_moveout
 from stackpower.survey.design import Design, Moveout, Notices
 from stackpower.survey.design_options import DesignOptions
@@ -52,6 +53,10 @@ class Survey:
         time = self.traces["time"].values.astype(float)
         check_conditioning(options, time, self.name)
         self.geometry = find_geometry(self.traces, options, options.maxoffset)
+        if options.shotkey is None and has_opposite_blows(
+            self.geometry, Rows(self.traces.variables["data"])
+        ):
+            self._part_records()
         for text in (*self.traces.encoding.get("warnings", ()), *self.geometry.warnings):
             self.warn(text)
         self.removed = self._match(statics)
@@ -68,6 +73,21 @@ class Survey:
     def warn(self, text: str) -> None:
         """Tell the user, once, and keep the text for the report."""
         self._notices.warn(text)
+
+    def _part_records(self) -> None:
+        """Make each field record a shot of its own, so that each gets its own polarity."""
+        records = find_geometry(
+            self.traces, replace(self.options, shotkey="fldr"), self.options.maxoffset
+        )
+        seismic = records.shot >= 0
+        position = np.zeros(len(records.shots), int)
+        position[records.shot[seismic]] = self.geometry.shot[seismic]
+        found = f"{self.name}: records at one shot position have opposite polarity"
+        if (position[records.shot[seismic]] == self.geometry.shot[seismic]).all():
+            self.geometry = records
+            self.warn(f"{found}, so each fldr is solved as a shot of its own")
+        else:
+            self.warn(f"{found}, and will cancel; give each record its own fldr, or use shotkey=")
 
     def _match(self, statics: Any) -> np.ndarray:
         geometry = self.geometry

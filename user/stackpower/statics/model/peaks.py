@@ -14,26 +14,42 @@ from stackpower.statics.model.objective import (
     lag_grid,
 )
 from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.stack import StationCorrelations
 from stackpower.statics.model.traces import Traces
 
 _CHANCE = 3.0  # standard deviations that a search gains on pure noise
 # A peak outside the bounds is taken for the true one if it is this much likelier and higher.
 _BEYOND_ODDS, _BEYOND_HEIGHT = 8.0, 1.2
+_REVERSED_ODDS = -4.0  # log-odds, before its traces are seen, that a station's polarity is wrong
+_SURE = 6.0  # standard deviations of a peak from which a station's delay guides its neighbours
+_FEWEST_SURE = 12  # stations of one kind, to measure how well neighbours predict a delay
+_TAILS = 4  # degrees of freedom of that prediction's error; a lone large static must stay possible
 
 
 @dataclass(frozen=True)
 class Peaks:
+    found: StationCorrelations
     compared: Array  # whether a station has any trace with a pilot
     strength: Array  # of each station's peak, in standard deviations of a chance correlation
     rate: Array  # log-likelihood for a unit of correlation
     confidence: Array  # the probability that a station is within a quarter period
     ambiguity: Array  # the variance that its other peaks add
-    better: Array  # its best delay within the bounds, or the bound nearest its true peak
+    likeliest: Array  # its most probable delay within the bounds
+    better: Array  # that if it is on a clearly likelier peak, or the bound nearest its true peak
     beyond: Array  # whether its true peak is plainly outside them
 
+    @property
+    def sure(self) -> Array:
+        """A mask of the stations whose peaks are far too high to be chance."""
+        return self.strength > _SURE
+
     @classmethod
-    def of(cls, traces: Traces, solution: Solution) -> Peaks:
-        found, period, delay = correlate_stations(traces, solution), solution.period, solution.delay
+    def of(
+        cls, traces: Traces, solution: Solution, found: StationCorrelations | None = None
+    ) -> Peaks:
+        """From the correlations `found`; by default, those with the stack's own pilots."""
+        found = found or correlate_stations(traces, solution)
+        period, delay = solution.period, solution.delay
         noise = found.noise * np.sqrt(traces.band.redundancy)
         compared = found.variance > 1e-9 * np.median(found.variance[traces.fold > 0])
         lags = lag_grid(solution, 3 * solution.bound.max() + period)
@@ -47,12 +63,46 @@ class Peaks:
         top = np.where(outside <= solution.bound[:, None] + period, curves, -np.inf).max(axis=1)
         odds = (np.maximum(top, 0) / noise) ** 2 / 2 - strength**2 / 2
         beyond = traces.free & (odds > _BEYOND_ODDS) & (top > _BEYOND_HEIGHT * peak)
-        chance = softmax(np.where(inside, rate[:, None] * curves, -np.inf), axis=1)
-        far = np.abs(lags) > period / 4
+        prior = np.where(inside, _neighbours_prior(traces, solution, strength, lags), -np.inf)
+        fit = rate[:, None] * curves
+        both = softmax(np.hstack([prior + fit, prior - fit + _REVERSED_ODDS]), axis=1)
+        upright, far = both[:, : len(lags)], np.abs(lags) > period / 4
+        chance = upright + both[:, len(lags) :]
         real = expit((strength**2 - _CHANCE**2) / 2)
-        confidence = chance[:, ~far].sum(axis=1) * real * ~beyond
+        confidence = upright[:, ~far].sum(axis=1) * real * ~beyond
         ambiguity = chance[:, far] @ lags[far] ** 2
         to_top = lags[np.argmax(curves == top[:, None], axis=1)]
         ambiguity += beyond * to_top**2
-        better = np.where(beyond, traces.clip(delay + to_top, solution.bound), found.best)
-        return cls(compared, strength, rate, confidence, ambiguity, better, beyond)
+        # Take the mean over the likeliest peak, since the lags are only a grid.
+        on_peak = np.abs(lags - lags[np.argmax(prior + fit, axis=1), None]) < period / 4
+        likeliest = delay + softmax(np.where(on_peak, prior + fit, -np.inf), axis=1) @ lags
+        likeliest = traces.clip(likeliest, solution.bound)
+        # Leave the present peak only for one that is clearly likelier, or stations would dither.
+        better = np.where(chance[:, far].sum(axis=1) > 0.75, likeliest, delay)
+        better = np.where(beyond, traces.clip(delay + to_top, solution.bound), better)
+        return cls(
+            found, compared, strength, rate, confidence, ambiguity, likeliest, better, beyond
+        )
+
+
+def _neighbours_prior(traces: Traces, solution: Solution, strength: Array, lags: Array) -> Array:
+    """(station, lag): the log-probability of each delay, given those of sure neighbours.
+
+    How closely neighbours predict a delay is measured on the sure stations themselves.
+    """
+    delay, sure = solution.delay, traces.free & (strength > _SURE)
+    usable = sure[traces.nearest] & (traces.nearest >= 0)
+    usable &= traces.nearest != np.arange(len(delay))[:, None]
+    rank, means = np.cumsum(usable, axis=1), [np.ones(len(delay))]
+    for count in (2, 8):
+        weight = usable & (rank <= count)
+        means.append((weight * delay[traces.nearest]).sum(axis=1) / np.maximum(weight.sum(1), 1))
+    predictors, prior = np.column_stack(means), np.zeros((len(delay), len(lags)), np.float32)
+    for kind in traces.index.kinds:
+        guided = kind & usable.any(axis=1)
+        if (known := guided & sure).sum() < _FEWEST_SURE:
+            continue
+        miss = delay - predictors @ np.linalg.lstsq(predictors[known], delay[known], None)[0]
+        size = np.hypot(miss[known].std(), solution.period / 8)
+        prior[guided] = -(_TAILS + 1) / 2 * np.log1p((miss[guided, None] + lags) ** 2 / size**2 / _TAILS)
+    return prior

@@ -91,6 +91,13 @@ class Stack:
         if self.gain.any():
             self.over_bins(kernels.restack, self.lags.frequency)
 
+    @classmethod
+    def unsummed(cls, chunk: Chunk, solution: Solution) -> Stack:
+        """One that serves only `aligned`, and so saves the cost of summing the traces."""
+        stack = cls(chunk, solution, absent=np.ones(len(solution.gain), bool))
+        stack.gain[:] = solution.gain
+        return stack
+
     @property
     def threaded(self) -> bool:
         return self.chunk.spectra.size > _THREADED

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from stackpower.arrays import Array
 from stackpower.runtime.chunk import Chunk
@@ -13,6 +14,8 @@ from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.spectra import Band
 from stackpower.statics.model.trend import plane_weights
 from stackpower.survey.trace_index import TraceIndex
+
+_FULL_FOLD = 4  # traces that a bin needs for its stack to count as structure
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,21 @@ class Traces:
     def mean_fold(self) -> float:
         """The mean number of traces in a bin."""
         return len(self.trace_rms) / np.count_nonzero(self.index.by_bin())
+
+    def full_bins(self) -> Array:
+        """A mask of the bins whose fold is high enough to interpret."""
+        fold = self.index.by_bin(self.live)
+        return fold >= min(_FULL_FOLD, fold.max())
+
+    def bin_means(self) -> sparse.csr_array:
+        """(bin, station): turns the stations' delays into the mean delay of each bin's traces."""
+        index = self.index
+        share = self.live / np.maximum(index.by_bin(self.live), 1)[index.bin]
+        shots, receivers = (
+            sparse.csr_array((share, end, index.bin_start), (index.bins, index.stations))
+            for end in (index.shot, index.receiver)
+        )
+        return shots + receivers
 
     def trend(self, delay: Array) -> Array:
         """The smooth part of the free stations' delays: the plane through their neighbours'."""

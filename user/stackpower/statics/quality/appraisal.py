@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from stackpower.arrays import Array
 from stackpower.statics.model.peaks import Peaks
 from stackpower.statics.model.solution import Quality, Solution
 from stackpower.statics.model.stage import Context, StageResult
@@ -22,6 +23,8 @@ from stackpower.statics.quality.busts import Bust, suspected_busts
 _PAIR_SIGNAL, _PEAK_SIGNAL = 4.0, 6.0
 _NOISE_CONFIDENCE = 0.1  # the most that any station keeps when there is no signal
 _MANY_WEAK = 0.1  # share of the stations with a confidence under a half that earns a warning
+_UNSURE_STRUCTURE = 1 / 8  # periods of rms error in the structure; twice this is a quarter period
+_AT_BOUND = 1e-3  # periods from its bound within which a station is noted
 
 
 def appraise(
@@ -29,11 +32,13 @@ def appraise(
 ) -> StageResult:
     """Add to the finish's errors the chance that a station, or a block, is on the wrong peak."""
     peaks, may_move = Peaks.of(traces, solution), solution.bound > 0
+    means, ambiguity = traces.bin_means(), peaks.ambiguity * traces.free
     quality = replace(
         solution.quality,
-        error=np.sqrt(solution.quality.error**2 + peaks.ambiguity * traces.free),
+        error=np.sqrt(solution.quality.error**2 + ambiguity),
+        structure_error=np.sqrt(solution.quality.structure_error**2 + means.power(2) @ ambiguity),
         confidence=np.where(may_move, peaks.confidence, 1.0),
-        note=np.where(may_move, "", "fixed").astype("U8"),
+        note=np.where(may_move, "", "fixed").astype("U32"),
     )
     busts: list[dict[str, Any]] = []
     # A search aligns even pure noise, so ask the station pairs, which it has not touched.
@@ -43,6 +48,7 @@ def appraise(
     ):
         busts = _mark_busts(traces, solution, quality, suspected_busts(traces, solution, peaks))
         warnings = [*_bust_warning(busts), *_mark_odd_stations(traces, solution, quality, peaks)]
+        warnings += _structure_warning(traces, solution, quality)
     else:
         quality.confidence[traces.free] *= _NOISE_CONFIDENCE
         np.maximum(quality.error, solution.bound / np.sqrt(3), out=quality.error)
@@ -50,6 +56,8 @@ def appraise(
             "no coherent signal was found, so these statics only align noise; "
             "check the NMO, the geometry and the design window"
         ]
+    room = solution.bound - np.abs(solution.delay)
+    _add_note(quality, traces.free & (room < _AT_BOUND * solution.period), "at bound")
     quality.note[may_move & ~peaks.compared] = "no data"
     return StageResult(replace(solution, quality=quality), {"busts": busts}, warnings)
 
@@ -62,14 +70,34 @@ def _mark_busts(
     for bust in busts:
         quality.confidence[bust.doubted] *= 1 - bust.probability
         if bust.listed:
-            quality.note[bust.doubted] = "bust"
+            _add_note(quality, bust.doubted, "bust")
             skip = solution.period * np.sqrt(bust.probability)
             quality.error[bust.moved] = np.hypot(quality.error[bust.moved], skip)
+            share = traces.bin_means()[:, bust.moved].sum(axis=1)
+            quality.structure_error[:] = np.hypot(quality.structure_error, share * skip)
             x, y = index.position[bust.station].tolist()
             kind = "shot" if index.is_shot[bust.station] else "receiver"
             place = {"kind": kind, "id": index.id[bust.station].item(), "x": x, "y": y}
             listed.append(place | {"probability": bust.probability})
     return listed
+
+
+def _add_note(quality: Quality, stations: Array, note: str) -> None:
+    """Add to any note that the stations have."""
+    quality.note[stations] = [
+        old if note in old else f"{old}; {note}".removeprefix("; ")
+        for old in quality.note[stations]
+    ]
+
+
+def _structure_warning(traces: Traces, solution: Solution, quality: Quality) -> Iterator[str]:
+    error = quality.structure_error[traces.full_bins()]
+    if (rms := np.sqrt(np.mean(error**2))) > _UNSURE_STRUCTURE * solution.period:
+        yield (
+            f"the structure on the stack is uncertain by {1e3 * rms:.0f} ms rms, and by "
+            f"{1e3 * error.max():.0f} ms at worst, since smooth statics look like moveout or "
+            "geology; bins= has the errors, and refraction statics as prior= would lessen them"
+        )
 
 
 def _bust_warning(busts: list[dict[str, Any]]) -> Iterator[str]:
@@ -88,12 +116,24 @@ def _mark_odd_stations(
     # A weak station's peak may stray past its bound by chance.
     strong = peaks.strength > np.median(peaks.strength[traces.free]) / 2
     beyond = peaks.beyond | (strong & (quality.clipped > solution.period / 8))
+    wider = "raise maxshot= or maxrec="
+    if beyond.sum() > _MANY_WEAK * traces.free.sum():  # as moveout would make them
+        wider = f"check the NMO or velocity=, and only then {wider}"
     for note, marked, text in (
-        ("reversed", solution.gain < 0, "have reversed polarity, which the output keeps"),
-        ("at bound", beyond, "fit best beyond their bound; raise maxshot= or maxrec="),
+        ("reversed", solution.gain < 0, "have reversed polarity; flip=y turns them over"),
+        ("at bound", beyond, "fit best beyond their bound; " + wider),
     ):
         if marked.any():
-            quality.note[marked] = note
+            _add_note(quality, marked, note)
             yield f"{marked.sum()} stations (noted '{note}') {text}"
-    if (weak := np.mean(peaks.confidence[traces.free] < 0.5)) > _MANY_WEAK:
-        yield f"{weak:.0%} of the stations have a confidence under 0.5; try another design window"
+    index, weak = traces.index, traces.free & peaks.compared & (peaks.confidence < 0.5)
+    _add_note(quality, weak & (quality.note == ""), "weak")
+    doubtful = index.by_bin((weak[index.shot] | weak[index.receiver]) & traces.live)
+    lost = traces.full_bins() & (doubtful > index.by_bin(traces.live) / 2)
+    if (share := weak.sum() / traces.free.sum()) > _MANY_WEAK:
+        yield f"{share:.0%} of the stations have a confidence under 0.5; try another design window"
+    elif lost.any():
+        yield (
+            f"{weak.sum()} stations (noted 'weak') have too little signal to be sure of their "
+            f"cycle, and give most of the traces of {lost.sum()} bins; do not read structure there"
+        )

@@ -15,9 +15,11 @@ from stackpower.threads import slices
 
 _DRAWS = 64  # of the errors with the slow unknowns held; they give an error to about 9%
 _BOUND_DOUBT = 1 - 2 / np.pi  # the variance of a normal variable that is cut at its mean
+# The prior's long wavelengths are sized from a handful of numbers, so the errors that they cause
+# follow Student's distribution; this is its standard deviation for six degrees of freedom.
+_MEASURED_PRIOR = 1.22
 _FINEST = 5e-4  # periods; the window's edges bias even data without noise
 _TRUSTED = 8  # traces' worth of belief that a station's scatter is as its weights promise
-_FULL_FOLD = 4  # traces that a bin needs to count in the plane that is taken out of the structure
 
 
 def estimate_errors(
@@ -35,7 +37,7 @@ def estimate_errors(
     index, stations, diagonal = traces.index, posterior.normal.stations, posterior.solver.diagonal
     draws, forces = posterior.solver.draw(np.random.default_rng(0), _DRAWS, posterior.prior.root)
     # The covariance of the delays is columns @ columns.T.
-    columns = np.hstack([draws / np.sqrt(_DRAWS), posterior.slow_errors()])
+    columns = np.hstack([draws / np.sqrt(_DRAWS), _MEASURED_PRIOR * posterior.slow_errors()])
     if len(pressed):
         # A bound holds from one side only, so it counts as a rough measurement.
         covariance = posterior.inverse_columns(pressed)
@@ -55,6 +57,7 @@ def estimate_errors(
     variance[stations] += np.maximum(scatter[stations], 1) / diagonal + shared
     whole = np.zeros((2, index.stations, columns.shape[1]))
     whole[0, stations], whole[1, stations] = columns, level
+    variance += np.maximum(_covariance_with_partners(traces, whole[1]), 0)
     return Quality(
         error=np.sqrt(variance),
         structure_error=_structure_error(traces, whole[0]),
@@ -64,13 +67,23 @@ def estimate_errors(
     )
 
 
+def _covariance_with_partners(traces: Traces, columns: Array) -> Array:
+    """Each station's mean covariance with the stations at the other ends of its traces.
+
+    A false structure delays shots and receivers alike. With this added to each one's variance,
+    the sum of a shot's and a receiver's is that of their trace, as users take it to be.
+    """
+    index = traces.index
+    pairs = traces.live.astype(np.float32)
+    links = sparse.csr_array((pairs, (index.shot, index.receiver)), (index.stations,) * 2)
+    partners = links @ columns + links.T @ columns
+    return np.einsum("ij,ij->i", columns, partners) / np.maximum(traces.fold, 1)
+
+
 def _structure_error(traces: Traces, columns: Array) -> Array:
     """The error of the mean delay in each bin, apart from a plane over the whole survey."""
     index, fold = traces.index, traces.index.by_bin(traces.live)
-    share, shape = traces.live / np.maximum(fold, 1)[index.bin], (index.bins, index.stations)
-    mean = sparse.csr_array((share, index.shot, index.bin_start), shape)
-    mean += sparse.csr_array((share, index.receiver, index.bin_start), shape)
-    full = fold >= min(_FULL_FOLD, fold.max())
+    mean, full = traces.bin_means(), traces.full_bins()
     plane = planes(index.bin_centre, [np.ones(index.bins)])
     fit, variance = np.linalg.pinv(plane[full], 1e-6), np.zeros(index.bins)
     for run in slices(columns.shape[1], 32):

@@ -30,6 +30,7 @@ from stackpower.statics.refine.errors import estimate_errors
 from stackpower.statics.refine.measure import Measurement, measure
 from stackpower.statics.refine.moveout_prior import MoveoutPrior
 from stackpower.statics.refine.statics_prior import statics_prior
+from stackpower.statics.refine.weak_stations import place_weak_stations
 from stackpower.statics.start.station_weights import weigh_stations
 
 _STEPS = 10  # most Gauss-Newton steps; three are usual
@@ -40,6 +41,8 @@ _JUMPS = 2  # times that stations may change peak after the steps have settled
 # Moveout left in the stack is handled to first order. It is removed once it exceeds a trace's own
 # timing error, within these limits in periods.
 _LINEAR = (1 / 200, 1 / 12)
+_EXTREMES = (2, 98)  # percentiles that stand for the ends of the delays' range, busts aside
+_SURE_TIMING = 1 / 40  # periods; the error of a station whose peak is six times the noise
 _STRETCH = 0.3  # the share by which NMO lengthens a static near the stretch mute
 
 
@@ -49,17 +52,19 @@ def finish(
     """Refine the delays, fit the residual moveout, and estimate the errors."""
     if options.weight and not options.repair:
         solution = weigh_stations(traces, solution)[0]
-    solution, fit = solution.range_from_bounds(), None
+    solution, fit = _settle(traces, solution.range_from_bounds(), None, options, context)
     for jumps_left in range(_JUMPS, -1, -1):
-        solution, fit = _settle(traces, solution, fit, options, context)
         solution, pressed, clipped = _into_bounds(traces, solution, fit.posterior)
         peaks = Peaks.of(traces, solution)
-        # With the trend gone, the true bounds can rule out a weak station's false peak.
-        jump = np.abs(peaks.better - solution.delay) > solution.period / 3
-        jump &= traces.free & (peaks.strength > 0)
-        if not (jumps_left and jump.any()):
-            break
+        # With the trend gone, the true bounds can rule out a station's false peak.
+        jump = traces.free & (np.abs(peaks.better - solution.delay) > solution.period / 3)
         solution = solution.with_delay(np.where(jump, peaks.better, solution.delay))
+        # A weak station has too little weight to move the others.
+        if not (jumps_left and (jump & (peaks.sure | peaks.beyond)).any()):
+            break
+        solution, fit = _settle(traces, solution, fit, options, context)
+    if options.weight:
+        solution = place_weak_stations(traces, solution, Peaks.of(traces, solution) if jump.any() else peaks)
     return _with_errors(traces, solution, fit, options, pressed, clipped)
 
 
@@ -73,7 +78,7 @@ def keep_to_bounds(
         delay, middle = solution.delay, np.zeros_like(solution.delay)
         for kind in traces.index.kinds:
             if (among := kind & traces.free).any():
-                middle[among] = np.percentile(delay[among], [2, 98]).mean()
+                middle[among] = np.percentile(delay[among], _EXTREMES).mean()
         trials = (
             traces.clip(delay - each, solution.bound) for each in (traces.trend(delay), middle)
         )
@@ -175,9 +180,10 @@ def _into_bounds(
     """The solution within its bounds, the unknowns that those hold, and what they cut off."""
     index, stations, delay = traces.index, posterior.normal.stations, solution.delay.copy()
     unseen = planes(index.position[stations], [kind[stations] for kind in index.kinds])
-    change, pressed = push_into_bounds(
-        posterior, unseen, delay[stations], solution.bound[stations], solution.period
-    )
+    # A weak station may be outside its bound by a skipped cycle, and must not bend the others.
+    is_sure = posterior.solver.diagonal * (_SURE_TIMING * solution.period) ** 2 > 1
+    bound = np.where(is_sure, solution.bound[stations], np.abs(delay).max() + solution.bound.max())
+    change, pressed = push_into_bounds(posterior, unseen, delay[stations], bound, solution.period)
     delay[stations] += change
     inside = traces.clip(delay, solution.bound)
     return solution.with_delay(inside), pressed, np.abs(delay - inside)

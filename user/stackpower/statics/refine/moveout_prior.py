@@ -85,7 +85,8 @@ class MoveoutPrior:
         if len(self.counts) > 1:
             add(long, slow, absent=0.8, azimuthal=True)
             add(level, slow, absent=0.6, azimuthal=True)
-            add(level, constant, absent=0.8, azimuthal=True)
+            # A saddle in the statics mimics this exactly, so the data can never show it absent.
+            add(level, constant, absent=0.0, azimuthal=True)
 
     def _add(
         self, typical: float, place: Array, time: Array, absent: float, azimuthal: bool = False
@@ -104,7 +105,8 @@ class MoveoutPrior:
                 used = (place[:count] > 0) & (azimuthal == (pattern > 0))
                 blocks.append(np.kron(in_time, np.diag(place[:count])[:, used]))
             factors.append(block_diag(*blocks))
-        self.components.append(Component(factors[0], typical, absent))
+        least = 0.0 if absent else typical
+        self.components.append(Component(factors[0], typical, absent, smallest=least))
         self._at_times.append(factors[1])
 
     def unknowns(self, values: Array) -> Array:

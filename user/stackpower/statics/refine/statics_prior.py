@@ -27,6 +27,7 @@ _FEWEST_TIES = 8  # shots beside receivers, to measure how well the two agree
 # field has no such part. A weathering layer has about the same power in every octave.
 _SHARED = ((-1.0, 0.6), (0.0, 0.5), (1.0, 0.7), (3.0, 0.9))
 _SEPARATE = ((0.0, 0.8), (2.0, 0.9))  # those of shots or receivers alone
+_NO_RIDGES = 0.6  # the probability that the ground of a 3-D survey has no grain along its lines
 
 
 def statics_prior(traces: Traces, solution: Solution, stations: Array) -> StationPrior:
@@ -111,6 +112,11 @@ def _components(
             components.append(Component(factor, max(known, 1e-9), 0.01, 2 * known))
         else:
             components.append(Component(factor, min(typical, max(known, 1e-9)), absent, 2 * known))
+    # Ridges and valleys put their power in the functions that vary along one axis only.
+    ridges = basis.ridges()
+    if ridges.any():
+        factor = np.tile(np.diag(ridges)[:, ridges > 0], (kinds, 1))
+        components.append(Component(factor, min(typical, max(known, 1e-9)), _NO_RIDGES, 2 * known))
     for kind in range(kinds if kinds > 1 else 0):
         for slope, absent in _SEPARATE:
             factor = np.kron(np.eye(kinds)[:, [kind]], np.diag(basis.power_law(slope)))

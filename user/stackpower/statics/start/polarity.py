@@ -1,12 +1,15 @@
-"""Find long runs of stations that are wired in reverse, such as a whole cable.
+"""Find stations that are wired or shot in reverse, from their neighbours and with no stack.
 
-Such stations agree with each other, and against a stack they pass for a shift of half a period.
-But neighbours across the end of a run correlate in a trough, where all others do in a peak.
+Against a stack, a reversed station passes for a shift of half a period, and many of them spoil the
+stack itself. But two neighbours of opposite polarity correlate in a trough, where others do in a
+peak.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from stackpower.arrays import Array
 from stackpower.statics.model.objective import (
@@ -19,30 +22,72 @@ from stackpower.statics.start.neighbours import Neighbours
 
 _CLEAR = 4.0  # standard deviations between the usual cut and one that shows no polarity
 _FEWEST = 6  # pairs across a cut
+_MANY = 0.15  # share of the pairs with a trough from which polarities may be mixed throughout
+_AGREEMENT = 0.92  # share of the pairs' weight that signs must fit; on noise they reach 0.85
+_PAIRS_A_STATION = 2.5  # with fewer, signs can fit any pairs
 
 
-def reversed_runs(traces: Traces, solution: Solution, neighbours: Neighbours) -> Array:
-    """Each station's polarity, as 1 or -1. Single stations are left to `weigh_stations`."""
+def find_polarities(traces: Traces, solution: Solution, neighbours: Neighbours) -> Array:
+    """Each station's polarity, as 1 or -1. `weigh_stations` later tests each against the stack."""
     index, lags = traces.index, solution.lags
     sign = np.ones(index.stations)
-    if len(index.axes) > 1:  # in 3-D the next lines outvote a cable, one station at a time
-        return sign
     trials = lag_grid(solution, 2 * solution.bound.max() + solution.period)
     curves = correlation_curves(solution, neighbours.cross * lags.weight, trials)
     # Positive where a pair's highest peak outweighs its deepest trough.
     lean = (curves.max(axis=1) + curves.min(axis=1)) / np.maximum(np.ptp(curves, axis=1), 1e-30)
     for kind in index.kinds:
-        stations = np.flatnonzero(kind & traces.free)
+        stations = np.flatnonzero(kind & (traces.fold > 0))
         stations = stations[np.argsort(index.place[stations, index.axes[0]], kind="stable")]
         rank = np.full(index.stations, -1)
         rank[stations] = np.arange(len(stations))
         ends = np.sort(rank[neighbours.pairs], axis=1)
-        if (own := ends[:, 0] >= 0).any():
-            sign[stations] = _signs(len(stations), ends[own], lean[own])
+        if not (own := ends[:, 0] >= 0).any():
+            continue
+        pairs = len(stations), ends[own], lean[own]
+        found = _mixed_signs(*pairs)
+        if found is None:
+            # In 3-D the next lines outvote a reversed cable, one station at a time.
+            found = np.ones(len(stations)) if len(index.axes) > 1 else _run_signs(*pairs)
+            found = _flip_single(found, *pairs[1:])
+        sign[stations] = found
     return sign
 
 
-def _signs(count: int, ends: Array, lean: Array) -> Array:
+def _mixed_signs(count: int, ends: Array, lean: Array) -> Array | None:
+    """Signs that fit the pairs where many are opposed, as blows of a shear source are; or None."""
+    if np.mean(lean < 0) < _MANY or len(lean) < _PAIRS_A_STATION * count:
+        return None
+    links = sparse.csr_array((np.r_[lean, lean], (ends.T.ravel(), ends.T[::-1].ravel())), (count,) * 2)
+    sign, vote = np.zeros(count), np.zeros(count)
+    for _ in range(count):  # always the station on which those with a sign are most decided
+        station = int(np.argmax(np.where(sign == 0, np.abs(vote), -1)))
+        sign[station] = -1 if vote[station] < 0 else 1
+        row = slice(*links.indptr[station : station + 2])
+        vote[links.indices[row]] += sign[station] * links.data[row]
+    fits = lean * sign[ends].prod(axis=1) > 0
+    if np.abs(lean) @ fits < _AGREEMENT * np.abs(lean).sum():
+        return None
+    # Parts that no pair joins each call their larger half upright.
+    part = connected_components(links, directed=False)[1]
+    return sign * np.where(np.bincount(part, sign) >= 0, 1, -1)[part]
+
+
+def _flip_single(sign: Array, ends: Array, lean: Array) -> Array:
+    """Reverse each station whose pairs plainly prefer a trough."""
+    pairs = np.bincount(ends.ravel(), minlength=len(sign))
+    leans = np.repeat(lean * sign[ends].prod(axis=1), 2)
+    means = np.bincount(ends.ravel(), leans, len(sign)) / np.maximum(pairs, 1)
+    judged = pairs >= _FEWEST / 2
+    return np.where(judged & (means < -_clear_lean(means[judged]) / 2), -sign, sign)
+
+
+def _clear_lean(means: Array) -> float:
+    """The usual lean; infinite if the traces are too ringy or noisy for it to show polarity."""
+    usual = float(np.median(means)) if len(means) else 0.0
+    return usual if usual and usual > _CLEAR * 1.48 * np.median(np.abs(means - usual)) else np.inf
+
+
+def _run_signs(count: int, ends: Array, lean: Array) -> Array:
     """Reverse the stations before a cut, as long as the pairs across some cut prefer a trough."""
 
     def across(values: Array) -> Array:
@@ -50,12 +95,8 @@ def _signs(count: int, ends: Array, lean: Array) -> Array:
         return np.cumsum(change)
 
     sign, pairs = np.ones(count), across(np.ones(len(lean)))
-    if not (judged := pairs >= _FEWEST).any():
-        return sign
-    means = (across(lean) / np.maximum(pairs, 1))[judged]
-    usual = np.median(means)
-    if usual <= _CLEAR * 1.48 * np.median(np.abs(means - usual)):  # too ringy or noisy to tell
-        return sign
+    judged = pairs >= _FEWEST
+    usual = _clear_lean((across(lean) / np.maximum(pairs, 1))[judged])
     while True:
         means = judged * across(lean * sign[ends].prod(axis=1)) / np.maximum(pairs, 1)
         if means.min() > -usual / 2:

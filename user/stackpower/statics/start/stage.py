@@ -18,7 +18,7 @@ from stackpower.statics.options import (
 )
 from stackpower.statics.start.decoupled import cmp_start
 from stackpower.statics.start.neighbours import Neighbours
-from stackpower.statics.start.polarity import reversed_runs
+from stackpower.statics.start.polarity import find_polarities
 from stackpower.survey.trace_index import TraceIndex
 
 _CLEAR_PILOT = 3.0  # the ratio of signal to noise, in power, that a mixed pilot should reach
@@ -33,7 +33,7 @@ def start(
         weight = neighbours.frequency_weight(traces, solution.period)
         lags = trial_lags(traces.band, weight, solution.bound)
         solution = replace(solution, lags=lags, period=traces.band.period(weight))
-        solution = replace(solution, gain=reversed_runs(traces, solution, neighbours))
+        solution = replace(solution, gain=find_polarities(traces, solution, neighbours))
     else:
         solution = replace(solution, scale=float(np.median(traces.trace_rms[traces.live])))
     if options.mix is None:
