@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -79,7 +80,11 @@ class Rounds:
         if not self._wants_statics():
             self._refuse_flat(analysis)
             return first
-        trials = [self._next(first, start) for start in self._starts(analysis)]
+        trials: list[Estimate] = []
+        for start in self._starts(analysis):
+            trials.append(self._next(first, start))
+            if analysis.is_clear and trials[0].history[-1]["statics_change"] < _SMALL_SHIFT * self.gathers.period:
+                break
         best = max(trials, key=lambda estimate: estimate.analysis.seen.coherence)
         self._refuse_flat(best.analysis)
         for _ in range(_MOST_ROUNDS - 1):
@@ -117,10 +122,12 @@ class Rounds:
             return False
         return True
 
-    def _starts(self, plain: Analysis) -> list[Grid]:
+    def _starts(self, plain: Analysis) -> Iterator[Grid]:
         """The velocities under which to seek the first statics."""
         gathers, geometry = plain.gathers, self.survey.geometry
         found = plain.field.stacking
+        if plain.is_clear:
+            yield found
         if callable(start := self.given["velocity"]):
             rough = replace(found, values=start(found.nodes.places, found.time))
         else:
@@ -129,11 +136,10 @@ class Rounds:
             rough, _ = velocity_despite_statics(
                 gathers, geometry.shot, geometry.receiver, geometry.receivers.position, limits
             )
-        if not plain.is_clear:
-            return [rough]
         difference = np.abs(np.log(rough(found.nodes.places, found.time) / found.values))
         agree = np.average(difference, weights=plain.seen.precision + 1e-9) < _AGREEMENT
-        return [found] if agree else [found, rough]
+        if not (agree and plain.is_clear):
+            yield rough
 
     def _next(self, last: Estimate, velocity: Grid) -> Estimate:
         """One round: statics under `velocity`, and then velocities under those statics."""

@@ -43,6 +43,7 @@ _JUMPS = 2  # times that stations may change peak after the steps have settled
 _LINEAR = (1 / 200, 1 / 12)
 _EXTREMES = (2, 98)  # percentiles that stand for the ends of the delays' range, busts aside
 _SURE_TIMING = 1 / 40  # periods; the error of a station whose peak is six times the noise
+_FEW_REVERSED = 0.05  # share of the stations; more than this are no accident
 _STRETCH = 0.3  # the share by which NMO lengthens a static near the stretch mute
 
 
@@ -53,6 +54,11 @@ def finish(
     if options.weight and not options.repair:
         solution = weigh_stations(traces, solution)[0]
     solution, fit = _settle(traces, solution.range_from_bounds(), None, options, context)
+    if solution.moveout.is_removed and 0 < np.mean(solution.gain < 0) < _FEW_REVERSED:
+        # Moveout of half a period makes an end station look reversed, so judge them again.
+        signs, solution = np.sign(solution.gain), weigh_stations(traces, solution, True)[0]
+        if (signs != np.sign(solution.gain)).any():
+            solution, fit = _settle(traces, solution, None, options, context)
     for jumps_left in range(_JUMPS, -1, -1):
         solution, pressed, clipped = _into_bounds(traces, solution, fit.posterior)
         peaks = Peaks.of(traces, solution)

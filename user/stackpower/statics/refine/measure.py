@@ -104,8 +104,12 @@ def measure(
     scatter = np.where(strength > 0, np.maximum(scatter, sharpest), np.inf)
     usual = np.average(scatter[strength > 0], weights=stiffness.sum(axis=0)[strength > 0])
     temperature = 2 * usual / float(np.median(fold_weight[tested].mean(axis=1)))
+    # Ray paths give a real trace an error that all of its windows share, and that does not average.
+    slopes = gradient / scatter.astype(np.float32)
+    shared = np.sum(slopes.sum(axis=1) ** 2) / max(float(np.sum(slopes**2)), 1e-300)
+    del slopes
     for array in (gradient, precision, stiffness):
-        array /= scatter
+        array /= scatter * (max(shared, 1))
     misfit = gradient.sum(axis=1) ** 2 / np.where(tested, stiffness.sum(axis=1) + 1e-30, np.nan)
     wild = tested & (match < _WILD_SHARE * typical)
     wild &= typical * gain - match > _WILD_DEVIATIONS * chance / np.sqrt(_live_share(amount, gain))

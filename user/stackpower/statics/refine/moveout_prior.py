@@ -7,6 +7,7 @@ of e x² / (t v²), which dies away with time.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,10 +22,15 @@ from stackpower.statics.model.solution import Solution
 from stackpower.survey.trace_index import TraceIndex
 
 _SHORTEST = 2.0  # wavelength, in largest offsets; shorter moveout mimics little false structure
+_SHORTEST_SURVEY = 1.5  # largest offsets that a survey must span for its moveout to vary
 _FUNCTIONS, _FUNCTIONS_ON_LARGE = 32, 10  # most across the survey; each costs a solve a window
 _AZIMUTHAL_FUNCTIONS = 4  # anisotropy changes slowly, so it gets only the longest
 _LARGE = 300_000  # traces, beyond which a 3-D survey's solves are slow
 _TYPICAL = 0.2  # periods that ordinary velocities leave at the largest offset
+_TYPICAL_ERROR = 0.02  # the relative error of such velocities, for when they are known
+# The most that a part of the moveout may be, over the typical. Beyond that, a part that changes
+# along the survey is fitting whatever the model lacks, and drags the statics with it.
+_LARGEST_LEVEL, _LARGEST_LATERAL = 20, 4
 # Without velocities, they are taken to grow linearly by one of these shares over the record.
 _GROWTHS = np.array([0.2, 0.45, 0.7, 1.0, 1.4])
 _EARLIEST = 0.2  # share of the record before which 1 / t is held level, as a stretch mute would
@@ -38,7 +44,11 @@ def is_large_3d(index: TraceIndex) -> bool:
 def moveout_basis(index: TraceIndex) -> CosineBasis:
     """The functions of position of which the moveout is made."""
     most = _FUNCTIONS_ON_LARGE if is_large_3d(index) else _FUNCTIONS
-    return CosineBasis.of(index.position, _SHORTEST * index.largest_distance, most)
+    basis = CosineBasis.of(index.position, _SHORTEST * index.largest_distance, most)
+    # Under a single spread, far offsets fall only in the middle bins. A moveout that changed with
+    # place would there fit whatever is not parabolic in offset, so it gets none.
+    is_short = np.linalg.norm(np.ptp(index.position, axis=0)) < _SHORTEST_SURVEY * index.largest_distance
+    return replace(basis, wavenumber=basis.wavenumber[:1]) if is_short else basis
 
 
 def decay_shapes(moveout: Moveout) -> Array:
@@ -67,15 +77,20 @@ class MoveoutPrior:
         if not fitted:
             return
         shape = decay_shapes(moveout)
-        shape = shape / np.sqrt(np.mean((self.means @ shape) ** 2, axis=0) * shape.shape[1])
+        size = np.sqrt(np.mean((self.means @ shape) ** 2, axis=0))
+        shape = shape / size / np.sqrt(shape.shape[1])
         scaled, constant = shape @ shape.T, np.ones((len(shape), len(shape)))
         slow, fast = (scaled * _alike(moveout.times, share) for share in (_SLOW, _FAST))
         level = np.eye(len(moveout.basis))[0]
         long, short = moveout.basis.power_law(1), moveout.basis.power_law(-1)
-        add = partial(self._add, _TYPICAL * solution.period)
+        typical = _TYPICAL * solution.period
+        add_constant = partial(self._add, typical, level, constant)
+        if moveout.normal.any():
+            typical = max(typical, _TYPICAL_ERROR * size[0] / max(moveout.times[-1], 1e-9))
+        add = partial(self._add, typical)
         # The least likely come first, so that they give way to the others. Moveout that is the same
         # at all times is no velocity error, and only the statics' prior tells it from statics.
-        add(level, constant, absent=0.97)
+        add_constant(absent=0.97)
         add(short, fast, absent=0.8)
         add(level, fast, absent=0.7)
         add(short, scaled, absent=0.7)
@@ -86,7 +101,7 @@ class MoveoutPrior:
             add(long, slow, absent=0.8, azimuthal=True)
             add(level, slow, absent=0.6, azimuthal=True)
             # A saddle in the statics mimics this exactly, so the data can never show it absent.
-            add(level, constant, absent=0.0, azimuthal=True)
+            add_constant(absent=0.0, azimuthal=True)
 
     def _add(
         self, typical: float, place: Array, time: Array, absent: float, azimuthal: bool = False
@@ -106,7 +121,8 @@ class MoveoutPrior:
                 blocks.append(np.kron(in_time, np.diag(place[:count])[:, used]))
             factors.append(block_diag(*blocks))
         least = 0.0 if absent else typical
-        self.components.append(Component(factors[0], typical, absent, smallest=least))
+        most = typical * (_LARGEST_LATERAL if place[1:].any() else _LARGEST_LEVEL)
+        self.components.append(Component(factors[0], typical, absent, most, least))
         self._at_times.append(factors[1])
 
     def unknowns(self, values: Array) -> Array:

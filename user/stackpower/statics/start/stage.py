@@ -8,6 +8,7 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.statics.model.objective import (
+    stack_power,
     trial_lags,
 )
 from stackpower.statics.model.solution import Solution
@@ -22,6 +23,7 @@ from stackpower.statics.start.polarity import find_polarities
 from stackpower.survey.trace_index import TraceIndex
 
 _CLEAR_PILOT = 3.0  # the ratio of signal to noise, in power, that a mixed pilot should reach
+_MISLED = 1.1  # the input's stack power over that of a start; chance leaves them closer
 
 
 def start(
@@ -38,12 +40,42 @@ def start(
         solution = replace(solution, scale=float(np.median(traces.trace_rms[traces.live])))
     if options.mix is None:
         solution = replace(solution, mix=_choose_mix(traces, neighbours))
-    if None in options.given_bounds:
-        bound = _measure_bounds(traces, solution, options, neighbours)
+    chained, is_misled = None, False
+    if None in options.given_bounds or options.start_name == "neighbours" or options.weight:
+        solution, chained, is_misled = _checked_chain(traces, solution, neighbours)
+    if chained is not None and None in options.given_bounds:
+        bound = _measure_bounds(traces, solution, options, chained)
         solution = replace(solution, bound=bound).range_from_bounds()
-    solution, warnings = _first_guess(traces, solution, options, context, neighbours)
+        if not is_misled and options.start_name == "neighbours":
+            chained = neighbours.chain(traces, solution)
+    solution, warnings = _first_guess(traces, solution, options, context, chained)
     solution = replace(solution, significance=neighbours.significance)
     return StageResult(solution, {"signal_significance": neighbours.significance}, warnings)
+
+
+def _checked_chain(
+    traces: Traces, solution: Solution, neighbours: Neighbours
+) -> tuple[Solution, Array, bool]:
+    """The solution with polarities that the stack bears out, and the neighbours' delays.
+
+    Linear noise can mislead the pairs of neighbours. The input then stacks better than their
+    delays do; those are set to zero, and the last value returned is True.
+    """
+    upright = replace(solution, gain=np.abs(solution.gain))
+    delay = neighbours.chain(traces, solution)
+
+    def power(polarities: Solution, delay: Array) -> float:
+        moved = np.where(traces.free, delay, solution.delay)
+        return stack_power(traces, polarities.with_delay(moved))
+
+    chained = power(solution, delay)
+    if (solution.gain < 0).any():
+        other = neighbours.chain(traces, upright)
+        if (unturned := power(upright, other)) > chained:
+            solution, delay, chained = upright, other, unturned
+    if power(upright, 0 * delay) > _MISLED * chained:
+        return upright, 0 * delay, True
+    return solution, delay, False
 
 
 def possible_mixes(index: TraceIndex) -> tuple[int, ...]:
@@ -60,10 +92,9 @@ def _choose_mix(traces: Traces, neighbours: Neighbours) -> int:
 
 
 def _measure_bounds(
-    traces: Traces, solution: Solution, options: StaticsOptions, neighbours: Neighbours
+    traces: Traces, solution: Solution, options: StaticsOptions, delay: Array
 ) -> Array:
-    """Narrow the bounds that the user left out to what neighbouring stations show."""
-    delay = neighbours.chain(traces, solution)
+    """Narrow the bounds that the user left out to what the neighbours' `delay` shows."""
     size, bound = np.abs(delay - traces.trend(delay)), solution.bound.copy()
     for kind, given in zip(traces.index.kinds, options.given_bounds, strict=True):
         if given is None and (free := kind & traces.free).any():
@@ -81,12 +112,12 @@ def _first_guess(
     solution: Solution,
     options: StaticsOptions,
     context: Context,
-    neighbours: Neighbours,
+    chained: Array | None,
 ) -> tuple[Solution, list[str]]:
     """The solution with the first delays and with ranges around them, and any warning."""
     name, stored, warnings = options.start_name, solution.delay, []
-    if name == "neighbours":
-        delay = neighbours.chain(traces, solution)
+    if name == "neighbours" and chained is not None:
+        delay = chained
         # A trend that shots and receivers share does not harm the stack, but one of either does.
         if not all((kind & traces.free).any() for kind in traces.index.kinds):
             delay -= traces.trend(delay)

@@ -22,9 +22,12 @@ _FULL_WEIGHT = 0.8  # a station that matches its pilots this well, over the medi
 _LEAST_WEIGHT = 0.25  # so that even a poor station keeps a say in its own bins
 
 
-def weigh_stations(traces: Traces, solution: Solution) -> tuple[Solution, StationCorrelations]:
+def weigh_stations(
+    traces: Traces, solution: Solution, doubt_reversed: bool = False
+) -> tuple[Solution, StationCorrelations]:
     """Set the gains from how well each station matches its pilots.
 
+    With `doubt_reversed`, a station stays reversed only on the evidence that would reverse it.
     Returns the solution, with new delays where a polarity changed, and the correlations used.
     """
     found, delay, free = correlate_stations(traces, solution), solution.delay, traces.free
@@ -33,7 +36,7 @@ def weigh_stations(traces: Traces, solution: Solution) -> tuple[Solution, Statio
     curves = np.where(allowed & free[:, None], correlation_curves(solution, found.cross, lags), 0)
     trough = -curves.min(axis=1)
     odds = (trough**2 - found.height**2) / (2 * found.noise**2 * traces.band.redundancy)
-    flip = (odds > np.where(solution.gain > 0, _REVERSAL_ODDS, 0)) & (traces.fold >= _FEWEST)
+    flip = (odds > np.where(solution.gain > 0, 1, -doubt_reversed) * _REVERSAL_ODDS) & (traces.fold >= _FEWEST)
     delay = np.where(flip, delay + lags[curves.argmin(axis=1)], delay)
     height = np.where(flip, trough, np.where(free, found.height, found.now))
     match = np.divide(height, found.norm, out=np.zeros_like(height), where=found.norm > 0)
