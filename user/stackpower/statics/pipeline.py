@@ -39,6 +39,9 @@ from stackpower.survey.survey import Survey
 
 # The slow stages. Each gets a row in the history, and a checkpoint when it ends.
 _MILESTONES = ("start", "search", "repair", "finish")
+# Velocities this far off mute the wrong traces and leave more than a parabola, so NMO is redone.
+# The second figure is for the velocities that the first redoing gave.
+_VELOCITY_TOLERANCES = (0.05, 0.02)
 
 
 @dataclass(frozen=True)
@@ -77,33 +80,47 @@ def solve_statics(
 ) -> xr.Dataset:
     """Read the traces, run the stages, and describe the answer."""
     survey, progress = Survey(data, options, options.prior), progress or no_progress
-    stored = stored_delays(survey, options)
     is_chunked = bool(survey.design.rows.variable.chunks)
     # The matrices are small, and BLAS's own threads would make results depend on their number.
     with connect(options, is_chunked) as client, threadpool_limits(1, "blas"):
-        progress("reading", 0, 1)
-        traces, solution = read_survey(survey, options, stored, client)
-        power = plain_power(traces, without_statics(solution))
-        index, random = traces.index, np.random.default_rng(options.seed)
-        identity: tuple[Any, ...] = (
-            method.program,
-            method.identity,
-            stored,
-            survey.removed,
-            f"{power:.4e}",
-            traces.trace_rms,
-        )
-        identity += (index.shot, index.receiver, index.bin, traces.band.power)
-        context = Context(random, progress, Checkpoint.open(random, options, *identity))
-        begun = StageResult(
-            solution, {"power_before": power, "history": [history_row("input", 1.0)]}
-        )
-        end = _run(stages(options, method), traces, begun, options, context)
+        traces, end = _solve(survey, options, method, progress, client)
+        for tolerance in _VELOCITY_TOLERANCES:
+            bins = traces.index.bin_centre[:: 1 + traces.index.bins // 500]
+            if abs(np.log(factor := end.solution.moveout.velocity_factor(bins))) < tolerance:
+                break
+            del traces
+            survey = survey.with_velocity_factor(factor)
+            traces, end = _solve(survey, options, method, progress, client)
+        if (factor := survey.velocity_factor) != 1:
+            survey.warn(
+                f"{survey.name}: velocity= seems {abs(1 / factor - 1):.0%} too "
+                f"{'low' if factor > 1 else 'high'}, so the statics and the stack power are for "
+                f"{factor:.2f} times those velocities; velocityout= writes better ones"
+            )
         for text in in_order(end.warnings, end.diagnostics["history"], survey.lacks_nmo):
             survey.warn(f"{survey.name}: {text}")
-        result = describe(survey, traces, end.solution, options, method.program, end.diagnostics)
-        context.checkpoint.remove()
-    return result
+        return describe(survey, traces, end.solution, options, method.program, end.diagnostics)
+
+
+def _solve(
+    survey: Survey, options: StaticsOptions, method: Method, progress: Progress, client: Any
+) -> tuple[Traces, StageResult]:
+    progress("reading", 0, 1)
+    stored = stored_delays(survey, options)
+    traces, solution = read_survey(survey, options, stored, client)
+    power = plain_power(traces, without_statics(solution))
+    index, random = traces.index, np.random.default_rng(options.seed)
+    identity: tuple[Any, ...] = (method.program, method.identity, stored, survey.removed)
+    identity += (f"{power:.4e}", traces.trace_rms)
+    identity += (index.shot, index.receiver, index.bin, traces.band.power)
+    # A checkpoint belongs to the first solve, which a rerun would come to first.
+    is_first = survey.velocity_factor == 1
+    checkpoint = Checkpoint.open(random, options, *identity) if is_first else Checkpoint(random)
+    begun = StageResult(solution, {"power_before": power, "history": [history_row("input", 1.0)]})
+    context = Context(random, progress, checkpoint)
+    end = _run(stages(options, method), traces, begun, options, context)
+    checkpoint.remove()
+    return traces, end
 
 
 def _run(

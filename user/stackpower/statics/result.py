@@ -54,7 +54,7 @@ def describe(
             "bin_row": ("bin", geometry.bin_row),
             "bin_column": ("bin", geometry.bin_column),
             "structure_error": ("bin", quality.structure_error, _SECONDS),
-            **_moveout_variables(traces, solution),
+            **_moveout_variables(traces, solution, survey.velocity_factor),
             **arrays,
         }
     )
@@ -73,6 +73,7 @@ def describe(
             "offset": float(geometry.offset[geometry.usable].max()),
             **{key: float(getattr(result["moveout"], key)()) for key in ("mean", "min", "max")},
         },
+        "velocity_factor": survey.velocity_factor,
         "traces": {
             "used": int(traces.live.sum()) - len(solution.rejected),
             "dead": int(np.sum(~traces.live)),
@@ -86,9 +87,9 @@ def describe(
     return result
 
 
-def _moveout_variables(traces: Traces, solution: Solution) -> dict[str, xr.DataArray]:
+def _moveout_variables(traces: Traces, solution: Solution, velocity_factor: float) -> dict[str, xr.DataArray]:
     """The fitted moveout at each bin and time, and its mean over time."""
-    moveout = solution.moveout
+    moveout = solution.moveout.before_factor(velocity_factor)
     time = {"moveout_time": ("moveout_time", moveout.times, _SECONDS)}
     fields = moveout.at(traces.index.bin_centre, moveout.fitted)
     names = ("residual_moveout", "residual_moveout_cos", "residual_moveout_sin")

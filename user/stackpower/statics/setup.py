@@ -70,7 +70,7 @@ def _no_moveout(survey: Survey, index: TraceIndex, band: Band) -> Moveout:
         normal = (survey.geometry.offset[index.trace].max() / velocity) ** 2
     zeros = np.zeros((3 if index.is_3d else 1, len(basis), len(times)))
     windows = TimeWindows.of(band, float(time[0]), len(index.trace))
-    return Moveout(windows, basis, times, normal, zeros, zeros, np.zeros(0))
+    return Moveout(windows, basis, times, normal, zeros, zeros, np.zeros(0), np.zeros(0))
 
 
 def _limits(survey: Survey, options: StaticsOptions) -> list[float]:

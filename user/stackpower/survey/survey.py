@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -44,7 +45,7 @@ class Survey:
     def __init__(
         self, data: Any, options: DesignOptions, statics: Any = None, raw: bool = False
     ) -> None:
-        self.options = options
+        self.options, self.velocity_factor = options, 1.0
         self.traces = as_traces(data, options)
         self.name = name_of(self.traces)
         self.dt = sample_interval(self.traces)
@@ -73,6 +74,16 @@ class Survey:
     def warn(self, text: str) -> None:
         """Tell the user, once, and keep the text for the report."""
         self._notices.warn(text)
+
+    def with_velocity_factor(self, factor: float) -> Survey:
+        """The same survey, with NMO at its velocities times `factor`."""
+        assert self.velocity is not None and self.design.moveout is not None
+        other = copy.copy(self)
+        other.velocity = replace(self.velocity, rows=self.velocity.rows * np.float32(factor))
+        moveout = replace(self.design.moveout, velocity=other.velocity)
+        other.design = replace(self.design, moveout=moveout)
+        other.velocity_factor = self.velocity_factor * factor
+        return other
 
     def _part_records(self) -> None:
         """Make each field record a shot of its own, so that each gets its own polarity."""

@@ -36,6 +36,7 @@ class Moveout:
     fitted: Array  # the best estimate
     removed: Array  # what the stack takes out; it lags `fitted`, since removal is slow
     statics: Array  # the stations' delays at that removal; empty if nothing is removed
+    stretched: Array  # delays whose stretch by NMO is removed too
 
     @property
     def is_removed(self) -> bool:
@@ -43,11 +44,25 @@ class Moveout:
 
     def removing(self, delay: Array) -> Moveout:
         """Have the stack take out the fitted moveout, from traces with these stations' delays."""
-        return replace(self, removed=self.fitted, statics=delay)
+        stretched = self.stretched if len(self.stretched) else 0 * delay
+        return replace(self, removed=self.fitted, statics=delay, stretched=stretched)
 
     def kept(self) -> Moveout:
         """Have the stack take out nothing."""
         return replace(self, removed=0 * self.removed, statics=self.statics[:0])
+
+    def velocity_factor(self, centre: Array) -> float:
+        """The one factor on the velocities that best removes `fitted`; 1 if they are unknown."""
+        if not self.normal.any():
+            return 1.0
+        late = self.at(centre, self.fitted)[0].mean(axis=0)
+        return float(np.clip(1 + 2 * np.median(late * self.times / self.normal), 0.5, 2) ** -0.5)
+
+    def before_factor(self, factor: float) -> Moveout:
+        """The fitted moveout as it is with the velocities not multiplied by `factor`."""
+        fitted, earliest = self.fitted.copy(), self.times[-1] / len(self.times)
+        fitted[0, 0] += self.normal * (1 - factor**2) / (2 * np.maximum(self.times, earliest))
+        return replace(self, fitted=fitted, normal=self.normal * factor**2)
 
     def at(self, centre: Array, values: Array) -> Array:
         """(pattern, bin, time): `fitted`, `removed` or the like, at bins with these centres."""
@@ -66,12 +81,16 @@ def patterns(traces: TraceIndex | ChunkPlan, count: int, rows: slice = slice(Non
 
 def corrected_spectra(chunk: Chunk, moveout: Moveout, frequency: Array) -> Array:
     """The chunk's spectra with the moveout removed and the statics left in, over HEADROOM."""
-    key = hashlib.sha1(moveout.removed.tobytes() + moveout.statics.tobytes()).hexdigest()
+    key = hashlib.sha1(moveout.removed.tobytes() + moveout.statics.tobytes() + moveout.stretched.tobytes()).hexdigest()
     if key not in chunk.derived:
         chunk.derived.clear()
         out = np.empty_like(chunk.spectra)
         field = moveout.at(chunk.plan.bin_centre, moveout.removed).astype(np.float32)
-        correct = partial(_correct, chunk, moveout, field, frequency, out)
+        plan = chunk.plan
+        # The stretch of a delay that a whole bin shares is left to the moveout, which it resembles.
+        own = moveout.stretched[plan.shot] + moveout.stretched[plan.receiver]
+        own -= (np.bincount(plan.bin, own) / np.maximum(np.bincount(plan.bin), 1))[plan.bin]
+        correct = partial(_correct, chunk, moveout, field, own, frequency, out)
         thread_map(correct, slices(len(out), max(_BLOCK // len(frequency), 1)))
         chunk.derived[key] = out
     return chunk.derived[key]
@@ -83,7 +102,13 @@ def interpolation(time: Array, nodes: Array) -> Array:
 
 
 def _correct(
-    chunk: Chunk, moveout: Moveout, field: Array, frequency: Array, out: Array, rows: slice
+    chunk: Chunk,
+    moveout: Moveout,
+    field: Array,
+    stretched: Array,
+    frequency: Array,
+    out: Array,
+    rows: slice,
 ) -> None:
     plan, time, size = chunk.plan, moveout.windows.time, len(frequency)
     delay = (moveout.statics[plan.shot[rows]] + moveout.statics[plan.receiver[rows]])[:, None]
@@ -95,7 +120,7 @@ def _correct(
     stretch = np.sqrt(
         1 + shapes[0][:, None] * moveout.normal / np.maximum(moveout.times, 1e-3) ** 2
     )
-    late = (late + delay * (np.minimum(stretch, 2) - 1)).astype(np.float32)
+    late = (late + stretched[rows, None] * (np.minimum(stretch, 2) - 1)).astype(np.float32)
     late = late @ interpolation(time, moveout.times).T.astype(np.float32)
     ramp = phase_factor((delay - moveout.windows.lead).astype(np.float32) * frequency)
     fine = envelopes(as_complex(chunk.spectra[rows]) * ramp, _OVERSAMPLING)

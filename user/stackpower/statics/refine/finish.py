@@ -37,6 +37,10 @@ _STEPS = 10  # most Gauss-Newton steps; three are usual
 _SETTLED = 1 / 150  # periods; the steps end when nine stations in ten move less
 _FAR = 1 / 8  # periods; after such a move, the curvature and the priors are measured again
 _SCATTER_GROWTH = 1.2  # the most that the noise estimate may rise in a step
+_ASTRAY = 0.85  # of the highest power so far; steps that lose more have left the peak
+# Steps in which the NMO stretch of the statics follows them. It is then held, or it would feed the
+# delays' uncertain long wavelengths back into their own fit.
+_STRETCH_STEPS = 2
 _JUMPS = 2  # times that stations may change peak after the steps have settled
 # Moveout left in the stack is handled to first order. It is removed once it exceeds a trace's own
 # timing error, within these limits in periods.
@@ -133,26 +137,35 @@ def _settle(
     traces: Traces, solution: Solution, fit: _Fit | None, options: StaticsOptions, context: Context
 ) -> tuple[Solution, _Fit]:
     """Step to the nearest maximum. `fit` is that of a state close by, if there is one."""
-    is_far = fit is None
+    is_far = is_new = fit is None
+    best, highest = solution, 0.0
     for step in range(_STEPS):
         context.progress("finish", step, _STEPS)
         # Cap the noise estimate: damping raises the residuals, which would raise the damping.
         seen = measure(
             traces, solution, np.inf if fit is None else _SCATTER_GROWTH * fit.seen.scatter
         )
+        if fit is not None and seen.power < _ASTRAY * highest:
+            return best, _Fit.of(traces, best, measure(traces, best), options.moveout)
+        # The first step may lose power, since the search's delays have absorbed NMO stretch.
+        if seen.power > highest and fit is not None:
+            best, highest = solution, seen.power
         is_first = fit is None
         if fit is None or is_far:
             fit = None  # frees the old matrices before the new ones are made
             fit = _Fit.of(traces, solution, seen, options.moveout)
         fit = replace(fit, seen=seen)
         before, solution = solution, fit.step(solution)
-        if options.weight:
-            solution = replace(solution, rejected=seen.rejected)
         move = (
             np.percentile(np.abs(solution.delay - before.delay)[traces.free], 90) / solution.period
         )
-        if is_stale := _needs_removal(traces, solution, fit):
-            solution = replace(solution, moveout=solution.moveout.removing(solution.delay))
+        moveout = solution.moveout
+        if is_new and step < _STRETCH_STEPS and moveout.normal.any() and options.moveout:
+            moveout = replace(moveout, stretched=solution.delay - traces.trend(solution.delay))
+        if is_stale := _needs_removal(traces, solution, moveout.stretched, fit):
+            solution = replace(solution, moveout=moveout.removing(solution.delay))
+        elif options.weight:  # with moveout still in them, good far traces would look wild
+            solution = replace(solution, rejected=seen.rejected)
         is_far = is_first or is_stale or move > _FAR
         if move < _SETTLED and not is_far:
             break
@@ -160,22 +173,22 @@ def _settle(
     return solution, fit
 
 
-def _needs_removal(traces: Traces, solution: Solution, fit: _Fit) -> bool:
+def _needs_removal(traces: Traces, solution: Solution, stretched: Array, fit: _Fit) -> bool:
     """Whether the stack holds more moveout, or NMO stretch of the statics, than a line can fit."""
-    moveout, precision = (
-        solution.moveout,
-        fit.seen.precision[:: 1 + len(fit.seen.precision) // 5000].sum(axis=1),
-    )
+    index, moveout = traces.index, solution.moveout
+    sample = slice(None, None, (len(index.trace) // 5000) | 1)
+    precision = fit.seen.precision[sample].astype(float)
     if not fit.moveout.terms or not precision.any():
         return False
-    centre = traces.index.bin_centre[:: 1 + traces.index.bins // 500]
-    left = np.abs(moveout.at(centre, moveout.fitted - moveout.removed) @ fit.moveout.means.T).sum(
-        axis=0
-    )
-    size = np.percentile(left, 90, axis=0).max()
-    if moveout.normal.any():
-        change = solution.delay - (moveout.statics if moveout.is_removed else 0)
-        size += _STRETCH * np.percentile(np.abs(traces.index.by_trace(change)), 90)
+    centre = index.bin_centre[:: 1 + index.bins // 500]
+    left = np.abs(moveout.at(centre, moveout.fitted - moveout.removed) @ fit.moveout.means.T)
+    # A window counts only out to the offsets that its mute leaves, taken as twice their rms.
+    fourth = index.offset_squared[sample] ** 2 @ precision / (precision.sum(axis=0) + 1e-300)
+    size = np.max(np.percentile(left.sum(axis=0), 90, axis=0) * np.minimum(2 * fourth**0.5, 1))
+    if len(stretched):
+        change = stretched - (moveout.stretched if moveout.is_removed else 0)
+        size += _STRETCH * np.percentile(np.abs(index.by_trace(change)), 90)
+    precision = precision.sum(axis=1)
     timing = 1 / np.sqrt(np.median(precision[precision > 0])) / solution.period
     return bool(size > np.clip(timing, *_LINEAR) * solution.period)
 

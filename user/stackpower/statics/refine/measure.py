@@ -42,6 +42,7 @@ class Measurement:
     signal: Array  # at each sample of the envelopes, the far traces' correlation with their pilots
     temperature: float  # the stack power that one unit of log-likelihood is worth
     scatter: Array  # each window's noise: the variance of a slope for each unit of curvature
+    power: float = 0.0  # the sum of the traces' correlations with their pilots
 
 
 class _Sums(NamedTuple):
@@ -115,8 +116,9 @@ def measure(
     wild &= typical * gain - match > _WILD_DEVIATIONS * chance / np.sqrt(_live_share(amount, gain))
     rejected = np.union1d(solution.rejected, np.flatnonzero(wild))
     roughness = _roughness(index, sums.step, index.by_bin(precision.sum(axis=1)))
+    power = float(sums.correlation.sum(dtype=float))
     return Measurement(
-        gradient, precision, misfit, rejected, roughness, sums.signal[1], temperature, scatter
+        gradient, precision, misfit, rejected, roughness, sums.signal[1], temperature, scatter, power
     )
 
 
