@@ -21,11 +21,12 @@ from stackpower.survey.trace_index import TraceIndex
 class SmoothTerm(NamedTuple):
     """A value for each trace, times a smooth function of its bin that differs in each window.
 
-    Its unknowns are the amounts of the functions, window by window.
+    Its unknowns are the amounts of the functions, window by window unless it is `constant`.
     """
 
     pattern: Array  # such as the squared offset
     basis: Array  # (bin, function)
+    constant: bool = False  # in time
 
 
 class Roughness(NamedTuple):
@@ -66,7 +67,11 @@ class Normal:
         self.matrix = Matrix(*ends, precision, index.bin_start, total, triple, roughness.weight)
         # Each trace's share in the time of its bin's stack.
         self._share = precision.sum(axis=1, dtype=float) / total.sum(axis=1)[index.bin]
-        sizes = [term.basis.shape[1] for term in terms for _ in precision.T]
+        sizes = [term.basis.shape[1] for term in terms]
+        sizes = [
+            n if term.constant else n * precision.shape[1]
+            for n, term in zip(sizes, terms, strict=True)
+        ]
         self._edges = np.r_[0, np.cumsum(sizes, dtype=int)]
         self.border = np.zeros((len(stations), self._edges[-1]))
         self.corner = np.zeros((self._edges[-1], self._edges[-1]))
@@ -80,22 +85,25 @@ class Normal:
         self.corner += self._on_stack.T @ force
 
     def _unknowns(self, term: int, window: int) -> slice:
-        block = term * self.matrix.total.shape[1] + window
-        return slice(*self._edges[block : block + 2])
+        count = self.terms[term].basis.shape[1]
+        first = self._edges[term] + count * window * (not self.terms[term].constant)
+        return slice(first, first + count)
 
     def _add_window(self, window: int, weight: Array, total: Array) -> None:
         index, centred = self.index, []
-        for number, (pattern, basis) in enumerate(self.terms):
+        for number, (pattern, basis, _) in enumerate(self.terms):
             own, summed = self._unknowns(number, window), index.by_bin(weight * pattern)
             # The bin's own time takes up the part of the pattern that its traces share.
             centred.append(pattern - (summed / total[:, window])[index.bin])
-            self._on_stack[:, own] = basis * (summed / total.sum(axis=1))[:, None]
-            self.border[:, own] = self._to_stations(weight * centred[number], basis)
+            self._on_stack[:, own] += basis * (summed / total.sum(axis=1))[:, None]
+            self.border[:, own] += self._to_stations(weight * centred[number], basis)
             for other in range(number + 1):
                 product = index.by_bin(weight * centred[number] * centred[other])
                 block = (basis.T * product) @ self.terms[other].basis
                 theirs = self._unknowns(other, window)
-                self.corner[own, theirs], self.corner[theirs, own] = block, block.T
+                self.corner[own, theirs] += block
+                if other < number:
+                    self.corner[theirs, own] += block.T
 
     def _to_stations(self, values: Array, by_bin: Array) -> Array:
         """Sum over each station's traces a value for the trace times a row for its bin."""
@@ -112,7 +120,7 @@ class Normal:
         force = roughness.difference.T @ (roughness.weight * roughness.bend)
         stations = index.by_station(gradient.sum(axis=1) + self._share * force[index.bin])
         terms = self._on_stack.T @ force
-        for number, (pattern, basis) in enumerate(self.terms):
+        for number, (pattern, basis, _) in enumerate(self.terms):
             for window, column in enumerate(gradient.T):
                 terms[self._unknowns(number, window)] += index.by_bin(column * pattern) @ basis
         return stations[self.stations], terms

@@ -8,7 +8,7 @@ a small dense likelihood, from which the sizes in their prior are measured.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -55,8 +55,8 @@ class Posterior:
         self._precision += self._mimic.T @ self.solver.times(self._mimic)
         fields, others = stations.smooth.shape[1], len(values)
         components = [
-            *(_padded(each, 0, others) for each in stations.components),
-            *(_padded(each, fields, 0) for each in terms),
+            *(each.padded(0, others) for each in stations.components),
+            *(each.padded(fields, 0) for each in terms),
         ]
         information = self._information(gradient, delay, values)[-1]
         variances = fit_variances(self._precision, information, components)
@@ -110,7 +110,3 @@ class Posterior:
     def slow_errors(self) -> Array:
         """Columns whose outer product is the covariance that the slow unknowns give the delays."""
         return self._mimic @ self._spread
-
-
-def _padded(component: Component, before: int, after: int) -> Component:
-    return replace(component, factor=np.pad(component.factor, ((before, after), (0, 0))))

@@ -8,7 +8,7 @@ a component which explains nothing, and lets rival explanations share what the d
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,10 @@ class Component:
     absent: float  # the prior probability that the size is zero
     largest: float = np.inf
     smallest: float = 0.0
+
+    def padded(self, before: int, after: int) -> Component:
+        """The same component, among more unknowns."""
+        return replace(self, factor=np.pad(self.factor, ((before, after), (0, 0))))
 
     def prior(self) -> tuple[Array, Array]:
         """Trial variances, from zero up, and the logarithm of the prior probability of each."""

@@ -64,7 +64,9 @@ def hybrid_statics(data: Any, *, progress: Progress | None = None, **keywords: A
         return StageResult(solution.with_delay(np.asarray(result.x)), {"search": summary})
 
     shared, own = StaticsOptions(**stages, seed=options.seed), SearchOptions(**settings).record()
-    statics = solve_statics(data, shared, Method("sfhybridsearch", search, identity=own, sees_moveout=False), progress)
+    statics = solve_statics(
+        data, shared, Method("sfhybridsearch", search, identity=own, sees_moveout=False), progress
+    )
     report = statics.attrs["report"]
     used = report["parameters"] | own
     report["parameters"] = {name: used[name] for name in options.keywords()}

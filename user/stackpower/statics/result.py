@@ -87,7 +87,9 @@ def describe(
     return result
 
 
-def _moveout_variables(traces: Traces, solution: Solution, velocity_factor: float) -> dict[str, xr.DataArray]:
+def _moveout_variables(
+    traces: Traces, solution: Solution, velocity_factor: float
+) -> dict[str, xr.DataArray]:
     """The fitted moveout at each bin and time, and its mean over time."""
     moveout = solution.moveout.before_factor(velocity_factor)
     time = {"moveout_time": ("moveout_time", moveout.times, _SECONDS)}

@@ -34,7 +34,9 @@ def has_opposite_blows(stations: StationMap, rows: Rows) -> bool:
 def _anticorrelate(first: Array, second: Array) -> bool:
     """Whether the traces' deepest trough, at any one trigger error, outweighs their peaks."""
     size = 2 * first.shape[1]
-    spectra = [np.fft.rfft(np.nan_to_num(side.astype(float)), size)[:, 1:] for side in (first, second)]
+    spectra = [
+        np.fft.rfft(np.nan_to_num(side.astype(float)), size)[:, 1:] for side in (first, second)
+    ]
     cross = np.pad(spectra[0] * spectra[1].conj(), ((0, 0), (1, 0)))
     curves = np.fft.irfft(cross / (np.linalg.norm(cross, axis=1, keepdims=True) + 1e-300), size)
     mean = curves.mean(axis=0)

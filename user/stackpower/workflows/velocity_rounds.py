@@ -83,7 +83,10 @@ class Rounds:
         trials: list[Estimate] = []
         for start in self._starts(analysis):
             trials.append(self._next(first, start))
-            if analysis.is_clear and trials[0].history[-1]["statics_change"] < _SMALL_SHIFT * self.gathers.period:
+            if (
+                analysis.is_clear
+                and trials[0].history[-1]["statics_change"] < _SMALL_SHIFT * self.gathers.period
+            ):
                 break
         best = max(trials, key=lambda estimate: estimate.analysis.seen.coherence)
         self._refuse_flat(best.analysis)

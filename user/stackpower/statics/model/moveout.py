@@ -81,7 +81,9 @@ def patterns(traces: TraceIndex | ChunkPlan, count: int, rows: slice = slice(Non
 
 def corrected_spectra(chunk: Chunk, moveout: Moveout, frequency: Array) -> Array:
     """The chunk's spectra with the moveout removed and the statics left in, over HEADROOM."""
-    key = hashlib.sha1(moveout.removed.tobytes() + moveout.statics.tobytes() + moveout.stretched.tobytes()).hexdigest()
+    key = hashlib.sha1(
+        moveout.removed.tobytes() + moveout.statics.tobytes() + moveout.stretched.tobytes()
+    ).hexdigest()
     if key not in chunk.derived:
         chunk.derived.clear()
         out = np.empty_like(chunk.spectra)

@@ -104,5 +104,7 @@ def _neighbours_prior(traces: Traces, solution: Solution, strength: Array, lags:
             continue
         miss = delay - predictors @ np.linalg.lstsq(predictors[known], delay[known], None)[0]
         size = np.hypot(miss[known].std(), solution.period / 8)
-        prior[guided] = -(_TAILS + 1) / 2 * np.log1p((miss[guided, None] + lags) ** 2 / size**2 / _TAILS)
+        prior[guided] = (
+            -(_TAILS + 1) / 2 * np.log1p((miss[guided, None] + lags) ** 2 / size**2 / _TAILS)
+        )
     return prior

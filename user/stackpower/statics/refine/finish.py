@@ -41,6 +41,7 @@ _ASTRAY = 0.85  # of the highest power so far; steps that lose more have left th
 # Steps in which the NMO stretch of the statics follows them. It is then held, or it would feed the
 # delays' uncertain long wavelengths back into their own fit.
 _STRETCH_STEPS = 2
+_GAINING = 1.004  # the rise in power that makes another removal of the moveout worth its time
 _JUMPS = 2  # times that stations may change peak after the steps have settled
 # Moveout left in the stack is handled to first order. It is removed once it exceeds a trace's own
 # timing error, within these limits in periods.
@@ -74,7 +75,9 @@ def finish(
             break
         solution, fit = _settle(traces, solution, fit, options, context)
     if options.weight:
-        solution = place_weak_stations(traces, solution, Peaks.of(traces, solution) if jump.any() else peaks)
+        solution = place_weak_stations(
+            traces, solution, Peaks.of(traces, solution) if jump.any() else peaks
+        )
     return _with_errors(traces, solution, fit, options, pressed, clipped)
 
 
@@ -147,6 +150,7 @@ def _settle(
         )
         if fit is not None and seen.power < _ASTRAY * highest:
             return best, _Fit.of(traces, best, measure(traces, best), options.moveout)
+        is_gaining = seen.power > _GAINING * highest
         # The first step may lose power, since the search's delays have absorbed NMO stretch.
         if seen.power > highest and fit is not None:
             best, highest = solution, seen.power
@@ -162,7 +166,7 @@ def _settle(
         moveout = solution.moveout
         if is_new and step < _STRETCH_STEPS and moveout.normal.any() and options.moveout:
             moveout = replace(moveout, stretched=solution.delay - traces.trend(solution.delay))
-        if is_stale := _needs_removal(traces, solution, moveout.stretched, fit):
+        if is_stale := is_gaining and _needs_removal(traces, solution, moveout.stretched, fit):
             solution = replace(solution, moveout=moveout.removing(solution.delay))
         elif options.weight:  # with moveout still in them, good far traces would look wild
             solution = replace(solution, rejected=seen.rejected)

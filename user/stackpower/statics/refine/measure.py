@@ -118,7 +118,15 @@ def measure(
     roughness = _roughness(index, sums.step, index.by_bin(precision.sum(axis=1)))
     power = float(sums.correlation.sum(dtype=float))
     return Measurement(
-        gradient, precision, misfit, rejected, roughness, sums.signal[1], temperature, scatter, power
+        gradient,
+        precision,
+        misfit,
+        rejected,
+        roughness,
+        sums.signal[1],
+        temperature,
+        scatter,
+        power,
     )
 
 

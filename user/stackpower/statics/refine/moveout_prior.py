@@ -47,7 +47,9 @@ def moveout_basis(index: TraceIndex) -> CosineBasis:
     basis = CosineBasis.of(index.position, _SHORTEST * index.largest_distance, most)
     # Under a single spread, far offsets fall only in the middle bins. A moveout that changed with
     # place would there fit whatever is not parabolic in offset, so it gets none.
-    is_short = np.linalg.norm(np.ptp(index.position, axis=0)) < _SHORTEST_SURVEY * index.largest_distance
+    is_short = (
+        np.linalg.norm(np.ptp(index.position, axis=0)) < _SHORTEST_SURVEY * index.largest_distance
+    )
     return replace(basis, wavenumber=basis.wavenumber[:1]) if is_short else basis
 
 
@@ -74,6 +76,7 @@ class MoveoutPrior:
         self.terms = [SmoothTerm(shapes[k], basis[:, :n]) for k, n in enumerate(self.counts)]
         self.components: list[Component] = []
         self._at_times: list[Array] = []  # the components' factors for `Moveout.times`
+        self._quartic = 0  # unknowns, which come last
         if not fitted:
             return
         shape = decay_shapes(moveout)
@@ -102,6 +105,22 @@ class MoveoutPrior:
             add(level, slow, absent=0.6, azimuthal=True)
             # A saddle in the statics mimics this exactly, so the data can never show it absent.
             add_constant(absent=0.0, azimuthal=True)
+        if len(level) > 1:
+            self._allow_quartic(index, basis, np.hypot(long, short), _TYPICAL * solution.period)
+
+    def _allow_quartic(self, index: TraceIndex, basis: Array, place: Array, size: float) -> None:
+        """Add unknowns for moveout in the fourth power of offset, which is never removed.
+
+        Smooth statics differ from the moveout that they mimic only by such a term. Real traces
+        have one of their own, and a fraction of a millisecond of it would bend the stack by tens.
+        """
+        square = index.offset_squared
+        # Over evenly spread offsets, this multiple of the square is what a parabola would fit.
+        self.terms.append(SmoothTerm(square * (square - np.float32(6 / 7)), basis, constant=True))
+        before, self._quartic = len(self.components[0].factor), len(place)
+        self.components = [each.padded(0, len(place)) for each in self.components]
+        quartic = Component(np.diag(np.r_[1, place[1:]]), size, 0.0, _LARGEST_LATERAL * size, size)
+        self.components.append(quartic.padded(before, 0))
 
     def _add(
         self, typical: float, place: Array, time: Array, absent: float, azimuthal: bool = False
@@ -128,12 +147,12 @@ class MoveoutPrior:
     def unknowns(self, values: Array) -> Array:
         """The window means of `Moveout.removed` or the like."""
         means = [(self.means @ values[k, :n].T).ravel() for k, n in enumerate(self.counts)]
-        return np.concatenate([np.zeros(0), *means])
+        return np.concatenate([*means, np.zeros(self._quartic)])
 
     def fitted(self, variances: Array, weights: Array) -> Array:
         """`Moveout.fitted`, from what `Posterior` found."""
         values = np.zeros_like(self.moveout.fitted)
-        parts = zip(variances, self._at_times, self.components, strict=True)
+        parts = zip(variances, self._at_times, self.components, strict=False)
         flat = sum(
             (v * at_times @ (each.factor.T @ weights) for v, at_times, each in parts),
             np.zeros(sum(self.counts) * values.shape[2]),

@@ -57,7 +57,9 @@ def _mixed_signs(count: int, ends: Array, lean: Array) -> Array | None:
     """Signs that fit the pairs where many are opposed, as blows of a shear source are; or None."""
     if np.mean(lean < 0) < _MANY or len(lean) < _PAIRS_A_STATION * count:
         return None
-    links = sparse.csr_array((np.r_[lean, lean], (ends.T.ravel(), ends.T[::-1].ravel())), (count,) * 2)
+    links = sparse.csr_array(
+        (np.r_[lean, lean], (ends.T.ravel(), ends.T[::-1].ravel())), (count,) * 2
+    )
     sign, vote = np.zeros(count), np.zeros(count)
     for _ in range(count):  # always the station on which those with a sign are most decided
         station = int(np.argmax(np.where(sign == 0, np.abs(vote), -1)))

@@ -36,7 +36,9 @@ def weigh_stations(
     curves = np.where(allowed & free[:, None], correlation_curves(solution, found.cross, lags), 0)
     trough = -curves.min(axis=1)
     odds = (trough**2 - found.height**2) / (2 * found.noise**2 * traces.band.redundancy)
-    flip = (odds > np.where(solution.gain > 0, 1, -doubt_reversed) * _REVERSAL_ODDS) & (traces.fold >= _FEWEST)
+    flip = (odds > np.where(solution.gain > 0, 1, -doubt_reversed) * _REVERSAL_ODDS) & (
+        traces.fold >= _FEWEST
+    )
     delay = np.where(flip, delay + lags[curves.argmin(axis=1)], delay)
     height = np.where(flip, trough, np.where(free, found.height, found.now))
     match = np.divide(height, found.norm, out=np.zeros_like(height), where=found.norm > 0)
