@@ -474,6 +474,7 @@ def hybrid_search(
     beta: float = 0.98,
     niter: int = 1000,
     alpha: float = 0.75,
+    origin: Literal['random', 'latest', 'best'] = 'latest',
     moves: int | None = None,
     tol: float | None = None,
 ) -> OptimizeResult:
@@ -584,6 +585,7 @@ def hybrid_statics(
     beta: float = 0.98,
     niter: int = 1000,
     alpha: float = 0.75,
+    origin: Literal['random', 'latest', 'best'] = 'latest',
     moves: int | None = None,
     tol: float | None = None,
 ) -> xr.Dataset:

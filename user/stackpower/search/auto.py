@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -20,40 +21,47 @@ from stackpower.search.trend import trend_minimum
 # A stage is an endless generator. Each yield ends one of its turns.
 Turns = Iterator[None]
 
-S = dict(jumps=1, trend=0.5, near=0.4, wide=3, restarts=2)
-_MANY_UNKNOWNS = 20
-_CHARGE_FOR_GAIN = 0.2
-_BATCH_NUMBERS = 4_000_000
-_POINT_OVERHEAD = 200
+_MANY_UNKNOWNS = 20  # beyond so many, a population learns its shape slowly, and gets less
+_CHARGE_FOR_GAIN = 0.2  # of a gaining turn's evaluations, so that its stage comes back sooner
+_BATCH_NUMBERS = 4_000_000  # the most that a stage holds in one batch of points: 32 MB
+_POINT_OVERHEAD = 200  # numbers held for each point, besides its coordinates
+# With no limit given, the search ends after so many evaluations an unknown without a gain. A
+# target that is not yet met shows that there is more to find, so it then waits longer.
 _PATIENCE, _PATIENCE_WITH_TARGET = 2000, 20_000
-_FIRST_SCAN, _FINEST_SCAN = 32, 256
-_SCAN_SETTLED = 0.02
-_PARENTS = 4
-_BLEND = (-0.5, 1.0)
-_TREND_SAMPLES = 15
-_NEAR_EXPONENTS = (-2.5, -1)
-_NEAR_MEMBERS = 2
-_WIDE_CENTRES, _WIDE_SPREAD = (0.4, 0.6), 0.2
-_WIDE_MEMBERS = 7
-_FIRST_PROBE, _PROBE_RATIO, _PROBE_STEPS = 0.03, 4, 12
-_HORIZON = 6
-_POLISH = 1e-6
-_POLISH_TRY = 30
-_RESTART_DRAWS = 1
+_HORIZON = 6  # steps; a descent that would not beat the best value in so many is given up
+
+# Lengths are fractions of an unknown's range.
+_POLISH = 1e-6  # a move this small only polishes a known minimum
+_FIRST_SCAN, _FINEST_SCAN = 32, 256  # samples along an axis; more after each scan that fails
+_SCAN_SETTLED = 0.02  # share of a restart's whole gain under which its scans end
+_JUMP_STEPS = 200  # of the descent after a scan; the next scan may gain more than further steps
+_PARENTS = 4  # the lowest minima, between two of which a restart of the scans may begin
+_BLEND = (-0.5, 1.0)  # its place on the line from the lower of the two to the other
+_TREND_SAMPLES = 15  # for each unknown in the first fit; doubled whenever the fits stop gaining
+_NEAR_EXPONENTS = (-2.5, -1)  # the spread of a population about the best point: 0.003 to 0.1
+_WIDE_CENTRES, _WIDE_SPREAD = (0.4, 0.6), 0.2  # such a population covers the whole box
+_WIDE_MEMBERS = 7  # for each unknown, at first; enough to average over ripples
+_FIRST_PROBE, _PROBE_RATIO = 0.03, 4  # a population's spread at its first descent, and the next
+_PROBE_STEPS = 12  # of those descents, which begin with the population's shape
+_POLISH_TRIAL = 30  # generations that a tiny population gets to improve on a descent
 
 
 @dataclass
 class Stage:
+    """One kind of search, with its claim on the evaluations."""
+
     name: str
     turns: Turns
-    share: float
-    ranked: bool = True
-    debt: float = 0.0
+    share: float  # of the evaluations, while it has found the lowest minimum
+    ranked: bool = True  # whether that share falls as other stages find lower ones
+    debt: float = 0.0  # evaluations charged, over the share; the stage with least goes next
     evaluations: int = 0
     gains: int = 0
 
 
 class AutoSearch:
+    """Descends from any start and from the middle of the box, then shares out evaluations."""
+
     def __init__(
         self, evaluator: Evaluator, options: SearchOptions, rng: np.random.Generator
     ) -> None:
@@ -66,14 +74,15 @@ class AutoSearch:
 
     def run(self, start: np.ndarray | None) -> None:
         """Search until `evaluator` ends it or, if that has no limit, until it stops improving."""
-        few = min(1, _MANY_UNKNOWNS / self.size) ** 2
+        learning = min(1, _MANY_UNKNOWNS / self.size) ** 2
         self.stages = [
             Stage("first descents", self._first_descents(start), 1),
-            Stage("jumps", self._jumps(), S["jumps"]),
-            Stage("trend", self._trend(), S["trend"]),
-            Stage("restarts", self._restarts(), S["restarts"]),
-            Stage("wide population", self._wide_population(), S["wide"] * few, ranked=False),
-            Stage("near population", self._near_population(), S["near"] * few, ranked=False),
+            Stage("jumps", self._jumps(), 1),
+            Stage("trend", self._trend(), 0.5),
+            Stage("restarts", self._restarts(), 2),
+            # A population finds nothing until it has contracted, so its share is not ranked.
+            Stage("wide population", self._wide_population(), 3 * learning, ranked=False),
+            Stage("near population", self._near_population(), 0.4 * learning, ranked=False),
         ]
         self._turn(self.stages[0])
         evaluator, options = self.evaluator, self.options
@@ -87,10 +96,11 @@ class AutoSearch:
         ):
             before = Minimum(evaluator.best_point, evaluator.best_value)
             gained = self._turn(min(self.stages[1:], key=lambda stage: stage.debt))
-            if gained and not before.is_near(evaluator.best_point, 1e-6):
+            if gained and not before.is_near(evaluator.best_point, _POLISH):
                 last_gain = evaluator.count
 
     def _turn(self, stage: Stage) -> bool:
+        """Give a stage one turn, charge it, and return whether it lowered the best value."""
         first, before = self.evaluator.count, self.evaluator.best_value
         self.iteration += 1
         self._stage = stage
@@ -105,7 +115,8 @@ class AutoSearch:
         stage.debt += spent / share * (_CHARGE_FOR_GAIN if gained else 1)
         return gained
 
-    def _descend(self, point, value=None, **limits) -> Minimum:
+    def _descend(self, point: np.ndarray, value: float | None = None, **limits: Any) -> Minimum:
+        """Descend, and credit the minimum to the stage whose turn it is."""
         found = descend(self.evaluator, point, value, **limits)
         self._known.add(found, self._stage.name)
         return found
@@ -118,30 +129,26 @@ class AutoSearch:
         yield
 
     def _jumps(self) -> Turns:
+        """Scan the axes through the best point while that pays, and else through new points."""
         evaluator, samples = self.evaluator, _FIRST_SCAN
-        lead = 0
+        owed = 0  # evaluations that new points get before the best one is scanned again
         for attempt in count():
-            while lead <= 0:
+            while owed <= 0:
                 before, spent = evaluator.best_value, self._stage.evaluations
                 point, value = scan_axes(evaluator, evaluator.best_point, before, samples, self.rng)
-                moved = (
-                    abs(point - self._known.lowest[0].point).max() > 0.01
-                    if self._known.lowest
-                    else True
-                )
-                if is_lower(value, before):
-                    self._descend(point, value, steps=None if self.size < 0 else 200)
+                is_new = not any(each.is_near(point) for each in self._known.lowest[:1])
+                if gained := is_lower(value, before):
+                    self._descend(point, value, steps=_JUMP_STEPS)
                 yield
-                if not (is_lower(value, before) and moved):
+                if not (gained and is_new):
                     samples = min(samples * 3 // 2, _FINEST_SCAN)
-                    lead += 2 * (self._stage.evaluations - spent)
-            spent = self._stage.evaluations
-            yield from self._scan_down(
-                self._blend() if attempt % 4 > 0 and attempt > 1 else self.rng.random(self.size)
-            )
-            lead -= self._stage.evaluations - spent
+                    owed += 2 * (self._stage.evaluations - spent)
+            spent, is_blend = self._stage.evaluations, attempt > 1 and attempt % 4 > 0
+            yield from self._scan_down(self._blend() if is_blend else self.rng.random(self.size))
+            owed -= self._stage.evaluations - spent
 
     def _blend(self) -> np.ndarray:
+        """A point on the line through two low minima, which follows a valley that they share."""
         parents = self._known.lowest[:_PARENTS]
         if len(parents) < 2:
             return self.rng.random(self.size)
@@ -149,6 +156,7 @@ class AutoSearch:
         return np.clip(first + self.rng.uniform(*_BLEND) * (second - first), 0, 1)
 
     def _scan_down(self, point: np.ndarray) -> Turns:
+        """Scan the axes from a point until that gains little, and then descend."""
         value = first = self.evaluator.at(point)
         while True:
             before = value
@@ -160,6 +168,7 @@ class AutoSearch:
         yield
 
     def _trend(self) -> Turns:
+        """Descend from the minimum of a quadratic that is fitted to random points."""
         for level in count():
             samples = min(_TREND_SAMPLES * self.size * 2**level, self._largest_batch)
             samples = max(samples, 3 * self.size)
@@ -173,36 +182,30 @@ class AutoSearch:
                 half_width, previous = half_width / 2, value
 
     def _restarts(self) -> Turns:
+        """Descents from random points, which stop when they come to a known minimum."""
         for attempt in count(1):
-            points = self.rng.random((_RESTART_DRAWS, self.size))
-            values = self.evaluator(points)
-            k = values.argmin()
+            # Every second descent is more patient, every fourth still more, and so on.
             horizon = _HORIZON * (attempt & -attempt) ** 0.5
-            self._descend(points[k], values[k], horizon=horizon, known=self._known.lowest)
+            self._descend(self.rng.random(self.size), horizon=horizon, known=self._known.lowest)
             yield
 
     def _near_population(self) -> Turns:
-        members = _NEAR_MEMBERS * default_members(self.size)
-        polished = None
+        """Populations about the best point. A tiny one first passes kinks that stop a descent."""
+        members, polished = default_members(self.size), None
         while True:
             if self._known.lowest and (best := self._known.lowest[0]) is not polished:
-                polished = best
-                population = Population(best.point, _POLISH, default_members(self.size), best.shape)
-                for _ in range(_POLISH_TRY):
+                polished, population = best, Population(best.point, _POLISH, members, best.shape)
+                for generation in count():
+                    is_futile = generation >= _POLISH_TRIAL and population.best_value >= best.value
+                    if is_futile or population.stalled(self.evaluator.best_value):
+                        break
                     population.generation(self.evaluator, self.rng)
                     yield
-                    if population.stalled(self.evaluator.best_value):
-                        break
-                else:
-                    while population.best_value < best.value and not population.stalled(
-                        self.evaluator.best_value
-                    ):
-                        population.generation(self.evaluator, self.rng)
-                        yield
             spread = 10 ** self.rng.uniform(*_NEAR_EXPONENTS)
-            yield from self._evolve(Population(self.evaluator.best_point, spread, members))
+            yield from self._evolve(Population(self.evaluator.best_point, spread, 2 * members))
 
     def _wide_population(self) -> Turns:
+        """Populations over the whole box, each twice as large as the last."""
         members = int(min(_WIDE_MEMBERS * self.size, 24 * self.size**0.5))
         members = max(members, 2 * default_members(self.size))
         while True:
@@ -213,20 +216,22 @@ class AutoSearch:
 
     def _evolve(self, population: Population) -> Turns:
         """Descend from the centre as the population contracts, until two descents agree."""
-        evaluator = self.evaluator
-        next_spread, ratio, previous = min(population.spread / 3, _FIRST_PROBE), _PROBE_RATIO, None
+        evaluator, ratio = self.evaluator, _PROBE_RATIO
+        next_spread = min(population.spread / 3, _FIRST_PROBE)
+        previous: Minimum | None = None
         while not population.stalled(evaluator.best_value):
             population.generation(evaluator, self.rng)
             if population.spread < next_spread:
                 found = self._descend(
                     population.centre, steps=_PROBE_STEPS, shape=population.shape, horizon=_HORIZON
                 )
-                agreed = previous and previous.is_near(found.point, 0.1 * population.spread)
-                if agreed and found.value <= population.best_value:
-                    if Minimum(evaluator.best_point, 0).is_near(found.point):
-                        yield from self._polish(population.shape, previous, found)
-                    break
-                if previous:
+                if previous is not None:
+                    agree = previous.is_near(found.point, 0.1 * population.spread)
+                    if agree and found.value <= population.best_value:
+                        if found.is_near(evaluator.best_point):
+                            apart = abs(previous.point - found.point).max()
+                            yield from self._polish(population.shape, max(apart, _POLISH) / 10)
+                        break
                     ratio *= 2
                 next_spread, previous = population.spread / ratio, found
             yield
@@ -234,9 +239,9 @@ class AutoSearch:
             self._known.add(Minimum(population.best_point, population.best_value), self._stage.name)
         yield
 
-    def _polish(self, shape, previous, found) -> Turns:
+    def _polish(self, shape: np.ndarray, spread: float) -> Turns:
+        """Evolve a small population of this shape about the best point, to its end."""
         evaluator = self.evaluator
-        spread = max(abs(previous.point - found.point).max() / 10, 1e-7)
         population = Population(evaluator.best_point, spread, default_members(self.size), shape)
         while not population.stalled(evaluator.best_value):
             population.generation(evaluator, self.rng)

@@ -7,6 +7,7 @@ import numpy as np
 from stackpower.search import kernels
 from stackpower.search.options import SearchOptions
 
+_MOVES = 3  # for each Cauchy step; this comes nearest to the paper's counts of evaluations
 _COLDEST = 1e-300  # a temperature that underflowed to zero would switch the Cauchy steps off
 
 
@@ -35,15 +36,17 @@ class Chain:
         rng: np.random.Generator,
         alpha: float,
         tolerance: float | None = None,
+        origin: str = "best",
     ) -> None:
         self.rng = rng
         self.simplex, self.values = simplex.copy(), np.full(len(simplex), np.inf)
         self._states = np.zeros(1, kernels.STATE)
         self._states["moves"], self._states["alpha"] = moves, alpha
         self._states["tolerance"] = -1 if tolerance is None else tolerance
-        work = np.zeros((3, simplex.shape[1] + 2))
+        self._states["origin"] = ("random", "latest", "best").index(origin)
+        work = np.zeros((3, simplex.shape[1] + 3))
         self._phase, self._draws = self._states["phase"], work[kernels.DRAWS]
-        self.trial = work[kernels.TRIAL, :-2]
+        self.trial = work[kernels.TRIAL, :-3]
         self.trial[:] = simplex[0]
         rng.random(out=self._draws)
         self.arrays = (self._states, self.simplex, self.values, work, temperatures)
@@ -56,8 +59,10 @@ class Chain:
         simplex = rng.random((size + 1, size))
         if start is not None:
             simplex[0] = start
-        moves = 0 if options.method == "anneal" else options.moves or size
-        return cls(simplex, schedule(options), moves, rng, options.alpha, options.tol)
+        origin = options.origin if options.method == "liu" else "best"
+        usual = size if origin == "best" else _MOVES
+        moves = 0 if options.method == "anneal" else options.moves or usual
+        return cls(simplex, schedule(options), moves, rng, options.alpha, options.tol, origin)
 
     def advance(self, value: float) -> None:
         """Take the value at `trial`, and overwrite `trial` with the next point to evaluate."""
@@ -71,6 +76,11 @@ class Chain:
     @property
     def converged(self) -> bool:
         return bool(self._phase[0] == kernels.CONVERGED)
+
+    @property
+    def accepted(self) -> float:
+        """The share of the Cauchy steps that were accepted."""
+        return float(self._states["all_accepted"][0] / max(self._states["all_tried"][0], 1))
 
     @property
     def iteration(self) -> int:

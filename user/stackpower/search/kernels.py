@@ -21,6 +21,10 @@ STATE = np.dtype(
         ("phase", np.int64),
         ("vertex", np.int64),  # the one that the trial may replace
         ("moves", np.int64),  # simplex moves for each Cauchy step: 0 is annealing alone
+        ("origin", np.int64),  # of the Cauchy steps: one of the three below
+        ("latest", np.int64),  # the vertex that was replaced last
+        ("all_tried", np.int64),  # Cauchy steps in the whole run
+        ("all_accepted", np.int64),
         ("moved", np.int64),  # simplex moves since the last Cauchy step
         ("iteration", np.int64),  # the paper's k
         ("tried", np.int64),  # Cauchy steps at this temperature
@@ -32,8 +36,9 @@ STATE = np.dtype(
         ("chance", np.float64),  # the random number that decides whether the step is accepted
     ]
 )
+RANDOM, LATEST, BEST = range(3)
 # Rows of the work array: the trial point, the sum of the vertices, and uniform random numbers
-# (one for each unknown, then one for the step's length and one for its acceptance).
+# (one for each unknown, then one each for the step's length, its acceptance and its vertex).
 TRIAL, TOTAL, DRAWS = range(3)
 
 _ACCEPTED_AN_UNKNOWN = 10  # steps at each temperature, as in the paper
@@ -97,7 +102,9 @@ def _accept_step(state: Any, change: float, size: int) -> bool:
     else:
         accept = change <= 0 or state.chance < state.alpha ** (change / state.mean_change)
     state.tried += 1
+    state.all_tried += 1
     if accept:
+        state.all_accepted += 1
         state.accepted += 1
         state.change_sum += abs(change)
     if state.accepted >= _ACCEPTED_AN_UNKNOWN * size or state.tried >= _TRIED_AN_UNKNOWN * size:
@@ -120,6 +127,7 @@ def _use_value(
             _replace(simplex, values, work, worst if state.moves else vertex, value)
         return False
     if phase == REFLECT:
+        state.latest = vertex
         new_best, inside = value < values[best], value >= values[vertex]
         if not inside:
             _replace(simplex, values, work, vertex, value)
@@ -133,7 +141,7 @@ def _use_value(
         _replace(simplex, values, work, vertex, value)
         if phase in (EXPAND, CONTRACT):
             return False
-    elif phase == EXPAND:
+    elif phase == EXPAND or state.origin != BEST:
         return False
     else:  # the contraction failed, so shrink the simplex toward its best vertex, kept in row 0
         values[0], values[best] = values[best], values[0]
@@ -191,7 +199,8 @@ def advance(
     else:
         state.phase, state.moved, state.chance = CAUCHY, 0, work[DRAWS, size + 1]
         if state.moves:
-            state.vertex = best
+            chosen = int(work[DRAWS, size + 2] * (size + 1))
+            state.vertex = (chosen, state.latest, best)[state.origin]
         # Eq. 4, cut off at -1 and 1. Narrowing the angle equals drawing again until it is inside.
         temperature = temperatures[state.iteration]
         length = temperature * np.tan(np.arctan(1 / temperature) * (2 * work[DRAWS, size] - 1))

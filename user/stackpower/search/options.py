@@ -38,8 +38,15 @@ class SearchOptions(Parameters):
     beta: float = parameter(0.98, "factor of exponential cooling", above=0, maximum=1)
     niter: int = parameter(1000, "number of temperatures", minimum=1)
     alpha: float = parameter(0.75, "chance of accepting an average step uphill", above=0, maximum=1)
+    origin: str = parameter(
+        "latest",
+        "vertex from which liu takes a Cauchy step; with best, the simplex may also shrink",
+        choices=("random", "latest", "best"),
+    )
     moves: int | None = parameter(
-        None, "number of simplex moves for each Cauchy step of liu; n if not given", minimum=1
+        None,
+        "number of simplex moves for each Cauchy step of liu; by default 3, or n with origin=best",
+        minimum=1,
     )
     tol: float | None = parameter(
         None,

@@ -23,7 +23,7 @@ _HOPELESS = 0.1  # it is given up when they span so little of the way down to th
 
 
 def default_members(size: int) -> int:
-    """Hansen's population size for so rank_mu unknowns."""
+    """Hansen's population size for so many unknowns."""
     return 4 + int(3 * np.log(size))
 
 

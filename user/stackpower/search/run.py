@@ -172,6 +172,7 @@ class Run:
             message += "; the objective was infinite at every model tried"
         stages = method.stages if isinstance(method, AutoSearch) else []
         return OptimizeResult(
+            accepted=getattr(method, "accepted", None),
             x=self._best_model(),
             fun=evaluator.best_value,
             success=status < Status.CALLBACK and not missed and evaluator.best_value < np.inf,
@@ -189,4 +190,4 @@ class Run:
 def summarise(result: OptimizeResult) -> dict[str, Any]:
     """A result for a JSON report, less its history."""
     names = ("fun", "success", "status", "message", "nfev", "nit", "seconds", "stages", "warnings")
-    return {name: result[name] for name in names} | {"x": result.x.tolist()}
+    return {name: result[name] for name in (*names, "accepted")} | {"x": result.x.tolist()}
