@@ -65,7 +65,7 @@ def hybrid_statics(data: Any, *, progress: Progress | None = None, **keywords: A
 
     shared, own = StaticsOptions(**stages, seed=options.seed), SearchOptions(**settings).record()
     statics = solve_statics(
-        data, shared, Method("sfhybridsearch", search, identity=own, sees_moveout=False), progress
+        data, shared, Method("sfhybridsearch", search, identity=own, may_repeat=False), progress
     )
     report = statics.attrs["report"]
     used = report["parameters"] | own

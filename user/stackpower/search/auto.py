@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -17,11 +17,12 @@ from stackpower.search.options import SearchOptions
 from stackpower.search.population import Population, default_members
 from stackpower.search.scans import scan_axes
 from stackpower.search.trend import trend_minimum
+from stackpower.search.valleys import valley_starts
 
 # A stage is an endless generator. Each yield ends one of its turns.
 Turns = Iterator[None]
 
-_MANY_UNKNOWNS = 20  # beyond so many, a population learns its shape slowly, and gets less
+_MANY_UNKNOWNS = 20  # beyond so many, a population learns slowly, and gives way to "valleys"
 _CHARGE_FOR_GAIN = 0.2  # of a gaining turn's evaluations, so that its stage comes back sooner
 _BATCH_NUMBERS = 4_000_000  # the most that a stage holds in one batch of points: 32 MB
 _POINT_OVERHEAD = 200  # numbers held for each point, besides its coordinates
@@ -35,6 +36,9 @@ _POLISH = 1e-6  # a move this small only polishes a known minimum
 _FIRST_SCAN, _FINEST_SCAN = 32, 256  # samples along an axis; more after each scan that fails
 _SCAN_SETTLED = 0.02  # share of a restart's whole gain under which its scans end
 _JUMP_STEPS = 200  # of the descent after a scan; the next scan may gain more than further steps
+_QUICK_SCAN = 24  # samples along an axis, after a group of unknowns has moved
+_FIRST_SWEEPS, _GROUP_SWEEPS = 6, 3  # over all the axes: from a random point, and after such a move
+_GROUP_GAIN = 0.2  # share of the gain so far that one such move must bring to be taken at once
 _PARENTS = 4  # the lowest minima, between two of which a restart of the scans may begin
 _BLEND = (-0.5, 1.0)  # its place on the line from the lower of the two to the other
 _TREND_SAMPLES = 15  # for each unknown in the first fit; doubled whenever the fits stop gaining
@@ -43,6 +47,8 @@ _WIDE_CENTRES, _WIDE_SPREAD = (0.4, 0.6), 0.2  # such a population covers the wh
 _WIDE_MEMBERS = 7  # for each unknown, at first; enough to average over ripples
 _FIRST_PROBE, _PROBE_RATIO = 0.03, 4  # a population's spread at its first descent, and the next
 _PROBE_STEPS = 12  # of those descents, which begin with the population's shape
+_ONE_VALLEY_SHARE = 15  # factor on that of the near population, which then has most of them
+_RAVINE_STEPS = 3  # populations in that valley: one to find a second point, and two along it
 _POLISH_TRIAL = 30  # generations that a tiny population gets to improve on a descent
 
 
@@ -80,10 +86,12 @@ class AutoSearch:
             Stage("jumps", self._jumps(), 1),
             Stage("trend", self._trend(), 0.5),
             Stage("restarts", self._restarts(), 2),
+            Stage("valleys", self._valleys(), 4 * (1 - learning), ranked=False),
             # A population finds nothing until it has contracted, so its share is not ranked.
             Stage("wide population", self._wide_population(), 3 * learning, ranked=False),
             Stage("near population", self._near_population(), 0.4 * learning, ranked=False),
         ]
+        self.stages = [stage for stage in self.stages if stage.share]
         self._turn(self.stages[0])
         evaluator, options = self.evaluator, self.options
         patience = self.size * (_PATIENCE if options.target is None else _PATIENCE_WITH_TARGET)
@@ -167,6 +175,39 @@ class AutoSearch:
         self._descend(point, value, horizon=_HORIZON)
         yield
 
+    def _valleys(self) -> Turns:
+        """Move whole groups and single unknowns in turn, from a new best point or a random one."""
+        evaluator, examined = self.evaluator, np.inf
+        while True:
+            point, value = yield from self._scanned(self.rng.random(self.size), _FIRST_SWEEPS)
+            first, failures = value, 0
+            if is_lower(evaluator.best_value, examined):
+                point, value = evaluator.best_point, evaluator.best_value
+            while failures < 2:
+                before = value
+                for start in valley_starts(evaluator, point, value, self.rng):
+                    other, lower = yield from self._scanned(start, _GROUP_SWEEPS)
+                    if lower < value:
+                        point, value = other, lower
+                        if before - value > _GROUP_GAIN * (first - value):
+                            break
+                has_gained = before - value > _SCAN_SETTLED * (first - value)
+                failures = 0 if has_gained else failures + 1
+                self._known.add(Minimum(point, value), self._stage.name)
+                yield
+            self._descend(point, value, steps=_JUMP_STEPS, horizon=_HORIZON)
+            examined = evaluator.best_value
+
+    def _scanned(
+        self, point: np.ndarray, sweeps: int
+    ) -> Generator[None, None, tuple[np.ndarray, float]]:
+        """The point and value after some scans of all the axes, with a turn for each."""
+        value = self.evaluator.at(point)
+        for _ in range(sweeps):
+            point, value = scan_axes(self.evaluator, point, value, _QUICK_SCAN, self.rng)
+            yield
+        return point, value
+
     def _trend(self) -> Turns:
         """Descend from the minimum of a quadratic that is fitted to random points."""
         for level in count():
@@ -191,8 +232,11 @@ class AutoSearch:
 
     def _near_population(self) -> Turns:
         """Populations about the best point. A tiny one first passes kinks that stop a descent."""
-        members, polished = default_members(self.size), None
+        members, polished, has_followed = default_members(self.size), None, False
         while True:
+            if not has_followed and self._known.is_one_valley():
+                has_followed = True
+                yield from self._follow_valley()
             if self._known.lowest and (best := self._known.lowest[0]) is not polished:
                 polished, population = best, Population(best.point, _POLISH, members, best.shape)
                 for generation in count():
@@ -203,6 +247,25 @@ class AutoSearch:
                     yield
             spread = 10 ** self.rng.uniform(*_NEAR_EXPONENTS)
             yield from self._evolve(Population(self.evaluator.best_point, spread, 2 * members))
+
+    def _follow_valley(self) -> Turns:
+        """Search along the line through two points on a valley's floor, as the ravine method does.
+
+        A sharp floor stops descents and populations alike, each at a point of its own.
+        """
+        stage, evaluator, members = self._stage, self.evaluator, default_members(self.size)
+        stage.share *= _ONE_VALLEY_SHARE
+        first, shape, spread = evaluator.best_point, None, _FIRST_PROBE / 10
+        for _ in range(_RAVINE_STEPS):
+            population = Population(evaluator.best_point, spread, members, shape)
+            while not population.stalled(np.inf):
+                population.generation(evaluator, self.rng)
+                yield
+            floor = population.best_point - first
+            if (spread := float(np.sqrt(floor @ floor))) < _POLISH / 10:
+                break
+            first, shape = population.best_point, np.outer(floor, floor)
+        stage.share /= _ONE_VALLEY_SHARE
 
     def _wide_population(self) -> Turns:
         """Populations over the whole box, each twice as large as the last."""

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 _KEPT = 10  # minima; a stage that has found none of so many counts as the worst
 _SAME_PLACE = 0.01  # of an unknown's range: points this close in every unknown are one minimum
+_ONE_VALLEY = 0.1  # likewise, for the ends of descents that a kink has stopped
+_WITNESSES = 3  # stages
 
 
 @dataclass
@@ -41,6 +44,11 @@ class KnownMinima:
         self.lowest.insert(index, found)
         self._finders.insert(index, finders)
         del self.lowest[_KEPT:], self._finders[_KEPT:]
+
+    def is_one_valley(self) -> bool:
+        """Whether several stages have ended close to the lowest minimum."""
+        near = [each.is_near(self.lowest[0].point, _ONE_VALLEY) for each in self.lowest]
+        return len(set().union(*compress(self._finders, near))) >= _WITNESSES
 
     def rank(self, stage: str) -> int:
         """How many known minima are lower than all that `stage` has found."""

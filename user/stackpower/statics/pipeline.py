@@ -29,7 +29,7 @@ from stackpower.statics.quality.gaps import count_separate_parts, fill_unknown
 from stackpower.statics.quality.limits import estimate_limits
 from stackpower.statics.quality.posterior import sample_posterior
 from stackpower.statics.refine.finish import finish, keep_to_bounds
-from stackpower.statics.repair.stage import repair
+from stackpower.statics.repair.stage import repair, repair_or_restart
 from stackpower.statics.result import describe
 from stackpower.statics.search.large_moveout import remove_large_moveout
 from stackpower.statics.setup import read_survey
@@ -52,17 +52,20 @@ class Method:
     search: Stage  # must keep each free station within the solution's range
     last: Stage | None = None  # runs on the final delays, to add diagnostics of the method's own
     identity: Any = None  # what else shapes the search, to tell checkpoints apart
-    sees_moveout: bool = True  # whether the search's objective is that of the corrected traces
+    may_repeat: bool = True  # whether later stages may run the search again
 
 
 def stages(options: StaticsOptions, method: Method) -> dict[str, Stage]:
     """The stages of a run, in order."""
-    scan = partial(remove_large_moveout, method.search if method.sees_moveout else None)
+    again = method.search if method.may_repeat else None
+    mend = partial(repair_or_restart, again) if again else repair
     chosen: dict[str, Stage | None] = {
         "start": start,
         "search": method.search,
-        "moveout": scan if options.moveout and options.finish else None,
-        "repair": repair if options.repair else None,
+        "moveout": partial(remove_large_moveout, again)
+        if options.moveout and options.finish
+        else None,
+        "repair": mend if options.repair else None,
         "finish": finish if options.finish else None,
         "bounds": None if options.finish else keep_to_bounds,
         "appraise": appraise,

@@ -83,7 +83,7 @@ def _solve_delays_again(
         mix=report["parameters"]["mix"],
         checkpoint=None,  # a named one belongs to the first solve, which is the long one
     )
-    result = solve_statics(turned, again, Method(_PROGRAM, _polish), progress)
+    result = solve_statics(turned, again, Method(_PROGRAM, _polish, may_repeat=False), progress)
     result = result.assign(**phase, error=np.hypot(result["error"], first["delay_doubt"].values))
     last = result.attrs["report"]
     gain = history_row("phase", last["power_after"] / report["power_before"])

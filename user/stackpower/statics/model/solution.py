@@ -51,6 +51,7 @@ class Solution:
     long_wavelengths: float = np.inf  # the most rms that a prior table leaves for smooth statics
     # Each bin's further moveout, the same at all times; only the split of picks has one.
     bin_moveout: Array = field(default_factory=_empty)
+    first_guess: Array = field(default_factory=_empty)  # the delays that the start gave
     significance: float = 0.0  # standard deviations by which neighbouring traces share a signal
     rejected: Array = field(default_factory=_empty)  # the index's rows that are left out, in order
     quality: Quality = field(default_factory=Quality)

@@ -22,6 +22,10 @@ class Context:
     progress: Progress
     checkpoint: Checkpoint
 
+    def unsaved(self) -> Context:
+        """For a second search within one stage; a checkpoint holds the progress of one only."""
+        return Context(self.random, self.progress, Checkpoint(self.random))
+
 
 @dataclass(frozen=True)
 class StageResult:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from stackpower.arrays import Array
@@ -9,9 +11,10 @@ from stackpower.statics.model.objective import (
     bin_power,
     correlate_stations,
     polish,
+    stack_power,
 )
 from stackpower.statics.model.solution import Solution
-from stackpower.statics.model.stage import Context, StageResult
+from stackpower.statics.model.stage import Context, Stage, StageResult
 from stackpower.statics.model.traces import Traces
 from stackpower.statics.options import (
     StaticsOptions,
@@ -22,6 +25,9 @@ from stackpower.statics.start.station_weights import weigh_stations
 from stackpower.survey.trace_index import bins_at, local_mean
 
 _ATTEMPTS = 8  # most regrowths
+_FEW_REVERSED = 0.02  # share of the stations; so few are tested one by one, against the stack
+_MOST_TO_RESTART = 50_000  # traces; a search from zero takes a hundred sweeps or more
+_LOST = 0.04  # share of the traces in dispute that is more than weak stations at the ends
 _SETTLED = 0.005  # share of the traces on which two solutions may differ and still agree
 
 
@@ -33,6 +39,40 @@ def repair(
     A block move mends a sharp bust. Regrowth also mends one that is spread over many stations,
     or has no straight edge.
     """
+    repaired = _repair(traces, solution, options, context)
+    if np.mean(solution.gain < 0) > _FEW_REVERSED:
+        # Steep dips can turn the neighbours' correlations over too, so let the stack decide.
+        upright = _repair(traces, replace(solution, gain=np.abs(solution.gain)), options, context)
+        if _signed_power(traces, upright.solution) > _signed_power(traces, repaired.solution):
+            return upright
+    return repaired
+
+
+def repair_or_restart(
+    search: Stage, traces: Traces, solution: Solution, options: StaticsOptions, context: Context
+) -> StageResult:
+    """Repair; if no two regrowths agree, also search and repair from zero, and keep the better.
+
+    On a faint line the neighbours' delays wander, and the search range wanders with them.
+    """
+    first = repair(traces, solution, options, context)
+    is_small = len(traces.index.trace) <= _MOST_TO_RESTART
+    if first.diagnostics["disputed"] < _LOST or options.start_name != "neighbours" or not is_small:
+        return first
+    zero = solution.with_delay(np.where(traces.free, 0, solution.delay)).range_from_bounds()
+    searched = search(traces, zero, replace(options, start="zero"), context.unsaved()).solution
+    second = repair(traces, searched, options, context)
+    return max(first, second, key=lambda result: _signed_power(traces, result.solution))
+
+
+def _signed_power(traces: Traces, solution: Solution) -> float:
+    """The unmixed power under the solution's polarities, with all stations weighted alike."""
+    return stack_power(traces, replace(solution, gain=np.sign(solution.gain), mix=1))
+
+
+def _repair(
+    traces: Traces, solution: Solution, options: StaticsOptions, context: Context
+) -> StageResult:
     index = traces.index
     solution, moves = move_blocks(traces, polish(traces, traces.range_around_trend(solution)))
     seeded = np.zeros(index.stations)  # how near each station is to the earlier seeds
@@ -47,7 +87,8 @@ def repair(
         distance = np.linalg.norm((index.place - index.place[merit.argmax()]) / index.span, axis=1)
         seeded += np.exp(-((2 * distance) ** 2))
         grown = polish(traces, traces.range_around_trend(grow(traces, solution, merit)))
-        agrees = _disputed(traces, grown, solution).mean() <= _SETTLED
+        disputed = float(_disputed(traces, grown, solution).mean())
+        agrees = disputed <= _SETTLED
         if not agrees:
             grown, more = move_blocks(traces, grown)
             moves += more
@@ -59,7 +100,7 @@ def repair(
         if agrees:
             break
     diagnostics = {"block_moves": moves} if moves else {}
-    return StageResult(solution, diagnostics | {"regrowths": attempt + 1})
+    return StageResult(solution, diagnostics | {"regrowths": attempt + 1, "disputed": disputed})
 
 
 def _disputed(traces: Traces, one: Solution, other: Solution) -> Array:

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-from stackpower.runtime.checkpoint import Checkpoint
-from stackpower.statics.model.objective import polish
+from stackpower.statics.model.objective import polish, stack_power
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stage import Context, Stage, StageResult
 from stackpower.statics.model.traces import Traces
@@ -13,6 +10,7 @@ from stackpower.statics.options import StaticsOptions
 from stackpower.statics.start.moveout_scan import scan_moveout
 
 _SCANS = 4  # most; better statics sharpen the next scan
+_AS_GOOD = 0.95  # share of the power; bent delays can gain the rest by flattening real dip
 
 
 def remove_large_moveout(
@@ -23,11 +21,23 @@ def remove_large_moveout(
     context: Context,
 ) -> StageResult:
     """Scan the moveout and improve the delays in turn, the first time by `search` if given."""
-    # A checkpoint holds the progress of one search only, so this one is not saved on its way.
-    unsaved, scans = replace(context, checkpoint=Checkpoint(context.random)), 0
-    while scans < _SCANS and (flatter := scan_moveout(traces, solution)) is not None:
-        solution = polish(traces, traces.range_around_trend(flatter))
-        if search and not scans:
-            solution = search(traces, solution, options, unsaved).solution
-        scans += 1
-    return StageResult(solution, {"moveout_scans": scans} if scans else {})
+    flatter = scan_moveout(traces, solution)
+    if flatter is None:
+        return StageResult(solution)
+    best = _polished(traces, flatter)
+    # The search has bent the delays to mimic the moveout, at the price of skipped cycles. A start
+    # from neighbours is free of that, so it shows the whole moveout.
+    if (afresh := scan_moveout(traces, solution.with_delay(solution.first_guess))) is not None:
+        afresh = _polished(traces, afresh)
+        if stack_power(traces, afresh) > _AS_GOOD * stack_power(traces, best):
+            best = afresh
+    if search:
+        best = search(traces, best, options, context.unsaved()).solution
+    scans = 1
+    while scans < _SCANS and (flatter := scan_moveout(traces, best)) is not None:
+        best, scans = _polished(traces, flatter), scans + 1
+    return StageResult(best, {"moveout_scans": scans})
+
+
+def _polished(traces: Traces, solution: Solution) -> Solution:
+    return polish(traces, traces.range_around_trend(solution))

@@ -49,7 +49,7 @@ def start(
         if not is_misled and options.start_name == "neighbours":
             chained = neighbours.chain(traces, solution)
     solution, warnings = _first_guess(traces, solution, options, context, chained)
-    solution = replace(solution, significance=neighbours.significance)
+    solution = replace(solution, significance=neighbours.significance, first_guess=solution.delay)
     return StageResult(solution, {"signal_significance": neighbours.significance}, warnings)
 
 
