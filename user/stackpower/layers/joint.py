@@ -9,9 +9,10 @@ A change of a model is its layers' `Layer.moved` changes, end to end.
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from stackpower.layers.freedom import Freedom, Prior, combined
 from stackpower.layers.model import Model, is_physical, top_and_base
 from stackpower.layers.rays import trace
 
+# A step must keep this share of each reflection that stands so many standard deviations clear,
+# or a strong deep reflection could pull a weak one above it off its lobe.
+_KEPT, _CLEAR = 0.75, 5.0
 _STEPS = 15  # most Gauss-Newton steps; three or four are usual
 _CONVERGED = 0.1  # squared length of a last step, in standard errors
 _LEAST_NOISE = 1e-3  # floor on a trace's timing variance, in radians squared, for noise-free data
@@ -101,6 +105,7 @@ class Equations:
     misses: np.ndarray
     scale: np.ndarray  # what a miss of one second is scaled to
     weight: float  # turns the sum of squared amplitudes into twice the log-likelihood
+    least: float  # the sum of the amplitudes under which a model has left this reflection
 
     @cached_property
     def normal(self) -> np.ndarray:
@@ -169,8 +174,8 @@ class Linearised:
         evidence = self.gain(prior.mean) + pull @ pull / 2 - np.log(np.diag(root)).sum()
         return Posterior(prior.mean + factor @ pull, factor, float(evidence))
 
-    def response(self, posterior: Posterior, delays: dict[int, float]) -> np.ndarray:
-        """The change that follows if these layers' reflections arrive later by these times."""
+    def response(self, posterior: Posterior, delays: Mapping[int, Any]) -> np.ndarray:
+        """The change if these layers' reflections are later by a time, or by one for each trace."""
         known = self.equations.keys() & delays.keys()
         slope = self._projected({i: self.equations[i].scale * delays[i] for i in known})
         return posterior.factor @ (posterior.factor.T @ slope)
@@ -183,8 +188,10 @@ class Linearised:
         for index, own in self.equations.items():
             reflection = self.state.reflections[index]
             times = trace(model[: index + 1], reflection.gathers.spread).times
-            energy = np.sum(reflection.correlations(times)[0] ** 2)
-            total += own.weight * energy / (2 * reflection.redundancy)
+            amplitude = reflection.correlations(times)[0]
+            if amplitude.sum() < own.least:
+                return -np.inf
+            total += own.weight * (amplitude @ amplitude) / (2 * reflection.redundancy)
         return total
 
     def _projected(self, misses: dict[int, np.ndarray]) -> np.ndarray:
@@ -216,7 +223,9 @@ def _equations(
         columns += [*rays.derivatives(upper, finer[upper])[::-1], by_gradient]
     scale = amplitude * omega_squared / np.sqrt(variance) * np.isfinite(rays.times)
     rows = np.column_stack(columns) * scale[:, None]
-    return Equations(rows, slope / np.sqrt(variance), scale, omega_squared / variance)
+    is_clear = amplitude.sum() > _CLEAR * np.linalg.norm(amplitude)
+    least = _KEPT * amplitude.sum() if is_clear else -np.inf
+    return Equations(rows, slope / np.sqrt(variance), scale, omega_squared / variance, least)
 
 
 def refine(state: State) -> tuple[State, int]:

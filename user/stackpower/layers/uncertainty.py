@@ -1,7 +1,7 @@
 """The standard errors of a layer table.
 
-Their variance has four parts: the noise, the models that were not chosen, each reflection's rival
-polarity, and the onset of an estimated causal wavelet.
+Their variance has five parts: the noise, the models that were not chosen, each reflection's rival
+polarity, its change of phase with angle, and the onset of an estimated causal wavelet.
 """
 
 from __future__ import annotations
@@ -16,6 +16,9 @@ from stackpower.layers.model import Layer, mean_velocity
 from stackpower.layers.polarity import Rival
 from stackpower.layers.selection import Comparison
 
+# Periods by which a reflection may be off its ray time at the farthest offset, on the whole line or
+# more at one end. Its phase turns near the critical angle and on thin beds, and mimics a velocity.
+_ANGLE_PHASE = 1 / 50
 _UNSEEN = 1 / 16  # wavelengths; about the thickness that a pinched-out layer could have unnoticed
 
 
@@ -42,6 +45,11 @@ class Uncertainty:
         # A phase error moves the true arrival towards the rival by about the square of the tie.
         self.shifts = [rivals[index].tie ** 2 * each for index, each in self.rival_changes.items()]
         self.shifts.append(linear.response(present, dict.fromkeys(linear.equations, onset_error)))
+        for index in linear.equations:
+            spread = linear.state.reflections[index].gathers.spread
+            late = _ANGLE_PHASE * period * (spread.offsets / np.abs(spread.offsets).max()) ** 2
+            along = (spread.midpoints - spread.midpoints.mean()) / (spread.midpoints.std() or 1)
+            self.shifts += [linear.response(present, {index: late * part}) for part in (1, along)]
 
     def errors(self, index: int, tabulated: Layer) -> LayerValues:
         comparison, x = self.comparison, tabulated.x
