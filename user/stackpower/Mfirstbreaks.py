@@ -21,6 +21,7 @@ from stackpower.errors import Progress
 from stackpower.files.text import write_json
 from stackpower.nearsurface.options import FirstBreakOptions
 from stackpower.parameters import parameter
+from stackpower.survey.options import StationOptions
 
 
 class Files(TraceFiles):
@@ -58,6 +59,8 @@ def run(files: Files, options: FirstBreakOptions, progress: Progress) -> None:
         write_rsf(as_rsf(picks["error"]), files, files.errors)
     if files.report:
         write_json(files.report, with_input_words(report, files))
+    if files.qc:
+        stackpower.picks_qc(data, picks, files.qc, **options.keywords(StationOptions))
     if to_stdout:
         write_rsf(as_rsf(picks["pick"]), files)
 

@@ -78,9 +78,11 @@ def run(files: Files, options: RefractionOptions, progress: Progress) -> None:
         stackpower.write_picks(statics, files.residuals, format="csv")
     if files.report:
         write_json(files.report, with_input_words(statics.attrs["report"], files))
+    if files.qc:
+        stackpower.refraction_qc(statics, files.qc)
     if data is not None:
         write_sps_copies(statics, files)
-        keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
+        keys = options.keywords(StationOptions)
         write_corrected(stackpower.apply_statics(data, statics, **keys), files, to_stdout)
 
 

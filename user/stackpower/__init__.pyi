@@ -23,6 +23,7 @@ from stackpower.nearsurface.pick_files import write_picks as write_picks
 from stackpower.plots.entropy_sheet import entropy_qc as entropy_qc
 from stackpower.plots.land_sheet import land_qc as land_qc
 from stackpower.plots.layers_sheet import layers_qc as layers_qc
+from stackpower.plots.refraction_sheet import refraction_qc as refraction_qc
 from stackpower.plots.velocity_sheet import velocity_qc as velocity_qc
 from typing import Any
 from typing import Literal
@@ -49,10 +50,12 @@ __all__ = [
     "linear_statics",
     "min_entropy",
     "phase_statics",
+    "picks_qc",
     "power_statics",
     "read_layers",
     "read_picks",
     "read_statics",
+    "refraction_qc",
     "refraction_statics",
     "spt_statics",
     "statics_qc",
@@ -927,6 +930,37 @@ def phase_statics(
         degrees. Where the data call for dispersion, it also has `dispersion2` and up, over
         `band_low` to `band_high`. `shift` holds only the delays; `apply_statics` removes both
         them and the phase.
+    """
+
+def picks_qc(
+    data: TraceSource,
+    picks: xr.Dataset,
+    path: FilePath | None = None,
+    *,
+    tfile: str | PathLike[str] | str | PathLike[str] | None = None,
+    head: str | PathLike[str] | str | PathLike[str] | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    format: Literal['ibm', 'ieee', 'double', 'int8', 'int16', 'int24', 'int32', 'int64', 'uint8', 'uint16', 'uint24', 'uint32', 'uint64'] | None = None,
+    endian: Literal['big', 'little'] | None = None,
+    scalco: int | None = None,
+    scalel: int | None = None,
+    tscalar: int | None = None,
+    words: str | None = None,
+    geometry: str | PathLike[str] | str | PathLike[str] | None = None,
+    sps: str | str | PathLike[str] | None = None,
+    topography: str | PathLike[str] | str | PathLike[str] | None = None,
+    shotkey: str | None = None,
+    reckey: str | None = None,
+    cube: Literal['shot', 'cmp'] | None = None,
+    offset: str | PathLike[str] | str | PathLike[str] | xr.DataArray | None = None,
+    half: bool | None = None,
+    cdptype: int | None = None,
+) -> Figure:
+    r"""Draw the picks, with bars of two errors, on six records spread over the survey.
+
+    `picks` is the result of `first_breaks` or `read_picks` for the traces `data`. The sheet is
+    saved if there is a `path`, in the format that its suffix names.
     """
 
 def power_statics(

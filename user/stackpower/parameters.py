@@ -135,9 +135,9 @@ class Parameters:
                 raise InputError(f"{declaration.name}= is missing; give the {declaration.help}")
         return cls(**keywords)
 
-    def keywords(self) -> dict[str, Any]:
-        """The values by name, to pass on to a public function."""
-        return {entry.name: getattr(self, entry.name) for entry in self.declarations()}
+    def keywords(self, group: type[Parameters] | None = None) -> dict[str, Any]:
+        """The values by name, or just those of an inherited `group`, to pass on to a function."""
+        return {entry.name: getattr(self, entry.name) for entry in (group or self).declarations()}
 
     def record(self) -> dict[str, Any]:
         """The values in a form that JSON can hold."""

@@ -71,7 +71,7 @@ def describe_survey(data: xr.Dataset, options: StationOptions) -> None:
     from stackpower.survey.traces import as_traces
 
     if SUMMARY_LOG.isEnabledFor(logging.INFO):
-        keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
+        keys = options.keywords(StationOptions)
         with suppress(InputError):  # stations can do without bins; their own faults come later
             find_geometry(as_traces(data, options), GeometryOptions(**keys))
 

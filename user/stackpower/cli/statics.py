@@ -143,7 +143,7 @@ def write_results(
         write_rsf(_bin_columns(statics), files, files.bins)
     if isinstance(files, ResidualFiles) and (files.moveoutout or files.velocityout):
         grids = stackpower.fitted_moveout(
-            data, statics, velocity=options.velocity, **_station_keywords(options)
+            data, statics, velocity=options.velocity, **options.keywords(StationOptions)
         )
         for name, path in (("moveout", files.moveoutout), ("velocity", files.velocityout)):
             if path:
@@ -151,9 +151,7 @@ def write_results(
     if files.qc and draw:
         draw(files.qc)
     elif files.qc:
-        design = {
-            entry.name: getattr(options, entry.name) for entry in DesignOptions.declarations()
-        }
+        design = options.keywords(DesignOptions)
         stackpower.statics_qc(data, statics, files.qc, **design)
     write_corrected(_corrected(data, statics, files, options), files, to_stdout)
 
@@ -212,12 +210,8 @@ def _corrected(
     if not (needs_headers or files.flip or files.kill or rmo or "rotation" in statics):
         return remove_delays(data, as_traces(data, options), statics["shift"].values)
     return stackpower.apply_statics(
-        data, statics, flip=files.flip, kill=files.kill, rmo=rmo, **_station_keywords(options)
+        data, statics, flip=files.flip, kill=files.kill, rmo=rmo, **options.keywords(StationOptions)
     )
-
-
-def _station_keywords(options: DesignOptions) -> dict[str, Any]:
-    return {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
 
 
 def _for_rsf(array: xr.DataArray, axis: str) -> xr.DataArray:

@@ -25,7 +25,7 @@ class RawShots:
     def __init__(self, data: Any, options: StationOptions | None = None) -> None:
         options = options or StationOptions()
         self.traces = as_traces(data, options)
-        keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
+        keys = options.keywords(StationOptions)
         self.geometry = find_geometry(self.traces, GeometryOptions(**keys))
         self.name, self.dt = name_of(self.traces), sample_interval(self.traces)
         self.read = Rows(self.traces.variables["data"])

@@ -16,11 +16,11 @@ from stackpower.files.traces import open_data
 from stackpower.filters.entropy.api import trace_rows
 from stackpower.filters.entropy.design import power_spectrum
 from stackpower.hints import FilePath, TraceSource
+from stackpower.plots.margins import write_heading
 from stackpower.plots.saving import figure_format, save_figure
 from stackpower.plots.sections import clip_level, draw_section, draw_wiggles
-from stackpower.plots.style import BLUE, GREY, RED, STYLE
+from stackpower.plots.style import A4, BLUE, GREY, RED, STYLE
 
-_A4 = (11.69, 8.27)  # inches
 _MOST_TRACES, _MOST_WIGGLES = 400, 40
 _CLIP_PERCENTILE = 99.7  # high, or the few large samples of a spiky trace would all be clipped
 
@@ -40,7 +40,7 @@ def entropy_qc(data: TraceSource, result: xr.Dataset, path: FilePath | None = No
         "Output": trace_rows(result)[0](shown),
     }
     with matplotlib.rc_context({**STYLE, "text.parse_math": False}):
-        figure = Figure(figsize=_A4)
+        figure = Figure(figsize=A4)
         names = ("Spectra", "Filter", "Wavelet", "Search")
         panels = figure.subplot_mosaic([[*sections, name] for name in names])
         draw = draw_wiggles if len(shown) <= _MOST_WIGGLES else draw_section
@@ -60,10 +60,7 @@ def entropy_qc(data: TraceSource, result: xr.Dataset, path: FilePath | None = No
             axes.set_title(str(name))
         heading = "Minimum-entropy deconvolution: varimax norm {varimax_before:.2f} before, "
         heading += "{varimax_after:.2f} after (Gaussian noise has 3)"
-        figure.suptitle(heading.format(**report), x=0.01, ha="left", size=12, weight="bold")
-        if report["warnings"]:
-            text = "\n".join(f"Warning: {text}" for text in report["warnings"])
-            figure.supxlabel(text, x=0.01, ha="left", size=8, color=RED, wrap=True)
+        write_heading(figure, heading.format(**report), report["warnings"])
     if path is not None:
         save_figure(figure, path)
     return figure

@@ -19,13 +19,12 @@ from stackpower.hints import FilePath, TraceSource
 from stackpower.plots import panels
 from stackpower.plots.saving import figure_format, save_figure
 from stackpower.plots.sections import clip_level, draw_section
-from stackpower.plots.style import GREY, ORANGE, RED, STYLE
+from stackpower.plots.style import A3, GREY, ORANGE, RED, STYLE
 from stackpower.plots.views import Line
 from stackpower.survey.survey import Survey
 from stackpower.workflows.land_design import gain_window
 from stackpower.workflows.land_run import as_words
 
-_A3 = (16.54, 11.69)  # inches
 _TITLES = {
     "input": "No statics",
     "field": "After field statics",
@@ -59,7 +58,7 @@ def land_qc(data: TraceSource, result: xr.Dataset, path: FilePath | None = None)
     options = replace(result.attrs["options"], velocity=None, tmin=None, tmax=None, horizon=None)
     survey = Survey(data, options, raw=True)
     with matplotlib.rc_context({**STYLE, "text.parse_math": False}):
-        figure = Figure(figsize=_A3)
+        figure = Figure(figsize=A3)
         top, bottom = figure.add_gridspec(2, 1, height_ratios=(1.35, 1))
         stacks = result.attrs["stacks"]
         _draw_stacks(top.subgridspec(1, len(stacks)).subplots(squeeze=False)[0], result)

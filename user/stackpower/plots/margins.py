@@ -1,9 +1,9 @@
-"""The heading and the footnotes of a statics sheet."""
+"""The heading and the footnotes of a sheet."""
 
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -105,3 +105,11 @@ def write_margins(
         figure.text(0.012, height, "\n".join(lines), size=8.5, color=colour, va="bottom")
         height += _LINE_HEIGHT * len(lines)
     figure.set_layout_engine("constrained", rect=(0.006, height, 0.988, 0.935 - height))
+
+
+def write_heading(figure: Figure, heading: str, warnings: Sequence[str]) -> None:
+    """A one-line heading above a small sheet, and any warnings below it."""
+    figure.suptitle(heading, x=0.01, ha="left", size=12, weight="bold")
+    if warnings:
+        text = "\n".join(f"Warning: {text}" for text in warnings)
+        figure.supxlabel(text, x=0.01, ha="left", size=8, color=RED, wrap=True)

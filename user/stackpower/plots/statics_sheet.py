@@ -36,11 +36,9 @@ from stackpower.plots.options import SheetOptions
 from stackpower.plots.saving import figure_format, make_printable, save_figure
 from stackpower.plots.sections import clip_level, draw_section
 from stackpower.plots.stacks import corrected_design, stack_traces
-from stackpower.plots.style import RED, STYLE
+from stackpower.plots.style import A3, RED, STYLE
 from stackpower.plots.views import Line, View, area_views, line_views
 from stackpower.survey.survey import Survey
-
-_A3 = (16.54, 11.69)  # inches
 
 
 @documents(SheetOptions)
@@ -98,7 +96,7 @@ def statics_qc(
 
     # Names of files and titles are plain text, whatever dollar signs they hold.
     with matplotlib.rc_context({**STYLE, "text.parse_math": False}):
-        figure = Figure(figsize=_A3)
+        figure = Figure(figsize=A3)
         grid = figure.add_gridspec(1, 2, width_ratios=(2.35 if line else 1.75, 1))
         left, right = grid[0], grid[1]
         rows = _draw_stacks(figure, left, views, before, after, survey.design_time, options.pclip)

@@ -36,7 +36,7 @@ def hybrid_statics(data: Any, *, progress: Progress | None = None, **keywords: A
     A `KeyboardInterrupt` in the search carries the statics so far as its `result`.
     """
     options = HybridStaticsOptions.from_keywords(keywords)
-    settings = {entry.name: getattr(options, entry.name) for entry in SearchOptions.declarations()}
+    settings = options.keywords(SearchOptions)
     stages = {key: value for key, value in keywords.items() if key not in settings}
     interrupts: list[Any] = []
 

@@ -58,13 +58,12 @@ class Method:
 def stages(options: StaticsOptions, method: Method) -> dict[str, Stage]:
     """The stages of a run, in order."""
     again = method.search if method.may_repeat else None
+    scan = partial(remove_large_moveout, again)
     mend = partial(repair_or_restart, again) if again else repair
     chosen: dict[str, Stage | None] = {
         "start": start,
         "search": method.search,
-        "moveout": partial(remove_large_moveout, again)
-        if options.moveout and options.finish
-        else None,
+        "moveout": scan if options.moveout and options.finish else None,
         "repair": mend if options.repair else None,
         "finish": finish if options.finish else None,
         "bounds": None if options.finish else keep_to_bounds,

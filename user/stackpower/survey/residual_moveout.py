@@ -32,7 +32,7 @@ def binning_of(statics: xr.Dataset, options: StationOptions) -> dict[str, Any]:
             "for it, or pass its whole result"
         )
     used = statics.attrs["report"]["parameters"]
-    keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
+    keys = options.keywords(StationOptions)
     return keys | {key: used.get(key) for key in ("cmpkey", "vpvs", "binsize")}
 
 

@@ -201,7 +201,7 @@ class Survey:
             )
             usual = np.median(self.velocity.rows[:, self.design_time.searchsorted(left.time) - 1])
             applied = np.hypot(left.time, left.offset / usual) - left.time
-            if left.size > _MILD_ERROR * applied:
+            if left.size > _MILD_ERROR * applied and left.wanes:
                 self.warn(f"{self.name} keeps moveout of {size}; check velocity= and {doubted}")
             elif left.size < -_MILD_ERROR * applied:
                 self.warn(

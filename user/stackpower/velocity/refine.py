@@ -107,7 +107,7 @@ def measure(gathers: Gathers, stacking: Grid) -> Measurement:
     signal = np.clip(1 - chance / (curvature + 1e-30), 0, 1)
     change = gradient / (np.maximum(signal, 0.1) * curvature + 1e-30)
     noise = misfit / (freedom + 1e-30) * max(gathers.period / 2 / gathers.dt, 1)
-    precision = signal**2 * curvature / (noise + 1e-30)
+    precision = signal**2 * np.maximum(curvature, 0) / (np.maximum(noise, 0) + 1e-30)
     precision /= 1 + precision * _NOT_HYPERBOLIC**2 * 4  # an event fills about four windows
     return Measurement(np.clip(change, -0.1, 0.1), precision, coherent, total)
 

@@ -74,7 +74,7 @@ def _solve_delays_again(
     """Repair, finish and appraise the delays on traces that have had their phase removed."""
     phase = {name: first[name] for name in _COLUMNS if name in first}
     stations, report = first[["kind", "id", "x", "y"]], first.attrs["report"]
-    keys = {entry.name: getattr(options, entry.name) for entry in StationOptions.declarations()}
+    keys = options.keywords(StationOptions)
     turned = apply_statics(data, stations.assign(delay=0 * first["delay"], **phase), **keys)
     again = replace(
         options,
