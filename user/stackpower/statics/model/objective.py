@@ -21,7 +21,10 @@ _LAGS_A_PERIOD = 10  # trial delays; a parabola through three of them locates a 
 def trial_lags(band: Band, weight: Array, bound: Array, finer: float = 1) -> Lags:
     """The grid of trial delays under these frequency weights, `finer` times as fine as usual."""
     frequency, power = band.frequency, weight * band.power
-    step = float(np.sqrt(power.sum() / (power @ frequency**2))) / _LAGS_A_PERIOD / finer
+    step = float(np.sqrt(power.sum() / (power @ frequency**2))) / _LAGS_A_PERIOD
+    if bound.max() > step:  # so that the last trial delay is the bound itself
+        step = float(bound.max() / np.ceil(bound.max() / step))
+    step /= finer
     # Long enough for the difference of two stations, with ranges widened around a trend.
     lag = step * np.arange(int((2.5 * bound.max() + band.period(weight)) / step) + 2)
     phase = 2 * np.pi * lag[:, None] * frequency

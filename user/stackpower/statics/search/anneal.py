@@ -35,6 +35,9 @@ _FROM_DISORDER = _Effort(heat=1.0, work=3e8, fewest=100, most=2000)
 _FROM_ORDER = _Effort(heat=0.6, work=2e7, fewest=6, most=100)
 _CONSTANT_HEAT = 0.8  # of the critical temperature, since a constant schedule never cools
 _COOLING = 0.5  # the last temperature over the first; little changes below that
+# Restarts cool between these multiples of the temperature at which the earlier runs froze, which
+# is known better than the critical one of a patch.
+_AROUND_FREEZING = (1.12, 0.82)
 _METROPOLIS_SWEEPS = 5  # times as many, since it tries one delay where the heat bath weighs all
 _RANDOM_STATICS = 8  # sets of them, over which Rothman's loss of power is averaged
 
@@ -57,7 +60,8 @@ def anneal(
 ) -> StageResult:
     """Cool from the solution's delays, and return the best state seen, at its local maximum.
 
-    Each restart cools from the same delays with other random numbers. The history is that of the
+    Each restart cools from the same delays with other random numbers, and unless a temperature is
+    given, more slowly through the one at which the runs before it froze. The history is that of the
     run that ends highest.
     """
     moves = _moves(traces, solution, options)
@@ -68,12 +72,11 @@ def anneal(
     run = _Run(**saved) if saved else _begin(moves, options, unit, context.random)
     if not run.temperature:
         return StageResult(solution.with_delay(run.quenched), run.diagnostics)
-    schedule, runs = _schedule(traces, options, run), options.restarts + 1
-    scaled, movable = schedule * unit, max(np.count_nonzero(moves.movable), 1)
+    runs, movable = options.restarts + 1, max(int(np.count_nonzero(moves.movable)), 1)
     while run.number < runs:
-        done = len(run.moved)
+        done, schedule = len(run.moved), _schedule(traces, options, run)
         context.progress("annealing", run.number * len(schedule) + done, runs * len(schedule))
-        swept = moves.sweeps(run.delay, scaled[done:], context.random)
+        swept = moves.sweeps(run.delay, schedule[done:] * unit, context.random)
         for temperature, (power, delay) in zip(schedule[done:], swept, strict=False):
             run.history.append(history_row("anneal", power / input_power, float(temperature)))
             if power > run.best_power:
@@ -82,6 +85,8 @@ def anneal(
             run.moved.append(np.count_nonzero(has_moved) / movable)
             run.delay = delay
             if len(run.moved) == len(schedule) or _is_quiet(run.moved):
+                if _is_disordered(options):
+                    run.freezing.append(_freezing_temperature(run.history))
                 end = solution.with_delay(run.end(moves))
                 if options.restarts:
                     powers = run.diagnostics.setdefault("restart_powers", [])
@@ -106,6 +111,7 @@ class _Run:
     best_power: float
     kept_power: float = -np.inf
     number: int = 0
+    freezing: list[float] = field(default_factory=list)  # where each run so far found its order
     moved: list[float] = field(default_factory=list)  # the share of the stations, in each sweep
     history: list[dict[str, Any]] = field(default_factory=list)
 
@@ -166,6 +172,12 @@ def _effort(options: AnnealOptions) -> _Effort:
     return _FROM_DISORDER if _is_disordered(options) else _FROM_ORDER
 
 
+def _freezing_temperature(history: list[dict[str, Any]]) -> float:
+    """The temperature at which a run's power first rose halfway to its highest."""
+    power = np.array([row["power"] for row in history])
+    return history[int(np.argmax(power >= (power[0] + power.max()) / 2))]["temperature"]
+
+
 def _is_quiet(moved: list[float]) -> bool:
     return len(moved) >= _QUIET_SWEEPS and sum(moved[-_QUIET_SWEEPS:]) <= _FEW * _QUIET_SWEEPS
 
@@ -174,10 +186,13 @@ def _schedule(traces: Traces, options: AnnealOptions, run: _Run) -> Array:
     effort, last = _effort(options), run.temperature * _COOLING
     if options.beta and run.critical:  # which may melt the line far above the critical temperature
         last = min(last, run.critical * _COOLING)
+    first, is_chosen = run.temperature, options.temperature or options.lasttemp or options.beta
+    if run.freezing and not is_chosen and options.schedule != "constant":
+        first, last = float(np.median(run.freezing[-3:])) * np.array(_AROUND_FREEZING)
     work = len(traces.trace_rms) * len(traces.band.power)
     sweeps = np.clip(effort.work / work, effort.fewest, effort.most)
     if options.rule == "metropolis":
         sweeps *= _METROPOLIS_SWEEPS
     return temperatures(
-        options.schedule, run.temperature, options.lasttemp or last, options.sweeps or int(sweeps)
+        options.schedule, first, options.lasttemp or last, options.sweeps or int(sweeps)
     )

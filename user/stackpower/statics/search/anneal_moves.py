@@ -19,6 +19,7 @@ from stackpower.statics.search.receiver_stack import ReceiverStack
 from stackpower.statics.search.temperature import critical_temperature, melting_share
 
 _QUENCH_SWEEPS = 12
+_CREEP_SWEEPS = 60  # more, after the Metropolis rule on a small survey
 _FROZEN = 1e-30  # a temperature at which every draw gives the best trial delay
 # Metropolis takes thousands of sweeps, and on a small survey a new stack costs more than a sweep.
 _SMALL, _SWEEPS_AT_ONCE = 2**18, 20  # spectral values; sweeps
@@ -85,7 +86,11 @@ class CmpMoves:
     def quench(self, delay: Array) -> Array:
         state = self.solution.with_delay(delay)
         if not self.keep_grid:
-            return polish(self.traces, state).delay
+            state = polish(self.traces, state)
+            # Long wavelengths creep by less than a polish heeds, and sweeps are cheap here.
+            for _ in range(_CREEP_SWEEPS * self.is_batched):
+                state = polish(self.traces, state, 1)
+            return state.delay
         random = np.random.default_rng(0)  # it only breaks ties
         for _ in range(_QUENCH_SWEEPS):
             state = random_sweep(self.traces, state, kernels.GIBBS, _FROZEN, random)[1]
