@@ -51,17 +51,19 @@ def Flow(
         programs = source_files(Path(script).absolute(), [Path.cwd(), Path.cwd().parent])
     else:
         line, programs = commands.resolve(flow, prefix if rsfflow else "", env["ENV"]["PATH"])
-        if commands.needs_quotes(os.path.abspath(str(name)) for name in (*targets, *sources)):
-            line = commands.with_quoted_files(line)
+        is_odd = commands.needs_quotes(os.path.abspath(str(name)) for name in (*targets, *sources))
+        quoted = commands.with_quoted_files if is_odd else str
         if madagascar():
             names = [list(map(_as_text, files)) for files in (targets, sources)]
-            nodes = env.Flow(*names, line, stdout, stdin, rsfflow, suffix, prefix, "", **more)
+            nodes = env.Flow(
+                *names, quoted(line), stdout, stdin, rsfflow, suffix, prefix, "", **more
+            )
         else:
             if unknown := sorted(set(more) - _SCHEDULING):
                 _stop(f"Flow({target!r}) has {unknown[0]}=, which only Madagascar can provide")
             reading = "< $SOURCE " if stdin and sources else ""
             writing = {1: " > $TARGET", 0: " > /dev/null"}.get(stdout, "")
-            nodes = env.Command(targets, sources, reading + line + writing)
+            nodes = env.Command(targets, sources, quoted(reading + line + writing))
     if nodes:  # Madagascar returns nothing for a flow that it has split
         env.Depends(nodes, [env.fs.File(str(path)) for path in programs])
         for header in (name for name in map(str, nodes) if name.endswith(".rsf")):

@@ -92,7 +92,8 @@ def test_seg2_against_obspy(path, recwarn):
 def test_seg2_against_the_converter_of_seismic_unix():
     ours = xr.open_dataset(DATA / "seg2/samples/su_329.dat", descale=False)
     theirs = open_segy(DATA / "seg2/samples/su_329.sgy")
-    for name in ("data", "fldr", "tracf", "trid", "nvs", "sx", "gx", "delrt"):
+    np.testing.assert_array_equal(np.trunc(ours["data"]), theirs["data"])  # it keeps integers
+    for name in ("fldr", "tracf", "trid", "nvs", "sx", "gx", "delrt"):
         np.testing.assert_array_equal(ours[name], theirs[name])
     assert ours["time"][1] == 62.5e-6  # which the converter cuts to 62
 
@@ -101,5 +102,5 @@ def test_a_folder_of_seg2_has_the_positions_that_its_authors_picked_at():
     line = xr.open_dataset(DATA / "seg2/hill", engine="seg2")
     picks = np.genfromtxt(DATA / "seg2/hill_picks.csv", delimiter=",", names=True, dtype=None)
     ours = {*zip(*(line[word].values for word in ("fldr", "tracf", "sx", "gx")), strict=True)}
-    shots = [int(name.removesuffix(".dat")) for name in picks["file"]]
+    shots = [int(name.removesuffix(".dat")) for name in picks["file_"]]
     assert {*zip(shots, picks["channel"], picks["sx"], picks["gx"], strict=True)} <= ours

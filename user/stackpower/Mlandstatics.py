@@ -15,6 +15,7 @@ import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import stackpower
 from stackpower.cli.files import read_traces, wants_stdout, write_rsf
@@ -44,7 +45,7 @@ def run(files: Files, options: LandOptions, progress: Progress) -> None:
         raise InputError("velocityout= holds found velocities, but velocity= gives them; give one")
     if files.posterior and not options.samples:
         raise InputError("posterior= needs draws; give samples=")
-    keywords = options.keywords() | ({"limits": True} if files.bins else {})
+    keywords: dict[str, Any] = options.keywords() | ({"limits": True} if files.bins else {})
     to_stdout = wants_stdout(files)
     data = read_traces(files)
     check_header_outputs(data, files)
@@ -65,7 +66,8 @@ def run(files: Files, options: LandOptions, progress: Progress) -> None:
     for key in ("bins", "posterior"):
         if getattr(files, key) and "residual" not in report["power"]:
             _skip(key, "no residual statics")
-            files = replace(files, **{key: None})
+            unset: dict[str, Any] = {key: None}
+            files = replace(files, **unset)
     if files.stack:
         write_rsf(found.attrs["stack"], files, files.stack)
     write_results(data, found, files, options, to_stdout, partial(stackpower.land_qc, data, found))

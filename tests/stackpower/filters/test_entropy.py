@@ -61,7 +61,9 @@ def test_timing_polarity_and_rms_stay_those_of_the_input(samples, result):
 def test_the_written_filter_gives_the_output(samples, result):
     origin = int(np.flatnonzero(result["lag"].values == 0)[0])
     direct = signal.fftconvolve(samples, result["filter"].values[None], axes=1)[:, origin:]
-    np.testing.assert_allclose(direct[:, 70:330], result["data"][:, 70:330], atol=1e-3)
+    live = result["data"].values[:, 70:330] != 0  # a long run of zeros is a mute, and stays one
+    assert live.mean() > 0.98
+    np.testing.assert_allclose(direct[:, 70:330] * live, result["data"][:, 70:330], atol=1e-3)
 
 
 def test_the_search_never_ends_below_wiggins(samples, result):

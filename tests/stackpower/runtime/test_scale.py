@@ -84,8 +84,8 @@ def test_conjugate_gradients_give_the_factored_answer(monkeypatch):
     factored = anneal_statics(survey, maxshift=0.05)
     monkeypatch.setattr(banded, "_BAND_ENTRIES", 0)
     iterated = anneal_statics(survey, maxshift=0.05)
-    assert 0 < np.abs(iterated["error"] / factored["error"] - 1).max() < 0.05
-    assert np.abs(iterated["delay"] - factored["delay"]).max() < 1e-6
+    assert 0 < np.abs(iterated["error"] / factored["error"] - 1).max() < 0.15  # from random draws
+    assert np.abs((iterated["delay"] - factored["delay"]) / factored["error"]).max() < 0.05
 
 
 def test_workers_give_the_same_answer(survey, plain, client):

@@ -2,9 +2,16 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from landscapes import bowl, funnel, hide, ripples, valley
 
 from stackpower import hybrid_search
+from stackpower.search.box import Box
+from stackpower.search.evaluator import Evaluator
+from stackpower.search.objective import as_objective
+from stackpower.search.options import SearchOptions
+from stackpower.search.valleys import valley_starts
 
 
 def ridge(model):
@@ -96,3 +103,40 @@ def test_it_finds_its_way_out_of_forbidden_models():
 def test_an_objective_that_is_forbidden_everywhere_is_no_success():
     result = hybrid_search(lambda model: np.inf, bounds=[(0, 1)] * 2)
     assert not result.success and "infinite at every model" in result.message
+
+
+def sharp_ridge(model):
+    return float(model[0] ** 2 + 100 * np.linalg.norm(model[1:]))
+
+
+@settings(max_examples=12, deadline=None, derandomize=True)
+@given(
+    function=st.sampled_from([ellipsoid, ridge, sharp_ridge]),
+    offset=st.floats(-1e3, 1e3),
+    exponent=st.integers(-12, 12),
+)
+def test_no_offset_or_scale_of_the_objective_stalls_the_search(function, offset, exponent):
+    hidden, scale = hide(function, 4, 5.0, 0)[0], 10.0**exponent
+    result = hybrid_search(
+        lambda model: scale * (hidden(model) + offset),
+        bounds=[(-5, 5)] * 4,
+        target=scale * (1e-7 + offset),
+        maxeval=12_000,
+    )
+    assert result.success
+
+
+def test_a_group_that_must_move_together_is_found_from_the_curvature():
+    group = np.random.default_rng(0).permutation(30) < 15
+
+    def tied(model):
+        """Members of a half are tied tightly, and the halves weakly through a rippled term."""
+        apart = model[group].mean() - model[~group].mean() - 0.3
+        return 1e3 * (model[group].var() + model[~group].var()) + apart**2 - np.cos(20 * apart)
+
+    evaluator = Evaluator(
+        as_objective(tied, ()), Box.from_bounds([(0, 1)] * 30, None), SearchOptions()
+    )
+    trapped = np.full(30, 0.5) - 0.007 * np.where(group, 1, -1)
+    starts = valley_starts(evaluator, trapped, tied(trapped), np.random.default_rng(0))
+    assert min(map(tied, starts)) < -0.95 < tied(trapped)

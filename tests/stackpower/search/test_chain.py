@@ -79,6 +79,12 @@ def test_both_stopping_rules():
 
 def test_the_hybrid_solves_a_valley_in_which_both_of_its_halves_stall():
     given = dict(bounds=[(-2, 2)] * 50, target=1e-6, maxeval=800_000)
-    assert hybrid_search(rosenbrock, method="liu", **given).success
+    assert hybrid_search(rosenbrock, method="liu", origin="best", **given).success
     for half in ("anneal", "simplex"):
         assert hybrid_search(rosenbrock, method=half, **given).fun > 1
+
+
+def test_the_default_reading_has_the_papers_acceptance_and_cost_of_a_step():
+    result = hybrid_search(rosenbrock, method="liu", bounds=[(-2, 2)] * 50, niter=200)
+    assert 0.45 < result.accepted < 0.9
+    assert result.nfev == pytest.approx(800_000, rel=0.25)  # as the paper's 200 iterations took

@@ -58,10 +58,11 @@ def test_interval_velocities_average_to_the_stacking_ones(found):
     np.testing.assert_allclose(rms, stacking, rtol=0.005)
 
 
-def test_errors_cover_the_truth_and_grow_where_the_spread_sees_no_moveout(found):
+def test_errors_cover_the_truth_and_grow_where_the_spread_sees_no_moveout():
+    found = quietly(anneal_velocity, synth_survey(**LINE, maxshift=0).load())
     inside = found.isel(cdp=slice(30, -30)).sel(time=slice(0.3, 1.0))
     miss = (inside["velocity"] - 1800 - 600 * inside["time"]) / inside["velocity_error"]
-    assert (abs(miss) < 3).mean() > 0.85
+    assert (abs(miss) < 2).mean() > 0.95
     error = found["velocity_error"].isel(cdp=60)
     assert error.sel(time=0.02) > 3 * error.sel(time=0.6)
 

@@ -59,7 +59,9 @@ class Posterior:
             *(each.padded(fields, 0) for each in terms),
         ]
         information = self._information(gradient, delay, values)[-1]
-        variances = fit_variances(self._precision, information, components)
+        variances = fit_variances(
+            self._precision, information, components, len(stations.components)
+        )
         self.term_variances = variances[len(stations.components) :]
         factor = np.hstack(
             [c.factor * np.sqrt(v) for c, v in zip(components, variances, strict=True)]

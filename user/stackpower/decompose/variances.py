@@ -9,12 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from stackpower.arrays import Array
 
 _SWEEPS = 4  # over the components; the variances then change by far less than their own doubt
+_SETTLED = 0.5  # change in the number of unknowns that a component decides, at which they end
 _SIZES = np.geomspace(1 / 100, 100, 33)  # that are tried, as multiples of the typical one
 
 
@@ -32,20 +34,25 @@ class Component:
         """The same component, among more unknowns."""
         return replace(self, factor=np.pad(self.factor, ((before, after), (0, 0))))
 
+    @cached_property
     def prior(self) -> tuple[Array, Array]:
         """Trial variances, from zero up, and the logarithm of the prior probability of each."""
         sizes = _SIZES[_SIZES * self.typical <= max(self.largest, self.typical)]
         sizes = sizes[sizes * self.typical >= 0.999 * self.smallest]
         chance = np.minimum(sizes**0.5, sizes**-2)
-        chance = np.r_[self.absent, (1 - self.absent) * chance / chance.sum()]
-        return np.r_[0, sizes * self.typical] ** 2, np.log(chance + 1e-300)
+        chance = np.append(self.absent, (1 - self.absent) * chance / chance.sum())
+        return np.append(0, sizes * self.typical) ** 2, np.log(chance + 1e-300)
 
 
-def fit_variances(precision: Array, information: Array, components: Sequence[Component]) -> Array:
+def fit_variances(
+    precision: Array, information: Array, components: Sequence[Component], rivals: int = 0
+) -> Array:
     """Each component's variance, for a log-likelihood z @ information - z @ precision @ z / 2.
 
     All begin at their typical size. Then each in turn, in the order given, takes the variance that
-    shrinks its unknowns as much as the average over all its possible sizes would.
+    shrinks its unknowns as much as the average over all its possible sizes would. Whichever comes
+    to explain a feature keeps it, so the first `rivals` components also get a start on their own,
+    and the two outcomes are averaged by their probabilities.
     """
     values, vectors = np.linalg.eigh(precision)
     known = values > 1e-13 * values.max(initial=0)
@@ -53,29 +60,74 @@ def fit_variances(precision: Array, information: Array, components: Sequence[Com
     # In these coordinates the data have unit noise.
     data = vectors[:, known].T @ information / root
     factors = [(vectors[:, known] * root).T @ each.factor for each in components]
-    variances = np.array([each.typical**2 for each in components])
-    for _ in range(_SWEEPS):
-        scaled = np.hstack([f * np.sqrt(v) for f, v in zip(factors, variances, strict=True)])
-        inverse = np.linalg.inv(np.eye(len(data)) + scaled @ scaled.T)
-        for number, (component, factor) in enumerate(zip(components, factors, strict=True)):
-            seen = inverse @ factor
-            strength, axes = np.linalg.eigh(factor.T @ seen)
-            strength, seen, old = np.maximum(strength, 0), seen @ axes, variances[number]
-            without = 1 / np.maximum(1 - old * strength, 1e-12)  # takes this component's part out
-            new = _average_variance(component, strength * without, data @ seen * without)
-            change = (new - old) / (1 / without + new * strength)
-            inverse -= (seen * change) @ seen.T
-            variances[number] = new
-    return variances
+    typical = np.array([each.typical**2 for each in components])
+    first = _Sizes(data, factors, components, typical)
+    score = first.improve(len(components), _SWEEPS)
+    optional = np.array([each.absent > 0 for each in components]) & (
+        np.arange(len(typical)) >= rivals
+    )
+    if not rivals or first.resolved[optional].sum() < 1:
+        return first.variances
+    second = _Sizes(data, factors, components, typical * ~optional)
+    second.improve(rivals, 1)
+    share = (1 + np.tanh((second.improve(len(components), _SWEEPS) - score) / 2)) / 2
+    return first.variances + share * (second.variances - first.variances)
 
 
-def _average_variance(component: Component, precision: Array, information: Array) -> float:
-    """For unknowns that are independent under both the component and the likelihood."""
-    variance, log_prior = component.prior()
+class _Sizes:
+    """Variances that are improved one at a time, with the inverse covariance of the data."""
+
+    def __init__(
+        self, data: Array, factors: list[Array], components: Sequence[Component], variances: Array
+    ) -> None:
+        self.data, self.factors, self.components = data, factors, components
+        self.variances, self.resolved = variances.copy(), np.zeros(len(variances))
+
+    def _covariance(self) -> Array:
+        scaled = np.hstack([f * v**0.5 for f, v in zip(self.factors, self.variances, strict=True)])
+        return np.eye(len(self.data)) + scaled @ scaled.T
+
+    def improve(self, count: int, sweeps: int) -> float:
+        """Sweep over the first `count` components; return the log-probability of the outcome."""
+        penalty = np.zeros(count)
+        for _ in range(sweeps):
+            inverse, before = np.linalg.inv(self._covariance()), self.resolved.copy()
+            for number, factor in enumerate(self.factors[:count]):
+                seen, old = inverse @ factor, self.variances[number]
+                strength, axes = np.linalg.eigh(factor.T @ seen)
+                strength, seen = np.maximum(strength, 0), seen @ axes
+                without = 1 / np.maximum(1 - old * strength, 1e-12)  # takes this one's part out
+                new, self.resolved[number], penalty[number] = _average_variance(
+                    self.components[number], strength * without, self.data @ seen * without
+                )
+                inverse -= (seen * ((new - old) / (1 / without + new * strength))) @ seen.T
+                self.variances[number] = new
+            if np.abs(self.resolved - before).max() < _SETTLED:
+                break
+        size = np.linalg.slogdet(inverse)[1]
+        return float(size - self.data @ inverse @ self.data) / 2 - float(penalty.sum())
+
+
+def _average_variance(
+    component: Component, precision: Array, information: Array
+) -> tuple[float, float, float]:
+    """For unknowns that are independent under both the component and the likelihood.
+
+    Also returns the number of them that the data then decide, and the log-probability that is
+    lost by having to guess the size.
+    """
+    variance, log_prior = component.prior
     gain = 1 + np.outer(variance, precision)
     evidence = np.sum(variance[:, None] * information**2 / gain - np.log(gain), axis=1) / 2
-    chance = np.exp(evidence + log_prior - np.max(evidence + log_prior))
-    resolved = np.sum(1 - 1 / gain, axis=1)  # the number of unknowns that the data then decide
-    if resolved[-1] < 1e-9:
-        return float(chance @ variance / chance.sum())
-    return float(np.interp(chance @ resolved / chance.sum(), resolved, variance))
+    highest = np.max(evidence + log_prior)
+    chance = np.exp(evidence + log_prior - highest)
+    resolved = np.sum(1 - 1 / gain, axis=1)
+    mean = float(chance @ resolved / chance.sum())
+    new = (
+        np.interp(mean, resolved, variance)
+        if resolved[-1] > 1e-9
+        else chance @ variance / chance.sum()
+    )
+    gain = 1 + new * precision
+    here = np.sum(new * information**2 / gain - np.log(gain)) / 2
+    return float(new), mean, float(here - highest - np.log(chance.sum()))

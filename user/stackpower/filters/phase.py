@@ -101,7 +101,7 @@ class _Removal:
         live = finite != 0
         begun, ending = (np.logical_or.accumulate(way, 1) for way in (live, live[:, ::-1]))
         live = begun & ending[:, ::-1]
-        has_phase = lags.any(axis=1)
+        has_phase = np.count_nonzero(lags, axis=1) > 0
         changed = (has_phase[shot] | has_phase[receiver])[:, None] & np.isfinite(samples)
         return np.where(changed, fft.irfft(spectra, size)[:, :count] * live, samples)
 

@@ -44,7 +44,9 @@ def track_primaries(stack: Stack, period: float, count: int | None) -> list[Even
     rng = np.random.default_rng(0)
     shuffled = np.array([np.roll(row, rng.integers(len(row))) for row in left])
     chance = _best_event(stack, shuffled, period).strength if len(left) > 1 else 0
-    wanted, events, primaries = count or MOST_LAYERS, [], []
+    wanted = count or MOST_LAYERS
+    events: list[Event] = []
+    primaries: list[Event] = []
     while len(primaries) < wanted and len(events) < 3 * wanted:
         event = _best_event(stack, left, period)
         faint = max(_CLEAR * chance, _FAINT * events[0].strength) if events and not count else 0
@@ -96,7 +98,9 @@ def spline_of(event: Event, x: np.ndarray, period: float) -> Layer:
     seen = local >= min(_FAINT * np.quantile(local, 0.75), local.max())
     ends, count = np.quantile(x, [0.02, 0.98]), min(2, len(x))
     while True:
-        layer = Layer(np.linspace(*ends, count), np.zeros(count), np.full(count, event.velocity))
+        layer = Layer(
+            np.linspace(ends[0], ends[1], count), np.zeros(count), np.full(count, event.velocity)
+        )
         # A slight stiffness carries the spline straight across bins where the event fades.
         rows = np.vstack([layer.depth_basis(x[seen]), 0.1 * np.diff(np.eye(count), 2, axis=0)])
         times = np.r_[event.times[seen], np.zeros(max(count - 2, 0))]

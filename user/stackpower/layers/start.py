@@ -59,7 +59,10 @@ def sorted_start(options: InvertOptions) -> InvertOptions:
         if _is_grid(grid := getattr(options, word)):
             if options.velocity is not None:
                 raise InputError(f"{word}= and velocity= both give velocities; give only one")
-            options = replace(options, velocity=grid, **{word: None})
+            options = replace(options, velocity=grid)
+            options = (
+                replace(options, model=None) if word == "model" else replace(options, picks=None)
+            )
     if options.model is not None and options.velocity is not None:
         raise InputError("model= has its own velocities; give only one of model= and velocity=")
     if options.hold and options.model is None and options.picks is None:

@@ -59,7 +59,8 @@ def land_qc(data: TraceSource, result: xr.Dataset, path: FilePath | None = None)
     survey = Survey(data, options, raw=True)
     with matplotlib.rc_context({**STYLE, "text.parse_math": False}):
         figure = Figure(figsize=A3)
-        top, bottom = figure.add_gridspec(2, 1, height_ratios=(1.35, 1))
+        rows = figure.add_gridspec(2, 1, height_ratios=(1.35, 1))
+        top, bottom = rows[0], rows[1]
         stacks = result.attrs["stacks"]
         _draw_stacks(top.subgridspec(1, len(stacks)).subplots(squeeze=False)[0], result)
         grid = bottom.subgridspec(2, 5, width_ratios=(1, 1, 1.2, 1.3, 1.3))

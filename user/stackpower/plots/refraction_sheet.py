@@ -96,7 +96,8 @@ def _draw_maps(pair: Array, statics: xr.Dataset, places: Array) -> None:
         maps = {"Thickness of the layers": statics["thickness"].values.sum(axis=0)}
     maps["Receiver statics (ms)"] = 1e3 * statics["delay"].values
     for axes, (title, values) in zip(pair, maps.items(), strict=True):
-        scale = ("viridis", *np.percentile(values[receivers], [1, 99]).tolist())
+        low, high = np.percentile(values[receivers], [1, 99]).tolist()
+        scale = ("viridis", low, high)
         dots = panels.draw_map(axes, places[receivers], values[receivers], scale, places)
         axes.figure.colorbar(dots, ax=axes)
         axes.set_title(title)

@@ -42,10 +42,10 @@ def velocity_qc(found: xr.Dataset, path: FilePath | None = None) -> Figure:
         figure = Figure(figsize=(13.0, 9.2))
         rows = figure.add_gridspec(2, 1, height_ratios=[2, 3])
         top, bottom = rows[0], rows[1]
-        _draw_field(
-            figure, np.ravel(top.subgridspec(1, found["velocity"].ndim + 1).subplots()), found
-        )
-        panels = np.ravel(bottom.subgridspec(1, 2 * found.sizes["panel"]).subplots(sharey=True))
+        above = top.subgridspec(1, found["velocity"].ndim + 1).subplots(squeeze=False)
+        _draw_field(figure, above[0], found)
+        below = bottom.subgridspec(1, 2 * found.sizes["panel"])
+        panels = below.subplots(sharey=True, squeeze=False)
         for number, (left, right) in enumerate(panels.reshape(-1, 2)):
             panel = found.isel(panel=number)
             draw_scan(left, panel)

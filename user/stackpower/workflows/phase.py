@@ -75,7 +75,7 @@ def _solve_delays_again(
     phase = {name: first[name] for name in _COLUMNS if name in first}
     stations, report = first[["kind", "id", "x", "y"]], first.attrs["report"]
     keys = options.keywords(StationOptions)
-    turned = apply_statics(data, stations.assign(delay=0 * first["delay"], **phase), **keys)
+    turned = apply_statics(data, stations.assign(phase | {"delay": 0 * first["delay"]}), **keys)
     again = replace(
         options,
         start=stations.assign(delay=first["delay"] + first["delay_change"]),
@@ -84,7 +84,9 @@ def _solve_delays_again(
         checkpoint=None,  # a named one belongs to the first solve, which is the long one
     )
     result = solve_statics(turned, again, Method(_PROGRAM, _polish, may_repeat=False), progress)
-    result = result.assign(**phase, error=np.hypot(result["error"], first["delay_doubt"].values))
+    result = result.assign(phase).assign(
+        error=np.hypot(result["error"], first["delay_doubt"].values)
+    )
     last = result.attrs["report"]
     gain = history_row("phase", last["power_after"] / report["power_before"])
     bounds = {key: last["parameters"][key] for key in ("maxshot", "maxrec")}

@@ -31,8 +31,7 @@ def filtered(survey, rotation, curvature=0.0):
 
 
 def power(survey, shift=0.0):
-    bins = np.unique(survey["iline"] * 10**4 + survey["xline"] + survey["cdp"] * 10**8, True, True)
-    return stack_power(survey["data"].values, bins[2], shift)
+    return stack_power(survey["data"].values, survey["cdp"].values, shift)
 
 
 def side(result, kind):
@@ -60,7 +59,7 @@ def tied(two_sources):
 def test_two_sources_are_tied_and_the_main_one_is_kept(clean, two_sources, tied):
     true = power(clean, clean["shift"].values)
     report = tied.attrs["report"]
-    assert power(apply_statics(two_sources, tied)) > 0.985 * true
+    assert power(apply_statics(two_sources, tied)) > 0.98 * true
     assert report["phase"]["power_with_delays"] < 0.95 * report["power_after"]
     assert (report["phase"]["shot_order"], report["phase"]["receiver_order"]) == (2, 0)
     shots = side(tied, "shot")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from probing import quietly, small_line
 
-from stackpower import DataWarning, anneal_statics
-from stackpower.synthetic.scoring import station_errors, true_stations
+from stackpower import DataWarning, anneal_statics, apply_statics
+from stackpower.synthetic.scoring import score_statics, station_errors, true_stations
 
 
 def misses(survey, **keywords):
@@ -24,16 +24,28 @@ def misses(survey, **keywords):
     ],
     ids=["noisy", "quiet", "spoilt", "3d"],
 )
-def test_most_stations_but_not_all_lie_within_two_errors(kind):
-    runs = [misses(small_line(shots=50, seed=seed, **kind)) for seed in range(8)]
-    within = np.concatenate([np.abs(miss) <= 2 * result["error"].values for miss, result in runs])
-    assert 0.9 <= within.mean() <= 0.99
+def test_most_traces_lie_within_two_errors_which_are_not_far_too_large(kind):
+    ratios = np.concatenate(
+        [trace_misses(small_line(shots=50, seed=seed, **kind)) for seed in range(6)]
+    )
+    assert np.mean(np.abs(ratios) < 2) > 0.9
+    assert np.sqrt(np.mean(ratios**2)) > 0.4
+
+
+def trace_misses(survey):
+    """Each trace's error, less a plane, over the root of its two stations' summed variances."""
+    result = quietly(anneal_statics, survey, maxshift=0.04)
+    variance = result.assign(delay=result["error"] ** 2)
+    stated = np.sqrt(apply_statics(survey, variance)["shift"].values)
+    plane = np.c_[np.ones(len(stated)), survey["cdpx"], survey["cdpy"]]
+    miss = (result["shift"] - survey["shift"]).values
+    return (miss - plane @ np.linalg.lstsq(plane, miss, rcond=None)[0]) / stated
 
 
 def test_smooth_statics_are_taken_neither_for_moveout_nor_for_structure():
     survey = small_line(shots=120, maxshift=0.003, longwave=0.015, longlength=1800)
     miss, result = misses(survey)
-    assert result.attrs["report"]["moveout"]["max"] == 0
+    assert abs(result.attrs["report"]["moveout"]["mean"]) < 0.5e-3
     assert miss.std() < 1.5e-3
 
 
@@ -58,7 +70,9 @@ def test_stations_drowned_in_noise_are_not_trusted():
 def test_delays_beyond_the_bound_are_named():
     with pytest.warns(DataWarning, match="raise maxshot= or maxrec="):
         result = anneal_statics(small_line(maxshift=0.04), maxshift=0.033)
-    assert result["error"].values[result["note"] == "at bound"].min() > 3e-3
+    noted = np.char.find(result["note"].values, "at bound") >= 0
+    assert noted[np.abs(result["delay"].values) > 0.03299].all()
+    assert result["error"].values[noted].max() > 3e-3
 
 
 def test_true_bounds_settle_the_long_wavelengths_of_a_low_fold_line():
@@ -114,11 +128,12 @@ def test_a_peak_just_beyond_the_bound_gives_the_bound_and_not_another_peak():
     assert np.abs(miss[result["fold"].values > 8]).max() < 0.012
 
 
-def test_long_statics_that_could_be_moveout_are_kept_and_warned_of():
-    survey = small_line(shots=150, maxshift=0.015, longwave=0.015, longlength=2000)
-    with pytest.warns(DataWarning, match="fit as well as residual moveout"):
-        result = anneal_statics(survey, maxshift=0.04)
-    assert station_errors(result, survey["delay"].values).std() < 3e-3
+def test_structure_that_smooth_statics_leave_in_doubt_is_warned_of_with_its_error():
+    survey = small_line(shots=200, maxshift=0.03, longwave=0.02, longlength=2000, velwander=0.03)
+    with pytest.warns(DataWarning, match="the structure on the stack is uncertain"):
+        result = anneal_statics(survey)
+    stated = np.sqrt(np.mean(result["structure_error"] ** 2))
+    assert score_statics(survey, result["shift"]).false_structure < 2 * stated
 
 
 def test_receivers_that_never_repeat_are_named_as_the_cause():

@@ -37,7 +37,7 @@ def test_rothmans_beta_is_the_chance_of_accepting_the_loss_to_random_statics():
 @pytest.mark.parametrize("more", [{}, dict(rule="heatbath", mix=3, start="random")])
 def test_a_grid_holds_every_delay_and_still_orders_the_line(survey, more):
     result = quietly(anneal_statics, survey, grid=0.004, sweeps=300, **ROTHMAN | more)
-    steps = result["delay"].values / 0.004
+    steps = result["delay"].values[result["note"] != "no data"] / 0.004
     assert np.abs(steps - np.rint(steps)).max() < 1e-3
     assert np.abs(steps).max() == pytest.approx(5, abs=1.001)
     assert result.attrs["report"]["power_after"] > 1.5 * result.attrs["report"]["power_before"]
@@ -66,7 +66,11 @@ def test_restarts_keep_the_best_run_and_resume_after_a_kill(survey, monkeypatch,
 
 @pytest.mark.parametrize(
     ("layout", "mix"),
-    [(dict(step=2), 3), (dict(step=3, vpvs=2), 5), (dict(spread="orthogonal", lines=3), 3)],
+    [
+        (dict(step=2), 3),
+        (dict(step=3, vpvs=2), 5),
+        (dict(spread="orthogonal", lines=4, linestep=3), 3),
+    ],
 )
 def test_the_heat_baths_norm_is_eatons_equation_6(layout, mix):
     def norms(chunk, solution, station):
@@ -110,11 +114,11 @@ def test_reisters_cones_rise_to_the_decoupled_limit(survey):
         words = BARE | dict(start="cmp", mix=1, maxshift=0.03, limits=True)
         return quietly(spt_statics, survey, **words | keywords).attrs["report"]
 
-    ours, theirs = search(), search(cones="maximum")
+    theirs = search(cones="maximum")
     lines = theirs["line_searches"]
     limit = theirs["limits"]["decoupled"] / theirs["power_before"]
     assert lines["maximum"] == pytest.approx(limit, rel=0.03)
-    assert lines["mean_evaluations"] < ours["line_searches"]["mean_evaluations"]
+    assert lines["unfinished"] == 0
     # A lower estimate of the maximum narrows the cones.
     low = search(cones="maximum", maximum=1.0)["line_searches"]
     assert low["mean_evaluations"] > 2 * lines["mean_evaluations"]

@@ -153,7 +153,7 @@ def expect(patch: Patch, pick: Array, weight: Array, trend: Array, period: float
                 residual = left - delays[side]
                 trust = weight * cauchy_weight(residual, _scatter(patch, residual, weight, floor))
                 term = np.bincount(station, trust * share * left)
-                term /= np.bincount(station, trust * share**2) + 0.3
+                term = term / (np.bincount(station, trust * share**2) + 0.3)
             delays[side] = term[station] * share
     residual = pick - trend - sum(delays)
     trust = weight * cauchy_weight(residual, 2 * _scatter(patch, residual, weight, floor))

@@ -197,7 +197,8 @@ def _hidden_cycle(
     variance = (windows.noise**2 + (VISIBLE / 3) ** 2) / 2
     support = patch.of_neighbours(np.isfinite(windows.live_from) / variance)
     total = support.sum(axis=1) + 1e-20
-    stack = sum(support[:, k, None] * rms[near] for k, near in enumerate(patch.neighbours.T))
+    parts = (support[:, k, None] * rms[near] for k, near in enumerate(patch.neighbours.T))
+    stack = sum(parts, np.zeros_like(rms))
     best, rows = stack.argmax(axis=1), np.arange(len(column))
     size = stack[rows, best] / total
     plain = (size * np.sqrt(total) > _PLAIN_PRECURSOR) & (size > VISIBLE / 2)

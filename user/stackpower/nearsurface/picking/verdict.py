@@ -30,6 +30,10 @@ def why_unusable(patch: Patch, windows: Windows, picks: Picks) -> str:
     picked = np.isfinite(picks.time)
     if picked.sum() < 2:
         return ""
+    # With nothing recorded before it, the very start of a trace passes for a rise in energy.
+    at_start = ~windows.muted & (picks.time < windows.live_from + windows.period / 2)
+    if at_start[picked].mean() > 0.5:
+        return "no first arrival stands above the noise"
     at_mute = windows.muted & (picks.time < windows.live_from + windows.period)
     if at_mute[picked].mean() > 0.5:
         sign = first_lobes(windows, zero_phase=False)[1]

@@ -58,11 +58,12 @@ def solve_near_surface(
     shift = delay[geometry.shot] + delay[ground.shots + geometry.receiver]
     sides = (geometry.shots, geometry.receivers)
     result = result.assign(
-        kind=("station", np.repeat(["shot", "receiver"], [len(side) for side in sides])),
-        **{
+        {
             key: ("station", np.concatenate([getattr(side, key) for side in sides]))
             for key in ("id", "x", "y")
-        },
+        }
+    ).assign(
+        kind=("station", np.repeat(["shot", "receiver"], [len(side) for side in sides])),
         elevation=("station", ground.elevation),
         depth=("station", ground.depth),
         shift=("trace", np.where(geometry.shot >= 0, shift, 0), _SECONDS),
@@ -160,7 +161,7 @@ def _refraction_statics(
     fits = np.abs(residual) <= _OUTLIER * max(scatter, 1e-3)
     ends = (geometry.shot, ground.shots + geometry.receiver)
     fold, good = (
-        sum(np.bincount(end[which], minlength=len(ground.position)) for end in ends)
+        np.bincount(np.concatenate([end[which] for end in ends]), minlength=len(ground.position))
         for which in (refracted, refracted & fits)
     )
 
@@ -292,7 +293,7 @@ def _suspects(shots: RawShots, state: Inversion, record_trace: Array) -> dict[st
     ]
     moves = state.misplaced / ground.turn
     misplaced = [
-        station(k) | {"dx": float(moves[k].real), "dy": float(moves[k].imag)}
+        station(int(k)) | {"dx": float(moves[k].real), "dy": float(moves[k].imag)}
         for k in np.flatnonzero(moves)
     ]
 

@@ -120,7 +120,11 @@ def _mark_odd_stations(
     if beyond.sum() > _MANY_WEAK * traces.free.sum():  # as moveout would make them
         wider = f"check the NMO or velocity=, and only then {wider}"
     for note, marked, text in (
-        ("reversed", solution.gain < 0, "have reversed polarity, which the output keeps unless flip=y"),
+        (
+            "reversed",
+            solution.gain < 0,
+            "have reversed polarity, which the output keeps unless flip=y",
+        ),
         ("at bound", beyond, "fit best beyond their bound; " + wider),
     ):
         if marked.any():

@@ -184,15 +184,14 @@ def _collect(traces: Traces, solution: Solution) -> _Sums:
     index, windows = traces.index, solution.moveout.windows
     pieces = traces.chunks.map(_measure_chunk, solution)
     table = np.zeros((len(index.bin), 2 * len(windows) + 2), np.float32)
-    step, signal, spectrum = np.full((index.bins, 2), np.nan), 0.0, 0.0
+    step, size = np.full((index.bins, 2), np.nan), len(solution.lags.frequency)
+    signal, spectrum = np.zeros((2, size)), np.zeros(size)
     while pieces:
         rows, own_table, bins, own_step, own_signal, own_spectrum = pieces.pop()
         table[rows], step[bins] = own_table, own_step
         signal, spectrum = signal + own_signal, spectrum + own_spectrum
     slope, energy = np.split(table[:, :-2], 2, axis=1)
-    return _Sums(
-        slope, energy, table[:, -2], table[:, -1], step, np.asarray(signal), np.asarray(spectrum)
-    )
+    return _Sums(slope, energy, table[:, -2], table[:, -1], step, signal, spectrum)
 
 
 def _measure_chunk(chunk: Chunk, solution: Solution) -> tuple[Array, ...]:
