@@ -8,6 +8,7 @@ from common import (
     GREEN,
     GREY,
     ORANGE,
+    PURPLE,
     RED,
     Line,
     clip_level,
@@ -20,7 +21,8 @@ from common import (
 import stackpower
 
 METHODS = {
-    "liu": ("as published", BLUE),
+    "liu": ("our reading", BLUE),
+    "best": ("from the best vertex", PURPLE),
     "anneal": ("annealing alone", ORANGE),
     "simplex": ("simplex alone", GREEN),
     "auto": ("our default", RED),
@@ -34,7 +36,7 @@ CASES = {
     "narrow": "100 layers in [\N{MINUS SIGN}0.5, 0.5]",
 }
 STATICS = {
-    "published": ("As published", BLUE),
+    "published": ("Our reading of the hybrid", BLUE),
     "alone": ("Our search alone", GREEN),
     "default": ("Our defaults", RED),
 }
@@ -57,7 +59,7 @@ def convergence(*histories):
         axes.set_xlim(left=10)
     for axes, name in zip(grid[:, 0], ("Lowest value", "Lowest misfit"), strict=True):
         axes.set_ylabel(name)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return figure
 
 
@@ -138,6 +140,8 @@ def _summary(reports):
         "converged": len(converged),
         "evaluations": mean("nfev"),
         "iterations": mean("nit"),
+        "accepted": reports[0]["accepted"],
+        "cost": reports[0]["nfev"] / max(reports[0]["nit"], 1) / (10 * len(reports[0]["x"])),
         "value": min(report["fun"] for report in reports),
         "spent": max(report["nfev"] for report in reports),
     }

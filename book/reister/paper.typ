@@ -37,7 +37,8 @@ maximum. It then _tunnels_: it searches along one station's delay for a higher p
 any that it finds, and stops when no station has one. Here that is
 
 ```
-sfsptstatics start=cmp cmpmap=leastsquares order=random mix=1 weight=n repair=n finish=n
+sfsptstatics start=cmp cmpmap=leastsquares cones=maximum order=random mix=1 \
+    weight=n repair=n finish=n
 ```
 
 A line search draws random points. If no slope is steeper than $L$, a point of height $h$ shows
@@ -69,8 +70,9 @@ We assume or change four things.
 - We solve a gather by aligning one trace after another, from five starts. That may miss its
   maximum, so our #DG is an estimate. It is never below the energy reached.
 - Cones drawn up to the best point never cover the summit. The authors raise them to an estimate of
-  the global maximum; we raise them by a share of each line's height. Where $L$ is a true
-  bound, that is the most that a finished search can miss.
+  the global maximum, and so does `cones=maximum`, with $sum DG_k$ as that estimate. Our default,
+  which (a) of @cones and the run with $L$ from the resolution use, raises them by 15% of each line's
+  height. Where $L$ is a true bound, that is the most that a finished search can miss.
 - Their resolution is 1 µs, and they note that it gives far steeper cones than the measured slopes.
   Ours is a twentieth of a period, near the 2 ms that they call reasonable. The ascent supplies the
   further digits.

@@ -135,9 +135,10 @@ def posterior(traces, headers, truth, default, report, draws):
 
 
 def numbers(*paths, runs):
-    """From the sources of `posterior`, and then those of each line."""
-    sampled, line, noisy = paths[:6], paths[6:16], paths[16:]
+    """From the three proposals' numbers, the sources of `posterior`, and those of each line."""
+    sampled, line, noisy = paths[3:9], paths[9:19], paths[19:]
     return {
+        **{path.stem: read_json(path) for path in paths[:3]},
         "runs": runs,
         "line": _numbers(*line),
         "noisy": _numbers(*noisy),

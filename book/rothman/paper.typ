@@ -100,10 +100,12 @@ rises in leaps (@power): in the best run, #percent(line.annealed.rise, digits: 0
 comes within a tenth of the iterations. But a run may take several leaps, and when they come is a
 matter of chance, so we do not reproduce his single late one.
 
-*Two departures.* Our program tries delays between the samples, where his keeps to the 4 ms steps
-of the true ones. Ours therefore still jitter at the last temperature, which costs power. The
-program then takes its best state to the nearest maximum, which his does not. @published gives the
-power before and after that step.
+*Departures.* Unless `grid=0.004` is given, our program tries delays between the samples, where his
+keeps to the 4 ms steps of the true ones. Ours therefore still jitter at the last temperature, which
+costs power. The program then takes its best state to the nearest maximum, which his does not.
+@published gives the power before and after that step. `beta=` sets the first temperature by his
+rule, from the chance of accepting the loss that random statics cause, and `restarts=` keeps the
+best of several runs.
 
 *Quenching* is the same search at zero temperature, from a random start. Each quench stops at a
 local maximum, and the best of them falls well short of annealing.
@@ -143,7 +145,9 @@ first line and #ms(noisy.default.rms) on the noisy one (@noisy), against #ms(lin
 One line is an anecdote, and the temperatures above were chosen on it. @trials repeats each method,
 unchanged, on new lines. A line is _solved_ when at most 1% of its traces are cycle-skipped and its
 false structure is under a quarter period. The published method needs its few trials: a single run
-often ends with part of the line a period off.
+often ends with part of the line a period off. Whether one does depends on every random draw, and
+so on rounding: the count for single runs can differ by two between processors or library versions,
+and the lock allows for that.
 
 #trials(..for (label, one) in (([], line), ([, noisy], noisy)) {
   (
@@ -170,3 +174,42 @@ about the alignment of traces.
   caption: [The distribution of #whole(n.posterior.draws) draws at each station of the noisy line,
     about the delay that the defaults return. A notch is a station whose draws stop at the bound.],
 ) <posterior>
+
+= Rothman's three proposals
+
+The paper ends by proposing three further uses of the method, and tries none of them.
+
+*Frequency-dependent statics*, his equation 26, give each station a phase at each frequency.
+`sfphasestatics` keeps that phase smooth: a delay, a rotation, and dispersion of an order that the
+data choose. In @phase a stretch of the line is shot with another source, 90 degrees out of phase.
+Delays alone mistake that for a step of a quarter period, and reach #percent(n.phase.delays) of the
+true stack power. With the phases the stacks tie, at #percent(n.phase.phases).
+
+#figure(
+  image("Fig/phase.pdf"),
+  caption: [A line with two kinds of source: its stacks, and the rotation found for each shot.],
+) <phase>
+
+*Stacking velocities* of the greatest stack power are the aim of `sfannealvelocity`. It anneals a
+whole function of time at each place, and then fits smooth interval velocities. Large statics hide
+the velocities: on the line of @velocity, with 36 ms of statics and strong multiples, the search
+alone is #percent(n.velocity.alone) off. Solving for the statics in turn leaves
+#percent(n.velocity.joint).
+
+#figure(
+  image("Fig/velocity.pdf"),
+  caption: [Velocities found at a few midpoints in the middle half of the line.],
+) <velocity>
+
+*Minimum-entropy deconvolution* seeks the filter whose output is spikiest. `sfminentropy` hops
+between the local maxima that the iteration of Wiggins (1978) finds. On #n.entropy.trials random
+mixed-phase wavelets, the output correlates above 0.9 with the reflectivity in #n.entropy.anneal
+cases, against #n.entropy.wiggins for that iteration alone (@entropy). The global search is better by
+over 0.01 in #n.entropy.better cases and worse in #n.entropy.worse, so it
+#if n.entropy.better > 2 * n.entropy.worse + 1 [beats] else [does not clearly beat] the baseline. A spikier
+output is not always a truer one.
+
+#figure(
+  image("Fig/entropy.pdf"),
+  caption: [How well each method recovers sparse reflections, at the best lag and sign.],
+) <entropy>

@@ -157,7 +157,9 @@ def test_the_project_in_the_manual_builds_its_figures_and_paper(tmp_path):
 
 
 def test_the_template_corrects_a_users_file_and_leaves_that_alone(tmp_path):
-    survey = stackpower.synth_survey(shots=24, channels=24, step=1, v0=1800, nt=400, snr=2)
+    survey = stackpower.synth_survey(
+        shots=16, channels=32, v0=1800, nt=200, snr=2, thickness=20, maxshift=0.004
+    )
     own = tmp_path / "field data" / "line (1) & 2.sgy"
     own.parent.mkdir()
     xarray_rsf.to_segy(survey, own)

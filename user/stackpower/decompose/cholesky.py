@@ -7,7 +7,6 @@ block tridiagonal, so that a hundred right sides are solved by a few matrix prod
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from stackpower.arrays import Array
 from stackpower.threads import slices
@@ -22,6 +21,7 @@ class BandCholesky:
         size, depth = band.shape
         self.blocks = slices(size, max(depth, _NARROWEST))
         self.diagonal: list[Array] = []  # L's triangular blocks
+        self.inverse: list[Array] = []  # of each of those
         self.below: list[Array] = []  # and the block under each
         for block in self.blocks:
             width = block.stop - block.start
@@ -33,25 +33,26 @@ class BandCholesky:
             if self.below:
                 reached = len(self.below[-1])
                 square[:reached, :reached] -= self.below[-1] @ self.below[-1].T
-            self.diagonal.append(cholesky(square, lower=True, check_finite=False))
-            self.below.append(_solve(self.diagonal[-1], under.T).T)
+            self.diagonal.append(np.linalg.cholesky(square))
+            self.inverse.append(_invert(self.diagonal[-1]))
+            self.below.append(under @ self.inverse[-1].T)
 
     def solve(self, right: Array) -> Array:
         """The inverse matrix times some columns."""
         x = np.array(right, float)
-        for block, diagonal, below in zip(self.blocks, self.diagonal, self.below, strict=True):
-            x[block] = _solve(diagonal, x[block])
+        for block, inverse, below in zip(self.blocks, self.inverse, self.below, strict=True):
+            x[block] = inverse @ x[block]
             x[block.stop : block.stop + len(below)] -= below @ x[block]
         return self.colour(x)
 
     def colour(self, white: Array) -> Array:
         """Solve with L's transpose. This gives white noise the inverse matrix as its covariance."""
         x = white.copy()
-        for block, diagonal, below in zip(
-            self.blocks[::-1], self.diagonal[::-1], self.below[::-1], strict=True
+        for block, inverse, below in zip(
+            self.blocks[::-1], self.inverse[::-1], self.below[::-1], strict=True
         ):
             x[block] -= below.T @ x[block.stop : block.stop + len(below)]
-            x[block] = _solve(diagonal, x[block], "T")
+            x[block] = inverse.T @ x[block]
         return x
 
     def times(self, x: Array) -> Array:
@@ -65,9 +66,13 @@ class BandCholesky:
         return out
 
 
-def _solve(lower: Array, right: Array, transposed: str = "N") -> Array:
-    return (
-        solve_triangular(lower, right, transposed, lower=True, check_finite=False)
-        if right.size
-        else right
+def _invert(lower: Array) -> Array:
+    """The inverse of a triangular matrix, by halves, which spares the work on its zeros."""
+    if len(lower) <= _NARROWEST:
+        return np.linalg.inv(lower)
+    half, inverse = len(lower) // 2, np.zeros_like(lower)
+    inverse[:half, :half], inverse[half:, half:] = map(
+        _invert, (lower[:half, :half], lower[half:, half:])
     )
+    inverse[half:, :half] = -inverse[half:, half:] @ lower[half:, :half] @ inverse[:half, :half]
+    return inverse

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
 
 from stackpower.arrays import Array
 from stackpower.decompose.banded import BandSolver
 from stackpower.decompose.normal import Normal
+from stackpower.decompose.smooth import block_diagonal
 from stackpower.decompose.variances import Component, fit_variances
 
 
@@ -47,7 +47,7 @@ class Posterior:
         self.solver = BandSolver(normal.matrix, self._damping, *where)
         damped = self._damping @ stations.smooth
         self._border = np.hstack([-damped, normal.border])
-        self._corner = block_diag(stations.smooth.T @ damped, normal.corner)
+        self._corner = block_diagonal(stations.smooth.T @ damped, normal.corner)
         self._mimic = self.solver.solve(self._border)  # the delays that mimic each slow unknown
         # This symmetric form errs only by the square of any error in `_mimic`.
         crossed = self._border.T @ self._mimic

@@ -73,8 +73,23 @@ def planes(position: Array, groups: Sequence[Array]) -> Array:
     centred = position - position.mean(axis=0)
     plane = np.column_stack([np.ones(len(centred)), centred / (np.abs(centred).max() or 1)])
     columns = np.hstack([plane * group[:, None] for group in groups])
+    return orthonormal(columns, 1e-3)  # a straight line has no trend across it
+
+
+def orthonormal(columns: Array, least: float) -> Array:
+    """A basis of the columns, without directions under the share `least` of the strongest."""
     vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return vectors[:, sizes > 1e-3 * sizes[0]]  # a straight line has no trend across it
+    return vectors[:, sizes > least * sizes[0]]
+
+
+def block_diagonal(*blocks: Array) -> Array:
+    """The matrix with these blocks along its diagonal."""
+    return np.block(
+        [
+            [own if own is other else np.zeros((len(own), other.shape[1])) for other in blocks]
+            for own in blocks
+        ]
+    )
 
 
 def _grid_axes(position: Array) -> Array:

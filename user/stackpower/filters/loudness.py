@@ -90,6 +90,15 @@ def running_mean(values: np.ndarray, half_width: int) -> np.ndarray:
     return np.mean(_shifted_copies(values, half_width), axis=0)
 
 
+def gaussian_mean(values: np.ndarray, width: float, axis: int = -1) -> np.ndarray:
+    """A Gaussian running mean along a short axis, which near its ends uses what lies inside."""
+    place = np.arange(values.shape[axis])
+    apart = (place[:, None] - place) / width
+    weight = np.exp(-(apart**2) / 2) * (np.abs(apart) <= 3)
+    weight = (weight / weight.sum(axis=0)).astype(np.result_type(values, np.float32))
+    return np.moveaxis(np.moveaxis(values, axis, -1) @ weight, -1, axis)
+
+
 def running_max(values: np.ndarray, half_width: int) -> np.ndarray:
     """The greatest value in a window along the last axis."""
     return np.max(_shifted_copies(values, half_width), axis=0)

@@ -7,11 +7,9 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from stackpower.arrays import Array
+from stackpower.survey import points
 from stackpower.threads import slices
 
 if TYPE_CHECKING:
@@ -134,12 +132,13 @@ class TraceIndex:
     def nearest(self, among: Array) -> Array:
         """(station, n): for each station, the nearest of its kind `among`; -1 where none."""
         found = np.full((self.stations, _NEAREST), -1, np.int32)
-        position = _rounded(self.position)
+        place = _rounded(self.position) @ [1, 1j]
         for kind in self.kinds:
             known = np.flatnonzero(kind & among)
             if known.size:
-                index = KDTree(position[known]).query(position[kind], _NEAREST)[1]
-                found[kind] = np.r_[known, -1][index]
+                near = known[points.nearest(place[known], place[kind], min(_NEAREST, known.size))]
+                order = np.lexsort((near, np.abs(place[near] - place[kind, None])))
+                found[kind, : near.shape[1]] = np.take_along_axis(near, order, axis=1)
         return found
 
     def components(self, live: Array, free: Array, mix: int) -> Array:
@@ -148,22 +147,29 @@ class TraceIndex:
         filled = np.r_[self.by_bin(live) > 0, False]
         here, way = np.nonzero(filled[beside] & filled[:-1, None])
         size = self.stations + self.bins
-        label = _join(np.arange(size), here + self.stations, beside[here, way] + self.stations)
+        label = join_labels(
+            np.arange(size), here + self.stations, beside[here, way] + self.stations
+        )
         for run in slices(len(live), _LINKS):
             for station in (self.shot[run], self.receiver[run]):
                 used = live[run] & free[station]
-                label = _join(label, station[used], self.bin[run][used] + self.stations)
+                label = join_labels(label, station[used], self.bin[run][used] + self.stations)
         component = np.full(self.stations, -1)
         component[free] = np.unique(label[: self.stations][free], return_inverse=True)[1]
         return component
 
 
-def _join(label: Array, first: Array, second: Array) -> Array:
-    """Merge the labels at the two ends of each link."""
-    first, second = label[first], label[second]
-    ends = first[first != second], second[first != second]
-    links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), (len(label),) * 2)
-    return connected_components(links, directed=False)[1][label]
+def join_labels(label: Array, first: Array, second: Array) -> Array:
+    """Merge the labels at the ends of each link. A label is the lowest member of its set."""
+    # SciPy's graph routines take longer to import than a small survey takes to solve.
+    label = label.copy()
+    while (apart := label[first] != label[second]).any():
+        first, second = first[apart], second[apart]
+        ends = label[first], label[second]
+        np.minimum.at(label, np.maximum(*ends), np.minimum(*ends))
+        while (label[label] != label).any():
+            label = label[label]
+    return label
 
 
 def _rounded(position: Array) -> Array:

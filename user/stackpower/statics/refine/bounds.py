@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import orth
 
 from stackpower.arrays import Array
 from stackpower.decompose.bounds import slide_into_bounds
 from stackpower.decompose.posterior import Posterior
+from stackpower.decompose.smooth import orthonormal
 
 _SLACK = 1 / 60  # periods by which a station may pass its bound at little cost
 _SLIDES = 60  # steps of each fit
@@ -45,7 +45,6 @@ def push_into_bounds(
         if excess[worst[0]] < slack:
             break
         pushed = np.r_[pushed, worst[excess[worst] > 0]]
-        change = slide(
-            orth(np.hstack([planes, orth(posterior.inverse_columns(pushed))]), 1e-6), change
-        )
+        columns = orthonormal(posterior.inverse_columns(pushed), 1e-12)
+        change = slide(orthonormal(np.hstack([planes, columns]), 1e-6), change)
     return change, pushed[np.abs(np.abs(delay + change) - bound)[pushed] < 2 * slack]

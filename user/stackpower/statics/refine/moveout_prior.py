@@ -11,11 +11,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from stackpower.arrays import Array
 from stackpower.decompose.normal import SmoothTerm
-from stackpower.decompose.smooth import CosineBasis
+from stackpower.decompose.smooth import CosineBasis, block_diagonal
 from stackpower.decompose.variances import Component
 from stackpower.statics.model.moveout import Moveout, interpolation, patterns
 from stackpower.statics.model.solution import Solution
@@ -138,7 +137,7 @@ class MoveoutPrior:
             for pattern, count in enumerate(self.counts):
                 used = (place[:count] > 0) & (azimuthal == (pattern > 0))
                 blocks.append(np.kron(in_time, np.diag(place[:count])[:, used]))
-            factors.append(block_diag(*blocks))
+            factors.append(block_diagonal(*blocks))
         least = 0.0 if absent else typical
         most = typical * (_LARGEST_LATERAL if place[1:].any() else _LARGEST_LEVEL)
         self.components.append(Component(factors[0], typical, absent, most, least))

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from stackpower.arrays import Array
 from stackpower.decompose.posterior import StationPrior
-from stackpower.decompose.smooth import CosineBasis, planes
+from stackpower.decompose.smooth import CosineBasis, orthonormal, planes
 from stackpower.decompose.variances import Component
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.traces import Traces
@@ -69,8 +69,7 @@ def statics_prior(traces: Traces, solution: Solution, stations: Array) -> Statio
 
 def _high_pass(delay: Array, functions: Array) -> Array:
     """The delays less their smooth part, scaled up for the freedom that its fit used."""
-    vectors, sizes, _ = np.linalg.svd(functions, full_matrices=False)
-    vectors = vectors[:, sizes > 0.05 * sizes[0]][:, : len(delay) // 3]
+    vectors = orthonormal(functions, 0.05)[:, : len(delay) // 3]
     return (delay - vectors @ (vectors.T @ delay)) / np.sqrt(1 - vectors.shape[1] / len(delay))
 
 

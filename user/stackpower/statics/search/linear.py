@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from stackpower.arrays import Array
 from stackpower.runtime.chunk import Chunk
@@ -107,6 +106,8 @@ def _stack_times(traces: Traces, solution: Solution) -> Array:
     entries = (np.r_[match, -match], (rows, np.r_[there, here]))
     difference = sparse.csr_array(entries, (len(here), index.bins))
     normal = difference.T @ difference + 1e-10 * sparse.eye_array(index.bins)
+    from scipy.sparse.linalg import spsolve  # here, since the other programs need not load it
+
     return spsolve(normal.tocsc(), difference.T @ (match * lag), permc_spec="MMD_AT_PLUS_A")
 
 

@@ -10,10 +10,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from stackpower.arrays import Array
 from stackpower.decompose.terms import indicator
+from stackpower.filters.loudness import gaussian_mean
 from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model.moveout import interpolation
 from stackpower.statics.model.solution import Solution
@@ -98,8 +98,8 @@ def _panels(chunk: Chunk, solution: Solution, sampled: Array) -> tuple[Array, Ar
 
 def _sharpen(panels: Array) -> Array:
     """Keep the narrow peaks, which are reflections, and favour those that cannot be multiples."""
-    panels = gaussian_filter1d(panels, 0.7, axis=2, mode="nearest")
-    return panels - gaussian_filter1d(panels, _BROAD, axis=1, mode="reflect")
+    panels = gaussian_mean(panels, 0.7, axis=2)
+    return panels - gaussian_mean(panels, _BROAD, axis=1)
 
 
 def _proven_path(panels: Array) -> Array:
@@ -119,7 +119,7 @@ def _proven_path(panels: Array) -> Array:
     path = _best_path(mean)
     # Where there is no signal, as in a mute, the path follows the nearest times that have some.
     weight = np.maximum(mean[path, times], 0) ** 2 + 1e-30
-    smooth = gaussian_filter1d(weight * _TRIALS[path], 1) / gaussian_filter1d(weight, 1)
+    smooth = gaussian_mean(weight * _TRIALS[path], 1) / gaussian_mean(weight, 1)
     strong = weight > 0.04 * np.percentile(weight, 75)
     if sure < _SURE or np.percentile(np.abs(smooth[strong]), 90) < _LARGE:
         return np.zeros(len(times))

@@ -8,12 +8,11 @@ statics are, and a measure of the signal that no search can have flattered.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from stackpower.arrays import Array
+from stackpower.filters.loudness import gaussian_mean
 from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.spectra import Band
@@ -92,10 +91,7 @@ def _ratio(top: Array, bottom: Array) -> Array:
 
 
 def _smooth(band: Band, period: float, spectrum: Array) -> Array:
-    """A Gaussian mean over frequency, which near the band's edges uses only what lies inside."""
-    width = max(_SMOOTHING / period * band.length * band.dt, 1)
-    blur = partial(gaussian_filter1d, sigma=width, mode="constant", radius=int(3 * width))
-    return blur(spectrum) / blur(np.ones_like(spectrum))
+    return gaussian_mean(spectrum, max(_SMOOTHING / period * band.length * band.dt, 1))
 
 
 def _pairs(traces: Traces) -> Array:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from stackpower.arrays import Array
 from stackpower.statics.model.objective import (
@@ -19,6 +18,7 @@ from stackpower.statics.model.objective import (
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.traces import Traces
 from stackpower.statics.start.neighbours import Neighbours
+from stackpower.survey.trace_index import join_labels
 
 _CLEAR = 4.0  # standard deviations between the usual cut and one that shows no polarity
 _FEWEST = 6  # pairs across a cut
@@ -70,7 +70,7 @@ def _mixed_signs(count: int, ends: Array, lean: Array) -> Array | None:
     if np.abs(lean) @ fits < _AGREEMENT * np.abs(lean).sum():
         return None
     # Parts that no pair joins each call their larger half upright.
-    part = connected_components(links, directed=False)[1]
+    part = join_labels(np.arange(count), ends[:, 0], ends[:, 1])
     return sign * np.where(np.bincount(part, sign) >= 0, 1, -1)[part]
 
 
