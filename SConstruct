@@ -1,5 +1,5 @@
 """
-./run             solve the statics of a synthetic line, and draw the quality-control sheet
+./run             make raw synthetic shots, take them to a stack, and draw the sheet
 ./run test        ruff, mypy, a reduced book compared with its locks, and pytest
 ./run book        every paper's figures and PDF; full=y adds the slowest rows
 ./run book-lock   store each paper's key numbers; reduced=y stores those that ./run test compares

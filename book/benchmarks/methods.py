@@ -39,7 +39,11 @@ RUNS = [
     *((method, "defaults", {}) for method in ("anneal", "power", "spt", "linear")),
     ("anneal", "Eaton et al.", BARE | dict(start="zero")),
     ("power", "Eaton et al.", BARE | dict(start="zero")),
-    ("spt", "Reister et al.", BARE | dict(start="cmp", cmpmap="leastsquares", mix=1)),
+    (
+        "spt",
+        "Reister et al.",
+        BARE | dict(start="cmp", cmpmap="leastsquares", cones="maximum", mix=1),
+    ),
     ("linear", "conventional", BARE | dict(start="zero", robust=False)),
     ("linear", "conventional, one round", BARE | dict(start="zero", robust=False, iterations=1)),
 ]

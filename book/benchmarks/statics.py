@@ -19,7 +19,8 @@ DEEP = LINE | dict(channels=72, nt=400)
 PATCH = dict(spread="orthogonal", lines=8, linestep=4, channels=24, step=1, snr=0.25)
 SIX_FOLD = dict(shots=55, channels=12, step=1, spread="offend", fullfold=True, nt=125)
 CONVERTED = dict(shots=80, channels=96, step=3, vpvs=2, nt=150, dt=0.008, band=(15, 20, 30, 38))
-CASES = {  # what makes the survey, and what the solver is told besides a bound half as wide again as the truth
+# What makes each survey, and what the solver is told besides a bound of 1.5 times the truth's.
+CASES = {
     "ordinary": (LINE, {}),
     "no bounds given": (LINE, dict(maxshift=None)),
     "no statics": (LINE | dict(maxshift=0, dip=0.1), dict(maxshift=0.04)),

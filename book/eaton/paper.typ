@@ -87,7 +87,8 @@ the method work (@trials).
 ) <mixes>
 
 *Three remedies* follow, each with a mix of 3 (@remedies). Heat-bath annealing gets the paper's 150
-iterations; its schedule is not given, so the program chooses one from the critical temperature. It
+iterations, with the norm of its equation 6, in which traces and pilots are each mixed once. Its
+schedule is not given, so the program chooses one from the critical temperature. It
 takes #fixed(many.anneal.seconds / many.mix3.seconds, digits: 0) times as long as iterative
 improvement. The other two are Dahl-Jensen's: a new random order of receivers in each iteration,
 and a limit of 32 ms on the jump between adjacent receivers. The true delays obey that limit, but so
@@ -111,6 +112,9 @@ does a bust that is spread over a few receivers (@errors), just as the authors s
   caption: [The line of the figures. An estimate can pass the true statics by aligning a little of
     the noise.],
 ) <published>
+
+The authors also propose to anneal on the receiver stack, which `sfannealstatics objective=receiver`
+does. It flattens real structure as if it were statics, so it suits only gentle geology.
 
 = Our repair and defaults
 

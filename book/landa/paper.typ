@@ -36,14 +36,17 @@ depths, from the top layer down. One evaluation is one tracing of all rays. Here
 sfcoherencyinvert search=plain joint=n polarity=normal
 ```
 
-The paper leaves some settings open. We take a window of one period, a first simplex that spans
-10% of the velocity and of the thickness, and stop when its values agree to 0.001. Before each
-layer's search, its base is placed at the start's zero-offset times beneath the layers found so far.
+The paper leaves some settings open. We take a window of one period, and stop when the simplex's
+values agree to 1%. Before each layer's search, its base is placed at the start's zero-offset times
+beneath the layers found so far. The first simplex must stay on the reflection: its velocity edge, of
+15%, moves the base so as to keep those times, and its depth edges are a quarter of a period. Where
+the answer misses the reflection, or a random velocity elsewhere looks promising, the search restarts
+from there, as the paper suggests. `segments=y` gives its piecewise-constant lateral velocities.
 
 Our defaults differ in three ways. They first scan the velocity at fixed zero-offset time, with a
-wide window. They lay the simplex along directions in which the reflection stays in place, and
-restart it after a cycle skip. At last they refine all layers together by Gauss–Newton steps, which
-also give the errors. Those few steps are not in the counts below.
+wide window. They follow the reflection along the line, and restart after a cycle skip. At last they
+refine all layers together by Gauss–Newton steps, which also choose the model's form and give the
+errors. Those few steps are not in the counts below.
 
 = Rays
 
@@ -140,9 +143,8 @@ weakly held: times that are right to #ms(anticline.published.time) leave it
 
 @errors holds one run of each line. For @trials we repeat Example 1 with new noise, and with each
 layer's velocity too high or too low at random. A run is solved when every velocity is within 2%
-and every base within 1.5%. The plain simplex fails more often as the start worsens, and a layer
-that it misses spoils those below. The paper suggests random restarts for this. Scanning the one
-parameter that the zero-offset times leave open is cheaper.
+and every base within 1.5%. The published counts include the random velocities that are tried for a
+restart, and the restarts themselves.
 
 #figure(
   results(

@@ -22,13 +22,12 @@
     hybrid global search algorithm: applications in reflection seismology: _Geophysical Journal
     International_],
   abstract: [
-    We repeat the authors' three examples with `sfhybridsearch`. Our reading of their hybrid finds
-    the minimum of the 10-D Rosenbrock function in #cost("rosenbrock10", "liu") evaluations, where
-    they took 30,000, and 30 reflection coefficients in #cost("sparse", "liu"), where they took
-    250,000. Our default method takes #cost("rosenbrock10", "auto") and #cost("sparse", "auto"). We
-    do not reproduce their statics: our reading reaches #percent(published.share, digits: 0) of the
-    true stack power, and theirs reached 96.7%. With the start that our statics programs use, the
-    program reaches #percent(default.share).
+    We repeat the authors' three examples with `sfhybridsearch`. Their paper leaves the hybrid open
+    to several readings. The one that comes nearest to their statistics finds the minimum of the 10-D
+    Rosenbrock function in #cost("rosenbrock10", "liu") evaluations, where they took 30,000. Our
+    default method takes #cost("rosenbrock10", "auto"). No reading reproduces their statics: ours
+    reaches #percent(published.share, digits: 0) of the true stack power, and they reached 96.7%. Our
+    default search, as a black box, reaches #percent(alone.share).
   ],
 )
 
@@ -44,15 +43,35 @@ $alpha^(Delta E slash Delta E_a)$, where $Delta E_a$ is the mean accepted change
 temperature. After $10 N$ accepted steps, $T$ falls.
 
 The paper adds the two kinds of move, but does not say to which vertex, nor how a simplex move that
-needs several evaluations enters the sum. `method=liu` makes $N$ simplex moves and then one random
-step from the best vertex; if accepted, that replaces the worst. With one simplex move a step, the
-simplex never recovers its shape in 50 dimensions. We take $alpha = 0.75$, and the mean of
-$abs(Delta E)$. The paper gives no tolerance, so we count evaluations until the objective is under
-$10^(-6)$.
+needs several evaluations enters the sum. Two of its statistics limit the choice: 50 to 90% of the
+steps are accepted, and its counts imply about 8 evaluations for each accepted step. _Our reading_,
+`method=liu`, makes three simplex moves and then one random step from the latest model. On the 10-D
+Rosenbrock function it accepts #percent(get("rosenbrock10", "liu", "accepted"), digits: 0) of its
+steps, at #fixed(get("rosenbrock10", "liu", "cost")) evaluations each. `origin=best` makes $N$
+simplex moves and steps from the best vertex. It converges sooner, but leans far more on the simplex
+than the authors' program did. @readings lists the readings that we tried.
 
-Our default, `method=auto`, first descends by a quasi-Newton method from the middle of the box.
-Then the hybrid takes turns with jumps of one unknown, evolving populations and restarts. It too
-sees only the objective's values.
+#figure(
+  results(
+    ([Step from], [Simplex moves], [$N = 10$], [$N = 50$]),
+    ([a random vertex], [2], [446,000], [stays at 18]),
+    ([a random vertex], [3], [186,000], [stays at 3.1]),
+    ([the latest model], [2], [462,000], [stays at 2.6]),
+    ([the latest model], [3], cost("rosenbrock10", "liu"), cost("rosenbrock50", "liu")),
+    ([the latest model], [4], [45,000], [4,500,000]),
+    ([the best vertex], [$N$], cost("rosenbrock10", "best"), cost("rosenbrock50", "best")),
+    ([Liu et al.], [], [30,000], [800,000]),
+  ),
+  caption: [Evaluations to the minimum of the Rosenbrock function, by `origin=` and `moves=`. The
+    round figures are from single runs outside this flow.],
+) <readings>
+
+We take $alpha = 0.75$, and the mean of $abs(Delta E)$. The paper gives no tolerance, so we count
+evaluations until the objective is under $10^(-6)$.
+
+Our default, `method=auto`, is not the authors' method. It first descends by a quasi-Newton method
+from the middle of the box. Then jumps of one unknown, moves along valleys, evolving populations and
+restarts take turns. It too sees only the objective's values.
 
 = The Rosenbrock function
 
@@ -61,12 +80,12 @@ $T_k = 0.13 (0.98)^k$. We assume bounds of $plus.minus 2$. @rosenbrock repeats t
 
 #figure(
   results(
-    ([$N$], [Liu et al.], [As published], [Annealing alone], [Simplex alone], [Our default]),
+    ([$N$], [Liu et al.], [Our reading], [Best vertex], [Annealing], [Simplex], [Default]),
     ..(("10", [30,000 (2/2)]), ("50", [800,000 (2/2)]), ("100", [5,000,000 (3/3)])).map(
       ((size, theirs)) => (
         size,
         theirs,
-        ..("liu", "anneal", "simplex", "auto").map(method => cell("rosenbrock" + size, method)),
+        ..("liu", "best", "anneal", "simplex", "auto").map(one => cell("rosenbrock" + size, one)),
       ),
     ),
   ),
@@ -75,11 +94,12 @@ $T_k = 0.13 (0.98)^k$. We assume bounds of $plus.minus 2$. @rosenbrock repeats t
 ) <rosenbrock>
 
 As in the paper, the hybrid succeeds in 50 dimensions, where annealing alone fails
-(@convergence). Two things differ. In 10 dimensions the authors' annealing converged and their
-simplex did not; our annealing, on the hybrid's schedule, does not, and our simplex usually does. And our hybrid spends its
-evaluations on far fewer temperatures: #whole(get("rosenbrock50", "liu", "iterations")) in 50
-dimensions, against their 200. The counts are alike, but our reading leans more on the simplex than
-their program did.
+(@convergence). But our reading needs several times the authors' evaluations, and does not converge
+in 100 dimensions within our limit. Steps from the best vertex match their counts of evaluations, but
+spend them on far fewer temperatures: #whole(get("rosenbrock50", "best", "iterations")) in 50
+dimensions, against their 200 and our reading's #whole(get("rosenbrock50", "liu", "iterations")). In 10
+dimensions the authors' annealing converged and their simplex did not; our annealing, on the hybrid's
+schedule, does not, and our simplex usually does.
 
 #figure(
   image("Fig/convergence.pdf"),
@@ -97,13 +117,13 @@ authors'. The schedule is $0.13 (0.97)^k$, and @waveforms repeats their second t
 
 #figure(
   results(
-    ([Layers], [Bounds], [Genetic], [Liu et al.], [As published], [Our default]),
+    ([Layers], [Bounds], [Genetic], [Liu et al.], [Our reading], [Best vertex], [Default]),
     ..(
       ("sparse", [30], [−1, 1], [310,000 (3/10)], [250,000 (3/3)]),
       ("dense", [100], [−1, 1], [–], [4,600,000 (2/5)]),
       ("narrow", [100], [−0.5, 0.5], [–], [5,700,000 (3/3)]),
       ("skewed", [100], [−0.5, 1], [–], [–]),
-    ).map(((case, ..theirs)) => (..theirs, cell(case, "liu"), cell(case, "auto"))),
+    ).map(((case, ..theirs)) => (..theirs, ..("liu", "best", "auto").map(one => cell(case, one)))),
   ),
   caption: [Evaluations in the waveform inversion, as in @rosenbrock. The genetic algorithm's figure
     is the one that Liu et al. quote. At 100 layers our hybrid was stopped after at most
@@ -128,7 +148,8 @@ transparent earth. The last row takes that away, and it too is trapped.
 The line has 30 shots into 48 channels, and so 107 delays, uniform within ±40 ms. The authors copied
 one vibroseis trace 1,440 times. It is not public, so a synthetic trace of 20 to 80 Hz stands in,
 400 ms long like their window. The objective is the power of the stack, and the schedule is their
-cosine from 0.5 to 0.001 in 3,000 steps.
+cosine from 0.5 to 0.001. They take 3,000 steps, as `scons full=y` does; this build takes
+#whole(published.iterations).
 
 #let row(name, run) = (
   name,
@@ -140,20 +161,19 @@ cosine from 0.5 to 0.001 in 3,000 steps.
   results(
     ([Method], [Evaluations], [Share of true power], [Traces cycle-skipped]),
     ([Liu et al.], [–], [96.7%], [at the ends only]),
-    row([As published, from random delays], published),
+    row([Our reading, from random delays], published),
     row([Our search alone, from zero], alone),
     row([Our defaults], default),
   ),
-  caption: [The statics example. The first two of our runs are cut off at the count shown.],
+  caption: [The statics example. Our search alone is cut off at the count shown.],
 ) <powers>
 
-Here we fall short of the paper (@powers, @statics). Its schedule needs over three million accepted
-steps, and our reading makes $N$ simplex moves for each, so we cut it off at temperature number
-#(published.iterations + 1). It never gives up its best vertex, and so tends to stay on the first
-peak that it climbs. Our own search does better by moving one station at a time, but leaves many
-traces a cycle out of step.
+Our reading runs through the whole cosine, and falls far short of the paper (@powers, @statics). A
+random step moves every station at once, and so almost never finds a station's next cycle. Our own
+search moves one station at a time, and then whole groups along the directions in which the power
+changes least, which frees stations that a drifting constant has pushed against their bounds.
 
-What solves the line is its structure, which a black box cannot see. By default, `problem=statics`
+A black box cannot see the line's structure, which solves it far sooner. By default, `problem=statics`
 starts from the lags between neighbouring stations. That start already has
 #percent(default.first, digits: 0) of the true power, and leaves the search almost nothing to do.
 

@@ -203,7 +203,7 @@ class Survey:
             applied = np.hypot(left.time, left.offset / usual) - left.time
             if left.size > _MILD_ERROR * applied and left.wanes:
                 self.warn(f"{self.name} keeps moveout of {size}; check velocity= and {doubted}")
-            elif left.size < -_MILD_ERROR * applied:
+            elif left.size < -_MILD_ERROR * applied and left.wanes:
                 self.warn(
                     f"{self.name} seems overcorrected by {size}; leave out velocity= if the "
                     f"traces are already corrected, so that NMO is applied once, or check {doubted}"

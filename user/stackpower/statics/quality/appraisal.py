@@ -123,7 +123,7 @@ def _mark_odd_stations(
         (
             "reversed",
             solution.gain < 0,
-            "have reversed polarity, which the output keeps unless flip=y",
+            "have reversed polarity; flip=y mends that in the output",
         ),
         ("at bound", beyond, "fit best beyond their bound; " + wider),
     ):
