@@ -45,7 +45,7 @@ def velocity_qc(found: xr.Dataset, path: FilePath | None = None) -> Figure:
         above = top.subgridspec(1, found["velocity"].ndim + 1).subplots(squeeze=False)
         _draw_field(figure, above[0], found)
         below = bottom.subgridspec(1, 2 * found.sizes["panel"])
-        panels = below.subplots(sharey=True, squeeze=False)
+        panels = below.subplots(sharey=True, squeeze=False)[0]
         for number, (left, right) in enumerate(panels.reshape(-1, 2)):
             panel = found.isel(panel=number)
             draw_scan(left, panel)
