@@ -35,6 +35,7 @@ LINES = {
     ),
 }
 BARE = dict(weight=False, repair=False, finish=False)
+THEIR_CONES = dict(cones="maximum", lipschitz="resolution", resolution=0.002)
 RUNS = [
     *((method, "defaults", {}) for method in ("anneal", "power", "spt", "linear")),
     ("anneal", "Eaton et al.", BARE | dict(start="zero")),
@@ -42,7 +43,7 @@ RUNS = [
     (
         "spt",
         "Reister et al.",
-        BARE | dict(start="cmp", cmpmap="leastsquares", cones="maximum", mix=1),
+        BARE | dict(start="cmp", cmpmap="leastsquares", mix=1) | THEIR_CONES,
     ),
     ("linear", "conventional", BARE | dict(start="zero", robust=False)),
     ("linear", "conventional, one round", BARE | dict(start="zero", robust=False, iterations=1)),

@@ -11,9 +11,9 @@ from stackpower.statics.search.tunneling import Cones
 SEARCHES = {"evaluations": "mean_evaluations", "lines": "count", "tunnels": "tunnels"}
 
 
-def cones(traces, headers, truth, published, resolution):
+def cones(traces, headers, truth, published, ours):
     """Fig. 1, on a line of the stack energy itself, and the cost of all such lines."""
-    report = read_json(published)
+    report = read_json(ours)
     cross, frequency = _receiver_line(Line(traces, headers), truth, report["band"])
     bound, searches = report["parameters"]["maxrec"], report["line_searches"]
     rise, slope = Cones(steepness=searches["steepness"], lines=1).shape(cross, frequency)
@@ -37,7 +37,7 @@ def cones(traces, headers, truth, published, resolution):
     left.set(ylabel="Energy less its mean (best = 1)", xlim=(-1e3 * bound, 1e3 * bound))
     left.set_ylim(min(curve) - 0.55, level + 0.1)
     left.legend(loc="lower center", ncols=3)
-    for path, label, colour in ((published, "slopes", BLUE), (resolution, "resolution", ORANGE)):
+    for path, label, colour in ((published, "their rule", ORANGE), (ours, "our cones", BLUE)):
         counts = np.array(read_json(path)["line_searches"]["histogram"])
         edges = np.arange(len(counts) + 1) - 0.5
         right.stairs(100 * counts / counts.sum(), edges, color=colour, label=label)

@@ -38,7 +38,7 @@ any that it finds, and stops when no station has one. Here that is
 
 ```
 sfsptstatics start=cmp cmpmap=leastsquares cones=maximum order=random mix=1 \
-    weight=n repair=n finish=n
+    lipschitz=resolution resolution=0.002 weight=n repair=n finish=n
 ```
 
 A line search draws random points. If no slope is steeper than $L$, a point of height $h$ shows
@@ -50,8 +50,8 @@ whole line (@cones).
   caption: [(a) Stack energy along one receiver's delay, with all other stations corrected. The
     search starts at point 0, and draws the others in the order shown; those on the summit are not
     numbered. It ends when the cones cover the level, which lies a little above the best point.
-    Compare Fig. 1 of Reister et al. (b) The cost of every line search of a run, with $L$ from
-    measured slopes and from the resolution.],
+    Compare Fig. 1 of Reister et al. These are our default cones. (b) The cost of every line
+    search of a run, by the authors' rule and by ours.],
 ) <cones>
 
 = The line, and what we had to assume
@@ -71,11 +71,17 @@ We assume or change four things.
   maximum, so our #DG is an estimate. It is never below the energy reached.
 - Cones drawn up to the best point never cover the summit. The authors raise them to an estimate of
   the global maximum, and so does `cones=maximum`, with $sum DG_k$ as that estimate. Our default,
-  which (a) of @cones and the run with $L$ from the resolution use, raises them by 15% of each line's
-  height. Where $L$ is a true bound, that is the most that a finished search can miss.
+  which (a) of @cones shows, raises them by 15% of each line's height. Where $L$ is a true bound, that is the most that a finished search can miss.
 - Their resolution is 1 µs, and they note that it gives far steeper cones than the measured slopes.
-  Ours is a twentieth of a period, near the 2 ms that they call reasonable. The ascent supplies the
-  further digits.
+  Ours is the 2 ms that they call reasonable. The ascent supplies the further digits.
+
+Their rule does not give their ten evaluations a line here. The limit $sum DG_k$ lies far more above
+the energy than any one station can change it, so every cone has nearly the same width. With $L$ from
+the resolution, that width is the resolution, and a line takes #fixed(published.evaluations)
+evaluations; at 1 µs it would take 100,000. With $L$ from measured slopes, the first cone covers the
+whole line, and the search makes #n.runs.slopes.tunnels tunnels. Our cones take
+#fixed(n.runs.ours.evaluations) evaluations. An estimate no higher than the energy reached
+leaves the summit uncovered, and the line search never ends by itself.
 
 = Results
 
@@ -150,7 +156,8 @@ and false structure is under a quarter period.
 
 #trials(
   ([As published], n.trials.published),
-  ([$L$ from the resolution], n.trials.resolution),
+  ([$L$ from measured slopes], n.trials.slopes),
+  ([With our cones], n.trials.ours),
   ([From the averaged start], n.trials.average),
   ([From zero], n.trials.zero),
   ([Our defaults], n.trials.default),

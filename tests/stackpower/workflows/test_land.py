@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from probing import quietly
 
-from stackpower import DataWarning, Mlandstatics, land_statics, synth_survey
+from stackpower import DataWarning, Mlandstatics, first_breaks, land_statics, synth_survey
 from stackpower.synthetic.scoring import score_statics
 from xarray_rsf import open_rsf, open_segy, to_segy
 
@@ -48,6 +48,18 @@ def test_muted_first_breaks_are_named_and_the_run_goes_on(line):
     with pytest.warns(DataWarning, match="elevation alone"):
         result = land_statics(muted, velocity=VELOCITY)
     assert score_statics(line, result["shift"]).skipped < 0.02
+
+
+def test_automatic_picks_that_fit_no_near_surface_give_way_to_elevation_statics(line, monkeypatch):
+    def wild_picks(*arguments, **keywords):
+        picks = first_breaks(*arguments, **keywords)
+        error = np.random.default_rng(0).normal(0, 0.03, picks.sizes["trace"])
+        return picks.assign(pick=np.abs(picks["pick"] + error))
+
+    monkeypatch.setattr("stackpower.workflows.land.first_breaks", wild_picks)
+    with pytest.warns(DataWarning, match="miss the model by too much"):
+        result = land_statics(line, velocity=VELOCITY, statics=False)
+    assert result.attrs["field"].attrs["report"]["method"] == "elevation"
 
 
 def test_the_program_writes_every_output_and_turns_reversed_stations(line, tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Unit(NamedTuple):
-    """A unit of time, with its size in seconds; or of length or speed, with its length's name."""
+    """A unit of time, with how many make a second; or of length or speed, with its length."""
 
     kind: str  # "time", "length" or "speed"
     per_second: float = 1.0

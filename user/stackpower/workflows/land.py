@@ -86,7 +86,7 @@ def _field_statics(run: Run, picks: xr.Dataset | None) -> xr.Dataset:
     field, fault = None, ""
     try:
         field = run.stage("field", refraction_statics, RefractionOptions, picks=picks)
-        if not field.attrs["report"].get("fits", True):
+        if picks is not None and not field.attrs["report"]["fits"]:
             fault = "the first breaks miss the model by too much"
     except InputError as error:
         if picks is None or run.options.picks is not None or run.options.shapes_the_refractors:

@@ -31,6 +31,7 @@ _REPLACEMENT_DOUBT = {"given": 0.05, "refractor": 0.1, "assumed": 0.3}
 _METHOD_SHARE, _MISFIT_SHARE = 0.1, 0.3  # of the weathering statics' spread, and of the misfit
 _OUTLIER = 4.0  # robust standard deviations
 _POOR_FIT = 0.15  # misfit over the spread of the times, at which picks are hardly arrivals
+_MOST_OUTLIERS = 0.25  # share of the refracted picks that may miss a model which is trusted
 _NAMED = 5  # suspects in a warning
 
 
@@ -195,6 +196,10 @@ def _refraction_statics(
         "refractors": [_refractor(result, k) for k in range(state.fit.count)],
         "misfit": _rms(residual[refracted]),
         "robust_misfit": scatter,
+        "fits": bool(
+            scatter <= _POOR_FIT * picks["pick"].values[refracted].std()
+            and np.mean(~fits[refracted]) <= _MOST_OUTLIERS
+        ),
         "picks": {
             "direct": int(np.sum(branch == 0)),
             "refracted": int(refracted.sum()),
@@ -330,9 +335,7 @@ def _warn_of_doubts(
             f"{name}: no direct arrival or uphole time shows the weathering velocity, so "
             f"{report['weathering']:.0f} is assumed and the errors allow for that; give weathering="
         )
-    times = result["pick"].values[result["branch"].values > 0]
-    outliers = report["picks"]["outliers"] / len(times)
-    if report["robust_misfit"] > _POOR_FIT * times.std() or outliers > 0.25:
+    if not report["fits"]:
         shots.warn(
             f"{name}: the picks miss the model by {1e3 * report['misfit']:.1f} ms rms, too "
             "much to trust these statics; check the picks and the geometry in the figure of qc="

@@ -97,7 +97,7 @@ def _panels(chunk: Chunk, solution: Solution, sampled: Array) -> tuple[Array, Ar
 
 
 def _sharpen(panels: Array) -> Array:
-    """Keep the narrow peaks, which are reflections, and favour those that cannot be multiples."""
+    """Keep the narrow peaks, which are reflections, and not the broad ridges of linear noise."""
     panels = gaussian_mean(panels, 0.7, axis=2)
     return panels - gaussian_mean(panels, _BROAD, axis=1)
 
