@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -18,6 +20,8 @@ _BOUND_DOUBT = 1 - 2 / np.pi  # the variance of a normal variable that is cut at
 # The prior's long wavelengths are sized from a handful of numbers, so the errors that they cause
 # follow Student's distribution; this is its standard deviation for six degrees of freedom.
 _MEASURED_PRIOR = 1.22
+_NEAR_BOUND = 100  # most stations whose bounds narrow the errors; those nearest to them count
+_OUT_OF_REACH = 3  # standard errors of room, beyond which a bound rules out nothing
 _FINEST = 5e-4  # periods; the window's edges bias even data without noise
 _TRUSTED = 8  # traces' worth of belief that a station's scatter is as its weights promise
 
@@ -44,6 +48,7 @@ def estimate_errors(
         doubt = np.diag(covariance[pressed]) * _BOUND_DOUBT
         gain = np.linalg.solve(covariance[pressed] + np.diag(doubt), covariance.T).T
         columns = np.hstack([columns - gain @ columns[pressed], gain * np.sqrt(doubt)])
+    columns = _within_bounds(columns, solution.delay[stations], solution.bound[stations])
     unseen = planes(index.position[stations], [kind[stations] for kind in index.kinds])
     level = columns - unseen @ (unseen.T @ columns)
     # The part of an error that is the station's alone is known exactly, so swap it for its draws.
@@ -65,6 +70,31 @@ def estimate_errors(
         covariance_factor=whole[1],
         temperature=seen.temperature,
     )
+
+
+def _within_bounds(columns: Array, delay: Array, bound: Array) -> Array:
+    """The errors that remain, given that the true delays lie within their bounds.
+
+    One station after another, the Gaussian takes the mean and the variance that it has when cut at
+    the bound. The delays do not follow that mean, so its shift is one more column of error.
+    """
+    room, sigma = bound - np.abs(delay), np.linalg.norm(columns, axis=1) + 1e-12
+    near = np.argsort(room / sigma)[:_NEAR_BOUND]
+    near = near[room[near] < _OUT_OF_REACH * sigma[near]]
+    if not len(near):
+        return columns
+    narrow, shift = np.eye(columns.shape[1]), np.zeros(columns.shape[1])
+    for station in near:
+        outward = np.copysign(1, delay[station]) * columns[station]
+        own = outward @ narrow
+        size = float(np.linalg.norm(own)) + 1e-12
+        distance = max((room[station] - outward @ shift) / size, -_OUT_OF_REACH)
+        hazard = math.sqrt(2 / math.pi) * math.exp(-(distance**2) / 2)
+        hazard /= 1 + math.erf(distance / math.sqrt(2))
+        kept, along = math.sqrt(1 - hazard * (hazard + distance)), narrow @ own / size
+        shift -= hazard * along
+        narrow -= np.outer(along, own * (1 - kept) / size)
+    return columns @ np.column_stack([narrow, shift])
 
 
 def _covariance_with_partners(traces: Traces, columns: Array) -> Array:
