@@ -19,11 +19,12 @@ from stackpower.decompose.cholesky import BandCholesky
 from stackpower.decompose.terms import indicator, second_differences
 from stackpower.threads import slices, thread_map
 
-_BAND_ENTRIES = 2_000_000  # always allowed; larger surveys may have two a trace
+# The band is factored whole if it has at most this many entries, or at most two for each trace.
+_BAND_ENTRIES = 2_000_000
 _TOLERANCE = 1e-4  # share of the first residual at which conjugate gradients stop
-_ROUGH = 1e-2  # the same for random draws, whose own scatter is far larger
-_ITERATIONS = 500  # most steps; a few dozen are usual
-_COLUMNS = 8  # multiplied at a time
+_ROUGH = 1e-2  # the looser tolerance for random draws, whose own scatter is far larger
+_ITERATIONS = 500  # most steps of conjugate gradients; a few dozen are usual
+_COLUMNS = 8  # right-hand sides that `_multiply` handles at a time
 
 
 class Matrix(NamedTuple):
@@ -32,13 +33,15 @@ class Matrix(NamedTuple):
     Each bin has a time of its own in each time window, and those unknowns are eliminated.
     """
 
-    shot: Array  # each trace's unknowns, in bin order; one past the last where the station is held
+    # The unknown's number for each trace's shot and receiver, with traces in bin order. A held
+    # station has the number one past the last unknown.
+    shot: Array
     receiver: Array
     precision: Array  # (trace, window): one over the variance of the trace's time
     bin_start: Array
     total: Array  # (bin, window): the sum of the bin's precisions, never zero
     triple: Array  # (difference, 3): the bins of each second difference of the stack's times
-    weight: Array  # of each difference
+    weight: Array  # the weight of each second difference
 
 
 @kernel

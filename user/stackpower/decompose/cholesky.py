@@ -11,7 +11,7 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.threads import slices
 
-_NARROWEST = 64  # rows in a block; below this the calls cost more than the arithmetic
+_NARROWEST = 64  # fewest rows in a block; below this the calls cost more than the arithmetic
 
 
 class BandCholesky:
@@ -21,11 +21,11 @@ class BandCholesky:
         size, depth = band.shape
         self.blocks = slices(size, max(depth, _NARROWEST))
         self.diagonal: list[Array] = []  # L's triangular blocks
-        self.inverse: list[Array] = []  # of each of those
-        self.below: list[Array] = []  # and the block under each
+        self.inverse: list[Array] = []  # the inverse of each triangular block
+        self.below: list[Array] = []  # L's block under each triangular block
         for block in self.blocks:
             width = block.stop - block.start
-            # Rows laid one place further apart than they are read come out each shifted by one.
+            # Unpack the band: reading padded rows with a stride one shorter shifts row k by k.
             skewed = np.zeros((width, width + depth + 1))
             skewed[:, :depth] = band[block]
             columns = skewed.ravel()[: width * (width + depth)].reshape(width, -1).T

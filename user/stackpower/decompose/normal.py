@@ -24,16 +24,16 @@ class SmoothTerm(NamedTuple):
     Its unknowns are the amounts of the functions, window by window unless it is `constant`.
     """
 
-    pattern: Array  # such as the squared offset
+    pattern: Array  # a value for each trace, such as the squared offset
     basis: Array  # (bin, function)
-    constant: bool = False  # in time
+    constant: bool = False  # whether the term is the same in all time windows
 
 
 class Roughness(NamedTuple):
     """Second differences of the stack's times across bins, which should be small."""
 
     difference: sparse.csr_array  # (difference, bin)
-    bend: Array  # their present values
+    bend: Array  # the present value of each second difference, in seconds
     weight: Array
 
 

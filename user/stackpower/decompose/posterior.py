@@ -49,7 +49,8 @@ class Posterior:
         self._border = np.hstack([-damped, normal.border])
         self._corner = block_diagonal(stations.smooth.T @ damped, normal.corner)
         self._mimic = self.solver.solve(self._border)  # the delays that mimic each slow unknown
-        # This symmetric form errs only by the square of any error in `_mimic`.
+        # Eliminate the stations with a symmetric formula, whose error is only of second order in
+        # any error of `_mimic`.
         crossed = self._border.T @ self._mimic
         self._precision = self._corner - crossed - crossed.T
         self._precision += self._mimic.T @ self.solver.times(self._mimic)
@@ -66,7 +67,7 @@ class Posterior:
         factor = np.hstack(
             [c.factor * np.sqrt(v) for c, v in zip(components, variances, strict=True)]
         )
-        self._covariance = factor @ factor.T  # of the slow unknowns, before the data
+        self._covariance = factor @ factor.T  # the slow unknowns' prior covariance
         power, axes = np.linalg.eigh(self._covariance)
         self._factor = (axes * np.sqrt(np.maximum(power, 0)))[:, power > 1e-14 * power.max()]
         power, axes = np.linalg.eigh(self._factor.T @ self._precision @ self._factor)

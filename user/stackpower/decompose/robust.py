@@ -15,13 +15,13 @@ from scipy.sparse.linalg import cg
 
 from stackpower.arrays import Array
 
-_ROUNDS = 5  # of reweighting
+_ROUNDS = 5  # rounds of reweighting
 _CAUCHY = 2.4  # standard deviations at which a weight is halved; 95% efficient on Gaussian errors
 _MEDIAN_TO_SIGMA = 1.4826  # the standard deviation of Gaussian errors over their median size
 _STEPS = 400  # most steps of conjugate gradients in a round
 _MOST_DENSE = 1200  # unknowns; up to here one factorisation is quicker than a solve for each draw
-_ROUGHNESS_FLOOR = 10  # times the picks' resolution; no real surface is known to be smoother
-_SHARED_ROUGHNESS = 4  # adjacent second differences share their errors, so each counts for less
+_ROUGHNESS_FLOOR = 10  # floor on a term's rms second difference, in multiples of `resolution`
+_SHARED_ROUGHNESS = 4  # divides the roughness weights, as adjacent second differences share errors
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Term:
     """One kind of unknown, such as the shots' delays."""
 
     design: sparse.csr_array  # (pick, unknown)
-    # The prior variance about zero, from the term's values so far; from None in the first round.
+    # A function from the term's current values (None in the first round) to their prior variance.
     variance: Callable[[Array | None], Array | float]
     roughness: sparse.csr_array | None = None  # differences that are small, apart from faults
 

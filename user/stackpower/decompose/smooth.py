@@ -10,8 +10,8 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.survey import points
 
-_MARGIN = 0.125  # of the extent, beyond each end, so that a function need not be level at the ends
-_FEWEST = 3  # cosines along the survey: a constant, and enough for a tilt and a bend
+_MARGIN = 0.125  # padding at each end, as a share of the extent, so functions can slope at the ends
+_FEWEST = 3  # fewest cosines along the survey: a constant, and enough for a tilt and a bend
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def planes(position: Array, groups: Sequence[Array]) -> Array:
     centred = position - position.mean(axis=0)
     plane = np.column_stack([np.ones(len(centred)), centred / (np.abs(centred).max() or 1)])
     columns = np.hstack([plane * group[:, None] for group in groups])
-    return orthonormal(columns, 1e-3)  # a straight line has no trend across it
+    return orthonormal(columns, 1e-3)  # drops the cross-line trend, which a straight line lacks
 
 
 def orthonormal(columns: Array, least: float) -> Array:
@@ -96,6 +96,6 @@ def _grid_axes(position: Array) -> Array:
     """A rotation to the directions of the survey's lines, from the steps between its stations."""
     place = np.unique(position @ [1, 1j])
     steps = points.neighbour_steps(place) if len(place) > 1 else np.ones(1, complex)
-    # The fourth power is the same for all four directions of a rectangular grid.
+    # Four times the azimuth is the same angle for all four directions of a rectangular grid.
     angle = np.angle(np.sum(np.exp(4j * np.angle(steps)))) / 4
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])

@@ -15,9 +15,9 @@ import numpy as np
 
 from stackpower.arrays import Array
 
-_SWEEPS = 4  # over the components; the variances then change by far less than their own doubt
-_SETTLED = 0.5  # change in the number of unknowns that a component decides, at which they end
-_SIZES = np.geomspace(1 / 100, 100, 33)  # that are tried, as multiples of the typical one
+_SWEEPS = 4  # most sweeps over the components; more would change the variances insignificantly
+_SETTLED = 0.5  # sweeps end when no component's count of resolved unknowns changes by this much
+_SIZES = np.geomspace(1 / 100, 100, 33)  # trial sizes, as multiples of `Component.typical`
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Component:
     """A part of a prior covariance: a variance times factor @ factor.T."""
 
     factor: Array  # (unknown, rank), for a size of 1
-    typical: float  # smaller sizes are about as probable as this, and larger ones ever less so
+    typical: float  # the expected rms size; smaller ones are about as probable, larger ones less so
     absent: float  # the prior probability that the size is zero
     largest: float = np.inf
     smallest: float = 0.0
@@ -96,7 +96,8 @@ class _Sizes:
                 seen, old = inverse @ factor, self.variances[number]
                 strength, axes = np.linalg.eigh(factor.T @ seen)
                 strength, seen = np.maximum(strength, 0), seen @ axes
-                without = 1 / np.maximum(1 - old * strength, 1e-12)  # takes this one's part out
+                # This factor removes the component's own share from the data's covariance.
+                without = 1 / np.maximum(1 - old * strength, 1e-12)
                 new, self.resolved[number], penalty[number] = _average_variance(
                     self.components[number], strength * without, self.data @ seen * without
                 )

@@ -39,8 +39,9 @@ from stackpower.survey.survey import Survey
 
 # The slow stages. Each gets a row in the history, and a checkpoint when it ends.
 _MILESTONES = ("start", "search", "repair", "finish")
-# Velocities this far off mute the wrong traces and leave more than a parabola, so NMO is redone.
-# The second figure is for the velocities that the first redoing gave.
+# NMO and the solve are redone if the velocities are off by more than these fractions: the first for
+# the given velocities, the second for the once-corrected ones. Larger errors mute the wrong traces
+# and leave moveout that is not parabolic.
 _VELOCITY_TOLERANCES = (0.05, 0.02)
 
 
@@ -51,7 +52,7 @@ class Method:
     program: str
     search: Stage  # must keep each free station within the solution's range
     last: Stage | None = None  # runs on the final delays, to add diagnostics of the method's own
-    identity: Any = None  # what else shapes the search, to tell checkpoints apart
+    identity: Any = None  # any other input that affects the search, to tell checkpoints apart
     may_repeat: bool = True  # whether later stages may run the search again
 
 
@@ -83,7 +84,7 @@ def solve_statics(
     """Read the traces, run the stages, and describe the answer."""
     survey, progress = Survey(data, options, options.prior), progress or no_progress
     is_chunked = bool(survey.design.rows.variable.chunks)
-    # The matrices are small, and BLAS's own threads would make results depend on their number.
+    # Use one BLAS thread: the matrices are small, and results would vary with the thread count.
     with connect(options, is_chunked) as client, threadpool_limits(1, "blas"):
         traces, end = _solve(survey, options, method, progress, client)
         for tolerance in _VELOCITY_TOLERANCES:
@@ -115,7 +116,7 @@ def _solve(
     identity: tuple[Any, ...] = (method.program, method.identity, stored, survey.removed)
     identity += (f"{power:.4e}", traces.trace_rms)
     identity += (index.shot, index.receiver, index.bin, traces.band.power)
-    # A checkpoint belongs to the first solve, which a rerun would come to first.
+    # Checkpoint only the solve with the given velocities, since a rerun begins with that one.
     is_first = survey.velocity_factor == 1
     checkpoint = Checkpoint.open(random, options, *identity) if is_first else Checkpoint(random)
     begun = StageResult(solution, {"power_before": power, "history": [history_row("input", 1.0)]})

@@ -21,7 +21,8 @@ from stackpower.survey.survey import Survey
 
 REPORT_VERSION = 1
 _SECONDS = {"units": "s"}
-_DECIMALS = 7  # of a second; a table keeps as many, so that applying it repeats this run exactly
+# Delays in seconds are rounded to the table's decimals, so applying it repeats this run exactly.
+_DECIMALS = 7
 
 
 def describe(

@@ -29,9 +29,9 @@ from stackpower.statics.tables import prior_error
 from stackpower.survey.survey import Survey
 from stackpower.survey.trace_index import TraceIndex
 
-_WIDEST = 0.2  # seconds searched for a bound that the user left out
-_MOVEOUT_TIMES = 25  # at which the residual moveout is kept; enough to follow 1 / t
-_SPARSE = 0.6  # stations for each trace, beyond which most stations have only one
+_WIDEST = 0.2  # seconds; the widest bound on the statics when the user gives none
+_MOVEOUT_TIMES = 25  # record times at which residual moveout is sampled; enough to follow 1 / t
+_SPARSE = 0.6  # warn above this many shots (or receivers) per trace: most then have only one trace
 
 
 def read_survey(

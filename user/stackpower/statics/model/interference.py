@@ -6,9 +6,9 @@ import numpy as np
 
 from stackpower.arrays import Array
 
-_MAINS = (50, 60, 100, 120, 150, 180)  # Hz
-_HUM = 4.0  # times the power at the frequencies around
-_SPIKE = 3.0  # times the largest amplitude within a period
+_MAINS = (50, 60, 100, 120, 150, 180)  # Hz; the power-line frequencies and their first harmonics
+_HUM = 4.0  # a mains frequency is hum if it has this many times the power beside it
+_SPIKE = 3.0  # a spike is this many times the largest other amplitude within a period
 
 
 def spikes(sample: Array, period: int) -> Array:

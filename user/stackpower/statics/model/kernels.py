@@ -38,8 +38,8 @@ class Gathers(NamedTuple):
 
     spectra: Array  # (trace, 2, frequency), int16
     amplitude: Array  # the factor on each trace's integers
-    moveout: Array  # seconds of each trace's delay that belong to no station
-    shot: Array  # each trace's stations
+    moveout: Array  # seconds of residual moveout in each trace, on top of its stations' delays
+    shot: Array  # the station number of each trace's shot
     receiver: Array
     bin: Array
     bin_start: Array  # where each bin's traces begin
@@ -47,18 +47,19 @@ class Gathers(NamedTuple):
     station_trace: Array
     neighbours: Array  # (bin, mixed bin); the stack's last row stands for absent bins
     mixing: Array  # the weight of each column of neighbours
-    mix_columns: Array  # [i, j]: the column of neighbours for steps i and then j of a single mix
+    # Entry [i, j] is the column of `neighbours` reached by step i and then step j of the mix.
+    mix_columns: Array
     stack: Array  # (bin + 1, 2, frequency)
     delay: Array  # seconds, one a station
     gain: Array  # each station's weight and polarity; 0 while it is absent from the stack
-    full_gain: Array  # the same with no station absent
+    full_gain: Array  # each station's weight and polarity, even while it is absent
 
 
 class Lags(NamedTuple):
     """The frequencies, and the grid of trial delays."""
 
     frequency: Array  # Hz, evenly spaced
-    weight: Array  # of each frequency in the stack power
+    weight: Array  # each frequency's weight in the stack power
     step: float  # seconds between trial delays
     table: Array  # (lag, 2, frequency): cosines and sines of lags from 0 upwards
 
@@ -183,7 +184,7 @@ def _mixed_norm(g: Gathers, weight: Array, own: Array, bins: Array, count: int) 
                 while other >= 0:
                     slots[found], lowest = other, min(lowest, other)
                     found, other = found + 1, before[other]
-            if lowest < slot:  # an earlier trace has reached this place
+            if lowest < slot:  # an earlier trace's mix has already counted this bin
                 continue
             for f in range(0, len(weight), LANES):
                 for half in range(2):

@@ -20,8 +20,8 @@ from stackpower.statics.model.windows import TimeWindows, as_complex, envelopes,
 from stackpower.survey.trace_index import TraceIndex
 from stackpower.threads import slices, thread_map
 
-HEADROOM = 2  # corrected spectra are stored this much smaller, since stretching can raise a peak
-_OVERSAMPLING = 4  # of an envelope, so that linear interpolation keeps its phase and amplitude
+HEADROOM = 2  # corrected spectra are divided by this to fit 16 bits, as stretch can raise a peak
+_OVERSAMPLING = 4  # envelopes are oversampled by this, to make linear interpolation accurate
 _BLOCK = 2**15  # envelope samples corrected at a time, to stay in cache
 
 
@@ -32,11 +32,11 @@ class Moveout:
     windows: TimeWindows
     basis: CosineBasis
     times: Array  # record times, between which the moveout is linear
-    normal: Array  # (X / v)² at those times, if NMO was applied here; otherwise zero
-    fitted: Array  # the best estimate
-    removed: Array  # what the stack takes out; it lags `fitted`, since removal is slow
-    statics: Array  # the stations' delays at that removal; empty if nothing is removed
-    stretched: Array  # delays whose stretch by NMO is removed too
+    normal: Array  # (X / v)² in s² at `times`, if this program applied the NMO; otherwise zero
+    fitted: Array  # the best estimate of the residual moveout
+    removed: Array  # the moveout taken out of the traces; it lags `fitted`, as removal is slow
+    statics: Array  # the stations' delays when the moveout was removed; empty if it was not
+    stretched: Array  # the stations' delays whose NMO stretch is removed along with the moveout
 
     @property
     def is_removed(self) -> bool:
@@ -89,7 +89,7 @@ def corrected_spectra(chunk: Chunk, moveout: Moveout, frequency: Array) -> Array
         out = np.empty_like(chunk.spectra)
         field = moveout.at(chunk.plan.bin_centre, moveout.removed).astype(np.float32)
         plan = chunk.plan
-        # The stretch of a delay that a whole bin shares is left to the moveout, which it resembles.
+        # Subtract each bin's mean delay: its NMO stretch looks like moveout, and is fitted as such.
         own = moveout.stretched[plan.shot] + moveout.stretched[plan.receiver]
         own -= (np.bincount(plan.bin, own) / np.maximum(np.bincount(plan.bin), 1))[plan.bin]
         correct = partial(_correct, chunk, moveout, field, own, frequency, out)
@@ -118,7 +118,7 @@ def _correct(
     late = sum(
         shape[:, None] * values[plan.bin[rows]] for shape, values in zip(shapes, field, strict=True)
     )
-    # NMO stretches a static by the ratio of the time before it to the time after it.
+    # NMO stretches a static by t / t0, the traveltime over the zero-offset time.
     stretch = np.sqrt(
         1 + shapes[0][:, None] * moveout.normal / np.maximum(moveout.times, 1e-3) ** 2
     )

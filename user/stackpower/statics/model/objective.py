@@ -15,7 +15,7 @@ from stackpower.statics.model.spectra import Band
 from stackpower.statics.model.stack import Stack, StationCorrelations
 from stackpower.statics.model.traces import Traces
 
-_LAGS_A_PERIOD = 10  # trial delays; a parabola through three of them locates a peak closely
+_LAGS_A_PERIOD = 10  # trial delays in a period; enough for a parabola to locate a peak closely
 
 
 def trial_lags(band: Band, weight: Array, bound: Array, finer: float = 1) -> Lags:
@@ -25,7 +25,8 @@ def trial_lags(band: Band, weight: Array, bound: Array, finer: float = 1) -> Lag
     if bound.max() > step:  # so that the last trial delay is the bound itself
         step = float(bound.max() / np.ceil(bound.max() / step))
     step /= finer
-    # Long enough for the difference of two stations, with ranges widened around a trend.
+    # The lags must cover the difference of two stations' delays, even when their search ranges are
+    # widened around a trend.
     lag = step * np.arange(int((2.5 * bound.max() + band.period(weight)) / step) + 2)
     phase = 2 * np.pi * lag[:, None] * frequency
     table = np.stack([np.cos(phase), np.sin(phase)], axis=1).astype(np.float32)

@@ -17,26 +17,31 @@ from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stack import StationCorrelations
 from stackpower.statics.model.traces import Traces
 
-_CHANCE = 3.0  # standard deviations that a search gains on pure noise
-# A peak outside the bounds is taken for the true one if it is this much likelier and higher.
+_CHANCE = 3.0  # height, in standard deviations, of the best peak that pure noise gives
+# A peak outside the bounds is taken for the true one if it beats the best peak inside them by
+# _BEYOND_ODDS in log-odds, and is _BEYOND_HEIGHT times as high.
 _BEYOND_ODDS, _BEYOND_HEIGHT = 8.0, 1.2
 _REVERSED_ODDS = -4.0  # log-odds, before its traces are seen, that a station's polarity is wrong
-_SURE = 6.0  # standard deviations of a peak from which a station's delay guides its neighbours
-_FEWEST_SURE = 12  # stations of one kind, to measure how well neighbours predict a delay
-_TAILS = 4  # degrees of freedom of that prediction's error; a lone large static must stay possible
+_SURE = 6.0  # a station is "sure", and guides its neighbours, if its peak is this many noise sigmas
+_FEWEST_SURE = 12  # sure shots (or receivers) needed to measure how well neighbours predict a delay
+# Degrees of freedom of the Student's t prior on a delay, given its neighbours' delays. They are
+# few, so that a lone large static stays possible.
+_TAILS = 4
 
 
 @dataclass(frozen=True)
 class Peaks:
     found: StationCorrelations
     compared: Array  # whether a station has any trace with a pilot
-    strength: Array  # of each station's peak, in standard deviations of a chance correlation
-    rate: Array  # log-likelihood for a unit of correlation
-    confidence: Array  # the probability that a station is within a quarter period
-    ambiguity: Array  # the variance that its other peaks add
-    likeliest: Array  # its most probable delay within the bounds
-    better: Array  # that if it is on a clearly likelier peak, or the bound nearest its true peak
-    beyond: Array  # whether its true peak is plainly outside them
+    strength: Array  # each station's peak height, in standard deviations of a chance correlation
+    rate: Array  # the log-likelihood that each station gains for a unit of correlation
+    confidence: Array  # the probability that a station's delay is right to a quarter period
+    ambiguity: Array  # the variance, in s², that a station's other peaks add to its delay
+    likeliest: Array  # each station's most probable delay within the bounds
+    # The delay to adopt is `likeliest` if that lies on another, clearly likelier peak; the bound
+    # nearest the true peak if the station is `beyond`; and otherwise the present delay.
+    better: Array
+    beyond: Array  # whether a station's true peak is plainly outside its bounds
 
     @property
     def sure(self) -> Array:

@@ -20,7 +20,7 @@ from stackpower.statics.model.spectral import (
 )
 
 _SWEEPS = 12  # most sweeps over the traces of one bin; they settle in far fewer
-_CENTRED = 2  # the first sweeps after a growth also centre the gather in its range
+_CENTRED = 2  # sweeps, after a gather is aligned afresh, that also remove its mean delay
 
 
 @kernel

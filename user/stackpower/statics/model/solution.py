@@ -20,12 +20,16 @@ def _empty() -> Array:
 class Quality:
     """How far each station's delay can be trusted. It is empty until the finish has run."""
 
-    error: Array = field(default_factory=_empty)  # in seconds, apart from a constant and a trend
-    structure_error: Array = field(default_factory=_empty)  # of each bin's time on the stack
-    confidence: Array = field(default_factory=_empty)  # the chance of being within a quarter period
-    note: Array = field(default_factory=_empty)  # the statics table's word for an odd station
+    # The standard error of each delay, in seconds, apart from a constant and a trend.
+    error: Array = field(default_factory=_empty)
+    # The standard error of each bin's time on the stack, in seconds.
+    structure_error: Array = field(default_factory=_empty)
+    # The probability that each delay is right to within a quarter period.
+    confidence: Array = field(default_factory=_empty)
+    note: Array = field(default_factory=_empty)  # the table's remark on a station, such as "weak"
     clipped: Array = field(default_factory=_empty)  # seconds that the bound cut off the delay
-    covariance_factor: Array = field(default_factory=_empty)  # times its transpose; for samples=
+    # This matrix times its transpose is the delays' covariance. It is kept only for samples=.
+    covariance_factor: Array = field(default_factory=_empty)
     temperature: float = np.inf  # the stack power that one unit of log-likelihood is worth
 
 
@@ -48,12 +52,15 @@ class Solution:
     centre: Array
     half_width: Array
 
-    long_wavelengths: float = np.inf  # the most rms that a prior table leaves for smooth statics
-    # Each bin's further moveout, the same at all times; only the split of picks has one.
+    # The rms error, in seconds, that the prior= table states, or infinity if there is none. It
+    # limits the size of the long-wavelength statics.
+    long_wavelengths: float = np.inf
+    # Extra moveout of each bin at the largest offset, the same at all times. Only the conventional
+    # method, which picks traces and splits the picks into terms, sets it.
     bin_moveout: Array = field(default_factory=_empty)
     first_guess: Array = field(default_factory=_empty)  # the delays that the start gave
     significance: float = 0.0  # standard deviations by which neighbouring traces share a signal
-    rejected: Array = field(default_factory=_empty)  # the index's rows that are left out, in order
+    rejected: Array = field(default_factory=_empty)  # sorted `TraceIndex` rows of rejected traces
     quality: Quality = field(default_factory=Quality)
 
     def with_delay(self, delay: Array) -> Solution:

@@ -14,7 +14,7 @@ from stackpower.statics.model.simd import LANES
 from stackpower.threads import slices, thread_map
 
 _SAMPLE = 512  # traces from which the mean spectrum is estimated
-_LEFT_OUT = 1e-3  # share of the energy that may lie on each side of the band
+_LEFT_OUT = 1e-3  # share of the energy that may be cut off at each end of the band
 _CHUNK = 2**18  # samples transformed at a time, to stay in cache
 
 
@@ -24,7 +24,7 @@ class Band:
 
     dt: float
     taper: Array
-    length: int  # of the padded transform
+    length: int  # samples in the zero-padded Fourier transform
     first: int  # index of the lowest frequency kept
     notch: Array  # 0 at the kept frequencies that mains hum fills, and 1 elsewhere
     live: Array  # at each sample, the share of the traces that no mute has zeroed
@@ -52,7 +52,8 @@ class Band:
         first, last = np.searchsorted(share, [_LEFT_OUT, 1 - _LEFT_OUT])
         size = -(-(last - first + 1) // LANES) * LANES
         first = max(first - (size - (last - first + 1)) // 2, 1)
-        ramp = min(0.5 * power.sum() / (power @ frequency) / dt, count / 8)  # half a period
+        # The taper at each end of the window is half a dominant period long, counted in samples.
+        ramp = min(0.5 * power.sum() / (power @ frequency) / dt, count / 8)
         edge = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
         taper = np.sin(np.pi / 2 * np.minimum(edge / ramp, 1)) ** 2
         taper *= ~spikes(sample, round(2 * ramp))
@@ -91,7 +92,7 @@ class Band:
             rows = order[block]
             window = read(traces[rows])
             padded = np.zeros((len(rows), self.length), np.float32)
-            held = window != 0  # a mute stays zero when a bias is taken out
+            held = window != 0  # marks unmuted samples, so that removing the DC bias spares mutes
             filled = np.maximum(np.count_nonzero(held, axis=1), 1)
             bias = (window.sum(axis=1) / filled).astype(np.float32)[:, None]
             np.multiply(window - bias * held, self.taper, out=padded[:, : len(self.taper)])

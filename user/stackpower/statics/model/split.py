@@ -19,12 +19,12 @@ from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.traces import Traces
 from stackpower.survey.trace_index import TraceIndex
 
-_KNOT_SPREADS = 1.5  # between the moveout's knots; closer ones would trade off with the statics
-_RESOLUTION = 1e-3  # periods; no pick is better
-_LEAST_STATICS = 1e-2  # periods; a floor on their prior size, so that they can leave zero
-_STRUCTURE_SIZE = 1e3  # periods; in effect no prior, but it keeps the equations solvable
-_SLIDES = 20  # rounds of fitting the bounds
-_SLIDE_COST = 1e-3  # of sliding a station, as a share of the cost of clipping it as far
+_KNOT_SPREADS = 1.5  # spread lengths between moveout knots; closer ones trade off with statics
+_RESOLUTION = 1e-3  # periods; no pick is trusted to be more accurate than this
+_LEAST_STATICS = 1e-2  # periods; a floor on the statics' prior rms, so that they can leave zero
+_STRUCTURE_SIZE = 1e3  # periods; the structure's prior rms, finite only to keep the fit solvable
+_SLIDES = 20  # iterations of the shift and tilt that bring the delays within their bounds
+_SLIDE_COST = 1e-3  # the cost of shifting a delay, as a share of the cost of clipping it as far
 
 
 def moveout_basis(index: TraceIndex) -> sparse.csr_array:
@@ -52,7 +52,7 @@ class Split:
         self._bins = indicator(index.bin, index.bins)
         curved = sparse.diags_array(index.offset_squared.astype(float)) @ self._bins @ self.basis
         self._moveout = Term(curved, self._moveout_variance)
-        # Those of the free shots, the free receivers, the bins and the moveout's knots.
+        # The unknowns, in order: free shots, free receivers, the bins' structure, moveout knots.
         self.values = np.zeros(free.sum() + index.bins + self.basis.shape[1])
         self._edges = np.cumsum(
             [(free & index.is_shot).sum(), (free & ~index.is_shot).sum(), index.bins]
@@ -104,7 +104,7 @@ class Split:
 
     def _statics_variance(self, bound: Array, delay: Array | None) -> Array | float:
         if delay is None:
-            return bound**2 / 3  # uniform within the bounds
+            return bound**2 / 3  # the variance of a delay that is uniform within its bounds
         return float(np.mean(delay**2)) + (_LEAST_STATICS * self.period) ** 2
 
     def _moveout_variance(self, knots: Array | None) -> float:

@@ -25,11 +25,11 @@ class StationCorrelations(NamedTuple):
     """Each station's correlation with the pilots that leave it out, from `kernels.visit`."""
 
     cross: Array  # (station, 2, frequency): the cross-spectrum, at the delay that the station had
-    best: Array  # the delay of the highest peak within its range
-    height: Array  # of that peak
+    best: Array  # the delay of the highest peak within the station's search range
+    height: Array  # the correlation at the highest peak
     rival: Array  # the height of the second peak
-    variance: Array  # of the correlation, if the traces were unrelated to the pilots
-    norm: Array  # the correlation over this is a coefficient
+    variance: Array  # the correlation's variance if the traces were unrelated to the pilots
+    norm: Array  # divide a correlation by this to get a correlation coefficient
 
     @property
     def now(self) -> Array:

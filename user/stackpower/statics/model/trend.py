@@ -6,8 +6,8 @@ import numpy as np
 
 from stackpower.arrays import Array
 
-_RIDGE = 0.01  # keeps the slight bends of a 2-D line from passing for a second dimension
-_NEIGHBOUR_COUNTS = (2, 4, 8, 16)  # over which the delays are tested for correlation
+_RIDGE = 0.01  # damps the plane fit, so that a slightly crooked 2-D line gets no cross-dip
+_NEIGHBOUR_COUNTS = (2, 4, 8, 16)  # numbers of neighbours over which delays are tested for likeness
 
 
 def plane_weights(position: Array, nearest: Array) -> Array:

@@ -15,9 +15,10 @@ from scipy import fft
 from stackpower.arrays import Array
 from stackpower.statics.model.spectra import Band
 
-_PERIODS = 7  # in a window, so that its timing is not ruled by its edges
-_MOST = 6  # windows; velocity errors change slowly with time
-_MOST_ON_LARGE, _LARGE = 4, 300_000  # fewer on a survey of so many traces, to save memory
+_PERIODS = 7  # dominant periods in a window; enough that its edges do not rule its timing
+_MOST = 6  # most time windows; velocity errors change slowly with time
+# To save memory, a survey of _LARGE traces or more gets at most _MOST_ON_LARGE windows.
+_MOST_ON_LARGE, _LARGE = 4, 300_000
 
 
 @dataclass(frozen=True)

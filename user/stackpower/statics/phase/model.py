@@ -21,18 +21,20 @@ from stackpower.statics.model.stack import Stack
 from stackpower.statics.model.traces import Traces
 from stackpower.threads import slices, thread_map
 
-DELAY, ROTATION = 0, 1  # columns of `terms`; that of dispersion is its order
-_LEFT_OUT = 0.005  # share of the correlated energy that lies on each side of the band
-_TURNING_ROOM = np.sqrt(2)  # turning can move all of a 16-bit pair's length into one of the two
-_BLOCK = 2**16  # spectral values turned at a time, to stay in cache
+DELAY, ROTATION = 0, 1  # columns of `terms`; dispersion of order n is in column n
+_LEFT_OUT = 0.005  # share of the correlated energy that is cut off at each end of the band
+# Rotated spectra are divided by this to fit 16 bits, since a phase rotation can put a value's whole
+# magnitude into its real or its imaginary part.
+_TURNING_ROOM = np.sqrt(2)
+_BLOCK = 2**16  # spectral values phase-rotated at a time, to stay in cache
 
 
 @dataclass(frozen=True)
 class Correlations:
     """Each station's traces against the pilots that leave it out."""
 
-    cross: Array  # (station, frequency), complex: turning it by a phase gives the correlation then
-    variance: Array  # of a correlation that is due to chance
+    cross: Array  # (station, frequency): complex cross-spectra; real parts sum to the correlation
+    variance: Array  # the correlation's variance if the traces were unrelated to the pilots
 
     @property
     def height(self) -> Array:
@@ -79,13 +81,14 @@ def _correlate(
     chunk: Chunk, solution: Solution, terms: Array, shapes: Array
 ) -> tuple[Array, Array, Array]:
     if terms.any():
-        if solution.moveout.is_removed:  # first, since the chunk keeps those spectra between calls
+        # Remove the moveout before the phases, because the chunk caches the corrected spectra.
+        if solution.moveout.is_removed:
             spectra = corrected_spectra(chunk, solution.moveout, solution.lags.frequency)
             chunk = replace(chunk, spectra=spectra, unit=chunk.unit * np.float32(HEADROOM))
             solution = replace(solution, moveout=solution.moveout.kept())
         chunk = _turned(chunk, terms, shapes)
     stack = Stack(chunk, solution)
-    stack.half_width[:] = 0  # the cross-spectra are wanted, and no curves
+    stack.half_width[:] = 0  # search no lags: only the cross-spectra are needed
     stack.sweep(np.ones(len(terms), bool), kernels.CORRELATE)
     found = stack.correlations(chunk.plan.stations)
     return chunk.plan.stations, found.cross, found.variance

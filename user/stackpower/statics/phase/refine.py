@@ -17,23 +17,27 @@ from stackpower.arrays import Array
 from stackpower.statics.phase.model import DELAY, ROTATION, Correlations, PhaseModel
 from stackpower.survey.trace_index import bins_at, mix_stencil
 
-# A term is kept if the stations' estimates of it, in standard errors, have a mean square this far
-# above 1, or if one station's is beyond all chance.
+# A phase term is kept if the stations' estimates of it, in standard errors, pass either test: their
+# mean square exceeds 1 + _EXCESS by _SIGMAS standard deviations of such a mean, or one station's
+# estimate exceeds _LONE_SIGMAS.
 _EXCESS, _SIGMAS, _LONE_SIGMAS = 0.5, 4.0, 6.5
-_FREEDOM = 3  # of the Student prior, whose long tails let a few stations be unlike the rest
-_LEAST_SPREAD = 0.05  # the prior's variance, as a share of a typical station's own
-_ALIKE = 0.25  # half of the stations are alike if they span this share of what the widest half does
-_DELAY_DAMPING = 0.05  # holds the delays' long wavelengths where the finish put them
-_LONGEST_STEP = 0.5  # radians rms, beyond which a correlation is no parabola
-_TOLERANCE, _MOST_ITERATIONS = 1e-3, 200  # of conjugate gradients
+_FREEDOM = 3  # degrees of freedom of the Student's t prior; few, to allow some outlying stations
+_LEAST_SPREAD = 0.05  # floor on the prior variance, as a share of a typical estimate's variance
+# Half of the stations count as having one phase if their rotations span less than this share of the
+# range that the most scattered half spans.
+_ALIKE = 0.25
+_DELAY_DAMPING = 0.05  # share of the diagonal; holds long-wavelength delays at the finish's values
+_LONGEST_STEP = 0.5  # radians rms; over a longer step the correlation is no longer parabolic
+# Conjugate gradients stop at the relative residual _TOLERANCE, or after _MOST_ITERATIONS.
+_TOLERANCE, _MOST_ITERATIONS = 1e-3, 200
 
 
 @dataclass(frozen=True)
 class Step:
     terms: Array
     orders: list[int]  # the highest term kept, for the shots and for the receivers
-    size: float  # radians rms
-    doubt: Array  # the standard error of each term, from the doubt in rotation and dispersion
+    size: float  # the rms change of the stations' phases in this step, in radians
+    doubt: Array  # each term's standard error, due to the uncertain rotation and dispersion
 
 
 class Curvature:
@@ -91,7 +95,7 @@ def refine_phases(model: PhaseModel, terms: Array, order: int | None) -> Step:
     reversal[:, ROTATION] = np.pi * np.rint(terms @ triangle[ROTATION] / triangle[1, 1] / np.pi)
     now = (terms - reversal) @ triangle.T
 
-    # What each station's own traces say of each term, and the variance of that.
+    # Estimate each term, and its variance, from each station's own traces with no prior.
     diagonal = np.where(known, curvature.diagonal, 1)[:, None]
     estimate, variance = (
         now + gradient / diagonal,

@@ -12,8 +12,8 @@ from stackpower.threads import slices
 # Half-widths of the grid, in radians rms: a delay of about a period, and the dispersion of orders
 # 2 and 3 that leaves a wavelet barely correlated with itself. Higher orders are left to refinement.
 _HALF_WIDTHS = {DELAY: 2.8, 2: 1.6, 3: 0.8}
-_STEP = 0.4  # radians rms; a peak between two points is then at most 2% higher for each term
-_SURE = 12.0  # gain in log-likelihood; noise alone reaches about 7 on so many points
+_STEP = 0.4  # grid step in radians rms; the grid misses a peak's height by at most 2% a term
+_SURE = 12.0  # log-likelihood gain needed to change peak; noise reaches about 7 on this grid
 _BLOCK = 2**20  # stations times grid points that are correlated at once
 
 

@@ -15,11 +15,13 @@ from stackpower.statics.phase.options import PhaseOptions
 from stackpower.statics.phase.refine import Step, refine_phases
 from stackpower.statics.phase.scan import scan_stations
 
-_ROUNDS = 2  # of scanning and refining; the second finds stations whose first pilots were poor
-_MOST_SCANS, _MOST_STEPS = 3, 6  # in one round
-_FEW = 0.02  # share of the stations that may still move in the last scan
-_SETTLED = 0.01  # radians rms, which is a ten-thousandth of the stack power
-_DECIMALS = 3  # of a degree; a table keeps as many, so that applying it repeats this run exactly
+_ROUNDS = 2  # scan-and-refine rounds; the second finds stations whose first pilots were poor
+# Each round has at most _MOST_SCANS grid scans and _MOST_STEPS Gauss-Newton steps.
+_MOST_SCANS, _MOST_STEPS = 3, 6
+_FEW = 0.02  # scanning stops once no more than this share of the stations moves
+_SETTLED = 0.01  # radians rms; a smaller step ends refinement, as it gains under 0.01% in power
+# Phases in degrees are rounded to the table's decimals, so applying it repeats this run exactly.
+_DECIMALS = 3
 
 
 def fit_phases(

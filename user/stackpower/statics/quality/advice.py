@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_FALLEN = 0.98  # of the input's stack power; the finish gives up less than this for true structure
+# Warn if the stack power ends below this share of the input's. The finish loses less than that when
+# it restores true structure.
+_FALLEN = 0.98
 
 
 def in_order(

@@ -18,13 +18,14 @@ from stackpower.statics.options import (
 )
 from stackpower.statics.quality.busts import Bust, suspected_busts
 
-# Standard deviations that show a signal: in the pairs of neighbouring stations, or else, where
-# there are too few pairs to tell, in the median station's peak.
+# The data hold a signal if neighbouring stations agree by _PAIR_SIGNAL standard deviations, or if
+# the median station's correlation peak is _PEAK_SIGNAL standard deviations high. The second test
+# serves surveys with too few pairs of neighbours.
 _PAIR_SIGNAL, _PEAK_SIGNAL = 4.0, 6.0
-_NOISE_CONFIDENCE = 0.1  # the most that any station keeps when there is no signal
-_MANY_WEAK = 0.1  # share of the stations with a confidence under a half that earns a warning
-_UNSURE_STRUCTURE = 1 / 8  # periods of rms error in the structure; twice this is a quarter period
-_AT_BOUND = 1e-3  # periods from its bound within which a station is noted
+_NOISE_CONFIDENCE = 0.1  # factor on the stations' confidences when no signal is found
+_MANY_WEAK = 0.1  # warn if more than this share of the stations has a confidence under 0.5
+_UNSURE_STRUCTURE = 1 / 8  # periods; warn if the structure's rms error is larger than this
+_AT_BOUND = 1e-3  # periods; a station this close to its bound is noted "at bound"
 
 
 def appraise(
@@ -41,7 +42,8 @@ def appraise(
         note=np.where(may_move, "", "fixed").astype("U32"),
     )
     busts: list[dict[str, Any]] = []
-    # A search aligns even pure noise, so ask the station pairs, which it has not touched.
+    # A search aligns even pure noise, so test for signal on the pairs of neighbouring stations,
+    # which were compared before the search.
     if (
         solution.significance > _PAIR_SIGNAL
         or np.median(peaks.strength[traces.free]) > _PEAK_SIGNAL
@@ -117,7 +119,7 @@ def _mark_odd_stations(
     strong = peaks.strength > np.median(peaks.strength[traces.free]) / 2
     beyond = peaks.beyond | (strong & (quality.clipped > solution.period / 8))
     wider = "raise maxshot= or maxrec="
-    if beyond.sum() > _MANY_WEAK * traces.free.sum():  # as moveout would make them
+    if beyond.sum() > _MANY_WEAK * traces.free.sum():  # so many suggest residual moveout
         wider = f"check the NMO or velocity=, and only then {wider}"
     for note, marked, text in (
         (

@@ -17,18 +17,18 @@ from stackpower.statics.model.traces import Traces
 from stackpower.statics.repair.blocks import Cuts, scan_cuts
 
 _SUSPECT = 0.02  # probability from which a bust is listed
-_SMALL_SUSPECT = 0.4  # the same for a few stations at an end, which are often in doubt
-_BLOCK = 3  # full stations' worth of traces, under which a side is only a few stations
+_SMALL_SUSPECT = 0.4  # probability from which a bust of a few end stations is listed
+_BLOCK = 3  # a side with fewer traces than this many typical stations counts as a few end stations
 _ROUNDING = 1e-4  # the relative rounding error of the running sums over cuts
 
 
 @dataclass
 class Bust:
     probability: float
-    station: int  # beside the cut
-    doubted: Array  # the stations whose confidence it lowers
-    moved: Array  # its smaller side, which is a period off if it is real
-    listed: bool = True  # whether the report names it
+    station: int  # the station just before the cut
+    doubted: Array  # the stations whose confidence the bust lowers
+    moved: Array  # the stations on the cut's smaller side, a period off if the bust is real
+    listed: bool = True  # whether the report names the bust
 
 
 def suspected_busts(traces: Traces, solution: Solution, peaks: Peaks) -> list[Bust]:
@@ -47,7 +47,7 @@ def _suspects(traces: Traces, cuts: Cuts, peaks: Peaks) -> list[Bust]:
     stations, count = cuts.stations, len(cuts.stations)
     fold, sure = traces.fold[stations], peaks.confidence[stations] > 0.9
     counts, rates = (np.r_[0, np.cumsum(values)] for values in (fold, peaks.rate[stations]))
-    cut = np.arange(1, count)  # the first station after each
+    cut = np.arange(1, count)  # the position in `stations` of the first one after each cut
     low, high = np.maximum(cut - 8, 0), np.minimum(cut + 8, count)
     probability = expit((rates[high] - rates[low]) / (high - low) * (cuts.rival - cuts.now) / 2)
     # A cut whose two sides share no pilot is a gap in the survey, and counts as an end.

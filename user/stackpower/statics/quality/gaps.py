@@ -11,8 +11,8 @@ from stackpower.statics.options import (
     StaticsOptions,
 )
 
-_NEIGHBOURS = 4  # from which a station with no data takes its delay
-# The variance of a guess from about two neighbours, over that of the delays themselves.
+_NEIGHBOURS = 4  # nearest stations from which one with no data takes its delay
+# The error variance of a delay guessed from about two neighbours, over the delays' own variance.
 _GUESS_VARIANCE = 1.5
 
 

@@ -24,7 +24,7 @@ from stackpower.statics.options import (
     StaticsOptions,
 )
 
-_FINER = 8  # trial delays to each of the search's, since posteriors are often narrower than those
+_FINER = 8  # times finer than the search's delay grid, whose step often exceeds a posterior's width
 
 
 def sample_posterior(

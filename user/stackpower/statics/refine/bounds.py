@@ -10,9 +10,9 @@ from stackpower.decompose.posterior import Posterior
 from stackpower.decompose.smooth import orthonormal
 
 _SLACK = 1 / 60  # periods by which a station may pass its bound at little cost
-_SLIDES = 60  # steps of each fit
-_ROUNDS = 2  # in which more directions are added
-_PUSHED = 24  # the most stations whose directions are added in a round; each costs a solve
+_SLIDES = 60  # iterations of each fit to the bounds
+_ROUNDS = 2  # rounds that add covariance columns for the stations still out of bounds
+_PUSHED = 24  # most out-of-bounds stations added in a round; each costs a linear solve
 
 
 def push_into_bounds(

@@ -13,13 +13,15 @@ from stackpower.statics.model.traces import Traces
 from stackpower.statics.refine.measure import Measurement
 from stackpower.threads import slices
 
-_DRAWS = 64  # of the errors with the slow unknowns held; they give an error to about 9%
-_BOUND_DOUBT = 1 - 2 / np.pi  # the variance of a normal variable that is cut at its mean
-# The prior's long wavelengths are sized from a handful of numbers, so the errors that they cause
-# follow Student's distribution; this is its standard deviation for six degrees of freedom.
+# Random draws of the delays' errors, with the smooth statics and the moveout held fixed. This many
+# give a standard error to about 9%.
+_DRAWS = 64
+_BOUND_DOUBT = 1 - 2 / np.pi  # share of a Gaussian's variance left when it is cut at its mean
+# Factor on the long-wavelength errors. Their prior is sized from a handful of numbers, so they
+# follow Student's t distribution; this is its standard deviation for six degrees of freedom.
 _MEASURED_PRIOR = 1.22
-_FINEST = 5e-4  # periods; the window's edges bias even data without noise
-_TRUSTED = 8  # traces' worth of belief that a station's scatter is as its weights promise
+_FINEST = 5e-4  # periods; the least error, since the window's edges bias even noise-free data
+_TRUSTED = 8  # a station's misfit is averaged with this many imaginary traces of expected misfit
 
 
 def estimate_errors(
@@ -46,7 +48,8 @@ def estimate_errors(
         columns = np.hstack([columns - gain @ columns[pressed], gain * np.sqrt(doubt)])
     unseen = planes(index.position[stations], [kind[stations] for kind in index.kinds])
     level = columns - unseen @ (unseen.T @ columns)
-    # The part of an error that is the station's alone is known exactly, so swap it for its draws.
+    # The variance that a station has on its own is exactly 1 / diagonal. Subtract the draws' noisy
+    # estimate of it here; the exact value is added below.
     alone = np.mean(forces**2, axis=1) / diagonal**2
     shared = np.maximum(np.sum(level**2, axis=1) - alone, 0)
     # A station whose traces scatter more than their weights promise is known less well.

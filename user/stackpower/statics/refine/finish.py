@@ -35,20 +35,21 @@ from stackpower.statics.start.station_weights import weigh_stations
 
 _STEPS = 10  # most Gauss-Newton steps; three are usual
 _SETTLED = 1 / 150  # periods; the steps end when nine stations in ten move less
-_FAR = 1 / 8  # periods; after such a move, the curvature and the priors are measured again
-_SCATTER_GROWTH = 1.2  # the most that the noise estimate may rise in a step
-_ASTRAY = 0.85  # of the highest power so far; steps that lose more have left the peak
-# Steps in which the NMO stretch of the statics follows them. It is then held, or it would feed the
-# delays' uncertain long wavelengths back into their own fit.
+_FAR = 1 / 8  # periods; after a larger move, the curvature and the priors are measured again
+_SCATTER_GROWTH = 1.2  # the largest factor by which the noise estimate may rise in a step
+_ASTRAY = 0.85  # share of the best power so far; a step that falls below it has left the peak
+# The NMO stretch of the statics is updated only in this many first steps. It is then held, or it
+# would feed the delays' uncertain long wavelengths back into their own fit.
 _STRETCH_STEPS = 2
-_GAINING = 1.004  # the rise in power that makes another removal of the moveout worth its time
+# The moveout is removed again only while each step raises the power by this factor.
+_GAINING = 1.004
 _JUMPS = 2  # times that stations may change peak after the steps have settled
-# Moveout left in the stack is handled to first order. It is removed once it exceeds a trace's own
-# timing error, within these limits in periods.
+# Moveout left in the stack is handled to first order, and is removed from the traces once it
+# exceeds a typical trace's timing error. That threshold is kept within these limits, in periods.
 _LINEAR = (1 / 200, 1 / 12)
 _EXTREMES = (2, 98)  # percentiles that stand for the ends of the delays' range, busts aside
 _SURE_TIMING = 1 / 40  # periods; the error of a station whose peak is six times the noise
-_FEW_REVERSED = 0.05  # share of the stations; more than this are no accident
+_FEW_REVERSED = 0.05  # polarities are tested again if under this share of the stations is reversed
 _STRETCH = 0.3  # the share by which NMO lengthens a static near the stretch mute
 
 
@@ -60,7 +61,8 @@ def finish(
         solution = weigh_stations(traces, solution)[0]
     solution, fit = _settle(traces, solution.range_from_bounds(), None, options, context)
     if solution.moveout.is_removed and 0 < np.mean(solution.gain < 0) < _FEW_REVERSED:
-        # Moveout of half a period makes an end station look reversed, so judge them again.
+        # Moveout of half a period makes an end station look reversed, so test the polarities again
+        # now that the moveout is removed.
         signs, solution = np.sign(solution.gain), weigh_stations(traces, solution, True)[0]
         if (signs != np.sign(solution.gain)).any():
             solution, fit = _settle(traces, solution, None, options, context)
@@ -70,7 +72,7 @@ def finish(
         # With the trend gone, the true bounds can rule out a station's false peak.
         jump = traces.free & (np.abs(peaks.better - solution.delay) > solution.period / 3)
         solution = solution.with_delay(np.where(jump, peaks.better, solution.delay))
-        # A weak station has too little weight to move the others.
+        # Refit only if a strong station changed peak; a weak one hardly moves the others.
         if not (jumps_left and (jump & (peaks.sure | peaks.beyond)).any()):
             break
         solution, fit = _settle(traces, solution, fit, options, context)
@@ -168,7 +170,8 @@ def _settle(
             moveout = replace(moveout, stretched=solution.delay - traces.trend(solution.delay))
         if is_stale := is_gaining and _needs_removal(traces, solution, moveout.stretched, fit):
             solution = replace(solution, moveout=moveout.removing(solution.delay))
-        elif options.weight:  # with moveout still in them, good far traces would look wild
+        # Reject traces only once the moveout is out, or good far traces would look wild.
+        elif options.weight:
             solution = replace(solution, rejected=seen.rejected)
         is_far = is_first or is_stale or move > _FAR
         if move < _SETTLED and not is_far:
@@ -221,6 +224,6 @@ def _with_errors(
     clipped: Array,
 ) -> StageResult:
     quality = estimate_errors(traces, solution, fit.posterior, fit.seen, pressed, clipped)
-    if not options.samples:  # the solution goes to every worker in each later stage
+    if not options.samples:  # drop the large matrix, which later stages would send to every worker
         quality = replace(quality, covariance_factor=np.zeros(0))
     return StageResult(replace(solution, quality=quality))

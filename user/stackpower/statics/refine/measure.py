@@ -21,12 +21,12 @@ from stackpower.threads import slices, thread_map
 
 _BLOCK = 2**16  # envelope samples compared at a time, to stay in cache
 _UNMUTED = 0.5  # a window with this share of its usual energy counts as wholly live
-_STRENGTHS = (0.3, 3.0)  # limits on a trace's measured signal, over that expected
+_STRENGTHS = (0.3, 3.0)  # least and greatest ratio of a trace's measured to expected signal
 _FINEST = 5e-4  # periods; no trace is timed better, since the window's edges bias even clean data
-# A trace is wild if its match is under this share of the typical one, and is this many standard
-# deviations below what its weight predicts.
+# A trace is rejected as wild if its correlation coefficient with its pilot is under _WILD_SHARE of
+# the typical one, and is _WILD_DEVIATIONS standard deviations below what its weight predicts.
 _WILD_SHARE, _WILD_DEVIATIONS = 0.3, 3.5
-_MEDIAN_SQUARE = 0.455  # of a unit Gaussian variable
+_MEDIAN_SQUARE = 0.455  # the median of the square of a unit Gaussian variable
 _ALIKE = 0.2  # the correlation coefficient that adjacent stacks need for their lag to count
 
 
@@ -34,8 +34,8 @@ _ALIKE = 0.2  # the correlation coefficient that adjacent stacks need for their 
 class Measurement:
     """The log-likelihood near the present state, to second order."""
 
-    gradient: Array  # (trace, window): its slope in the time removed from the trace
-    precision: Array  # (trace, window): one over the variance of that time
+    gradient: Array  # (trace, window): the log-likelihood's derivative in the trace's time shift
+    precision: Array  # (trace, window): one over the variance of the trace's measured time shift
     misfit: Array  # each trace's squared time error over its expected value; NaN if untested
     rejected: Array  # the rows of traces that are plainly wild or reversed
     roughness: Roughness
@@ -48,13 +48,13 @@ class Measurement:
 class _Sums(NamedTuple):
     """Products of each trace with its pilot, which is the stack of the others in its bin."""
 
-    slope: Array  # (trace, window): of the correlation, in the time removed from the trace
-    energy: Array  # (trace, window): the trace's own
-    correlation: Array  # over all windows
+    slope: Array  # (trace, window): the correlation's derivative in the trace's time shift
+    energy: Array  # (trace, window): the trace's own energy
+    correlation: Array  # each trace's correlation with its pilot, summed over all windows
     pilot_energy: Array
     step: Array  # (bin, axis): seconds by which the next bin's stack is later; NaN if unlike
     signal: Array  # (2, sample): correlations summed over traces, plain and times offset squared
-    spectrum: Array  # of the stack, weighted as the envelopes are
+    spectrum: Array  # the stack's power spectrum, weighted as the envelopes are
 
 
 def measure(

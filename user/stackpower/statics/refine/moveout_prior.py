@@ -20,20 +20,26 @@ from stackpower.statics.model.moveout import Moveout, interpolation, patterns
 from stackpower.statics.model.solution import Solution
 from stackpower.survey.trace_index import TraceIndex
 
-_SHORTEST = 2.0  # wavelength, in largest offsets; shorter moveout mimics little false structure
+# The shortest lateral wavelength of the moveout, in multiples of the largest offset. Moveout of
+# shorter wavelength causes little false structure.
+_SHORTEST = 2.0
 _SHORTEST_SURVEY = 1.5  # largest offsets that a survey must span for its moveout to vary
-_FUNCTIONS, _FUNCTIONS_ON_LARGE = 32, 10  # most across the survey; each costs a solve a window
-_AZIMUTHAL_FUNCTIONS = 4  # anisotropy changes slowly, so it gets only the longest
+# The most cosine functions for the moveout across the survey: _FUNCTIONS, or _FUNCTIONS_ON_LARGE on
+# a large 3-D survey. Each costs one linear solve for each time window.
+_FUNCTIONS, _FUNCTIONS_ON_LARGE = 32, 10
+_AZIMUTHAL_FUNCTIONS = 4  # cosines for azimuthal moveout; few, since anisotropy varies slowly
 _LARGE = 300_000  # traces, beyond which a 3-D survey's solves are slow
-_TYPICAL = 0.2  # periods that ordinary velocities leave at the largest offset
-_TYPICAL_ERROR = 0.02  # the relative error of such velocities, for when they are known
-# The most that a part of the moveout may be, over the typical. Beyond that, a part that changes
-# along the survey is fitting whatever the model lacks, and drags the statics with it.
+_TYPICAL = 0.2  # periods of residual moveout that ordinary velocities leave at the largest offset
+_TYPICAL_ERROR = 0.02  # the relative error of ordinary velocities; used when velocities are known
+# The largest size of a moveout component, in multiples of the typical size: _LARGEST_LEVEL if it is
+# the same across the survey, _LARGEST_LATERAL if it varies. A larger varying component would fit
+# whatever the model lacks, and drag the statics with it.
 _LARGEST_LEVEL, _LARGEST_LATERAL = 20, 4
-# Without velocities, they are taken to grow linearly by one of these shares over the record.
+# Unknown velocities are taken to grow linearly with time, by one of these shares over the record.
 _GROWTHS = np.array([0.2, 0.45, 0.7, 1.0, 1.4])
 _EARLIEST = 0.2  # share of the record before which 1 / t is held level, as a stretch mute would
-_SLOW, _FAST = 0.6, 0.15  # shares of the record over which a velocity error may stay alike
+# Correlation times of a slowly and of a quickly varying velocity error, as shares of the record.
+_SLOW, _FAST = 0.6, 0.15
 
 
 def is_large_3d(index: TraceIndex) -> bool:
@@ -44,8 +50,8 @@ def moveout_basis(index: TraceIndex) -> CosineBasis:
     """The functions of position of which the moveout is made."""
     most = _FUNCTIONS_ON_LARGE if is_large_3d(index) else _FUNCTIONS
     basis = CosineBasis.of(index.position, _SHORTEST * index.largest_distance, most)
-    # Under a single spread, far offsets fall only in the middle bins. A moveout that changed with
-    # place would there fit whatever is not parabolic in offset, so it gets none.
+    # On a survey about one spread long, far offsets fall only in the middle bins. Moveout that
+    # varied laterally would fit whatever is not parabolic in offset, so keep only the constant.
     is_short = (
         np.linalg.norm(np.ptp(index.position, axis=0)) < _SHORTEST_SURVEY * index.largest_distance
     )
@@ -74,8 +80,8 @@ class MoveoutPrior:
         shapes = patterns(index, len(moveout.fitted))
         self.terms = [SmoothTerm(shapes[k], basis[:, :n]) for k, n in enumerate(self.counts)]
         self.components: list[Component] = []
-        self._at_times: list[Array] = []  # the components' factors for `Moveout.times`
-        self._quartic = 0  # unknowns, which come last
+        self._at_times: list[Array] = []  # each component's factor, sampled at `Moveout.times`
+        self._quartic = 0  # the number of fourth-power moveout unknowns, which come last
         if not fitted:
             return
         shape = decay_shapes(moveout)
@@ -90,8 +96,9 @@ class MoveoutPrior:
         if moveout.normal.any():
             typical = max(typical, _TYPICAL_ERROR * size[0] / max(moveout.times[-1], 1e-9))
         add = partial(self._add, typical)
-        # The least likely come first, so that they give way to the others. Moveout that is the same
-        # at all times is no velocity error, and only the statics' prior tells it from statics.
+        # Add the least likely components first, so that they give way to the others. Moveout that
+        # is the same at all times is no velocity error; only the statics' prior tells it from
+        # statics.
         add_constant(absent=0.97)
         add(short, fast, absent=0.8)
         add(level, fast, absent=0.7)
@@ -102,7 +109,8 @@ class MoveoutPrior:
         if len(self.counts) > 1:
             add(long, slow, absent=0.8, azimuthal=True)
             add(level, slow, absent=0.6, azimuthal=True)
-            # A saddle in the statics mimics this exactly, so the data can never show it absent.
+            # A saddle in the statics exactly mimics constant azimuthal moveout, so the data can
+            # never show that such moveout is absent.
             add_constant(absent=0.0, azimuthal=True)
         if len(level) > 1:
             self._allow_quartic(index, basis, np.hypot(long, short), _TYPICAL * solution.period)
@@ -114,7 +122,7 @@ class MoveoutPrior:
         have one of their own, and a fraction of a millisecond of it would bend the stack by tens.
         """
         square = index.offset_squared
-        # Over evenly spread offsets, this multiple of the square is what a parabola would fit.
+        # Subtract 6/7 x² from x⁴: the part that a parabola fits over evenly spread offsets.
         self.terms.append(SmoothTerm(square * (square - np.float32(6 / 7)), basis, constant=True))
         before, self._quartic = len(self.components[0].factor), len(place)
         self.components = [each.padded(0, len(place)) for each in self.components]

@@ -19,15 +19,18 @@ from stackpower.statics.model.trend import correlation_factor
 from stackpower.statics.refine.moveout_prior import is_large_3d
 from stackpower.survey import points
 
-_FUNCTIONS, _FUNCTIONS_ON_LARGE = 64, 20  # most in a smooth field; each costs a solve
-_STATIONS_A_FUNCTION = 6  # fewer would leave too few to measure the rough part
+# The most cosine functions in the smooth part of the statics: _FUNCTIONS, or _FUNCTIONS_ON_LARGE on
+# a large 3-D survey. Each costs one linear solve.
+_FUNCTIONS, _FUNCTIONS_ON_LARGE = 64, 20
+_STATIONS_A_FUNCTION = 6  # least stations for each cosine, leaving enough to measure the rough part
 _LEAST = 1 / 60  # periods; a floor on the prior's size, so that delays can leave zero
-_FEWEST_TIES = 8  # shots beside receivers, to measure how well the two agree
-# Spectra for the smooth field: the slope of `CosineBasis.power_law`, and the probability that the
-# field has no such part. A weathering layer has about the same power in every octave.
+_FEWEST_TIES = 8  # shots beside receivers needed to measure how well their delays agree
+# Spectra for the smooth statics that shots and receivers share. Each pair is a slope for
+# `CosineBasis.power_law` and the probability that the statics have no such part. A weathering layer
+# has about the same power in every octave, which is slope 0.
 _SHARED = ((-1.0, 0.6), (0.0, 0.5), (1.0, 0.7), (3.0, 0.9))
-_SEPARATE = ((0.0, 0.8), (2.0, 0.9))  # those of shots or receivers alone
-_NO_RIDGES = 0.6  # the probability that the ground of a 3-D survey has no grain along its lines
+_SEPARATE = ((0.0, 0.8), (2.0, 0.9))  # such pairs for smooth statics of shots or receivers alone
+_NO_RIDGES = 0.6  # prior probability that 3-D statics have no ridges along the survey's axes
 
 
 def statics_prior(traces: Traces, solution: Solution, stations: Array) -> StationPrior:

@@ -18,11 +18,11 @@ from stackpower.statics.model.traces import Traces
 from stackpower.statics.model.windows import as_complex, phase_factor
 from stackpower.threads import slices
 
-_CLEAR = 8.0  # the ratio of signal to noise, in power, that these pilots should reach
-_WIDEST = 48  # bins on each side of a pilot; geology is seldom straight for longer
-_STEEPEST = 1 / 4  # periods a bin; a steeper dip is close to aliasing
-_ROUNDS = 3  # the stations that one round decides join the pilots of the next
-_DECIDED = 0.9  # the confidence that this takes
+_CLEAR = 8.0  # the ratio of signal to noise, in power, that the widened pilots should reach
+_WIDEST = 48  # most bins summed on each side of a pilot; geology is seldom straight for longer
+_STEEPEST = 1 / 4  # the steepest dip tried, in periods per bin; steeper is close to aliasing
+_ROUNDS = 3  # most rounds; the stations that one round decides join the pilots of the next
+_DECIDED = 0.9  # the confidence above which a weak station counts as decided
 
 
 def place_weak_stations(traces: Traces, solution: Solution, peaks: Peaks) -> Solution:

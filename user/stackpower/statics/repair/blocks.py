@@ -31,10 +31,10 @@ class Cuts:
     """Every cut across one axis of the survey, through stations of one kind."""
 
     stations: Array  # in order along the axis; cut k lies after stations[k]
-    along: Array  # their places, in spread lengths
-    now: Array  # the correlation between the two sides
-    rival: Array  # the same at the best lag that is over half a period away
-    lag: Array  # that lag, for the stations up to the cut
+    along: Array  # the stations' positions along the axis, in spread lengths
+    now: Array  # the correlation between the two sides of each cut, at the present delays
+    rival: Array  # the highest correlation of the two sides at a lag over half a period
+    lag: Array  # the lag of `rival`, in seconds, to add to the stations before the cut
 
 
 def scan_cuts(traces: Traces, solution: Solution) -> list[Cuts]:
@@ -88,7 +88,7 @@ def _best_moves(cuts: Cuts) -> list[int]:
     """The cuts that raise the power most, a spread apart so that their gains are independent."""
     gain = cuts.rival - cuts.now
     moves: list[int] = []
-    while gain.max() > 1e-3 * np.median(np.abs(cuts.now)):  # more than rounding
+    while gain.max() > 1e-3 * np.median(np.abs(cuts.now)):  # smaller gains are rounding error
         moves.append(int(gain.argmax()))
         gain = np.where(np.abs(cuts.along[:-1] - cuts.along[moves[-1]]) <= 1, 0, gain)
     return moves

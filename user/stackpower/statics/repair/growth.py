@@ -19,7 +19,7 @@ from stackpower.statics.model.stack import Stack
 from stackpower.statics.model.traces import Traces
 from stackpower.survey.trace_index import local_mean
 
-_SEED = 6  # stations of each kind that keep their delays
+_SEED = 6  # the seed has this many shots and this many receivers, which keep their delays
 _CERTAIN = 30.0  # log-odds past which a station need not wait for a surer one
 _BATCH = 0.7  # stations whose log-odds are this share of the best one's are placed together
 
@@ -30,7 +30,7 @@ class _Growth:
 
     solution: Solution
     waiting: Array  # a mask of the stations that are not yet placed
-    merit: Array  # of each station as a seed
+    merit: Array  # each station's merit as a seed; growth starts at the highest
     nearest: Array
     is_shot: Array
 
@@ -65,7 +65,7 @@ def _grow_chunk(chunk: Chunk, growth: _Growth) -> Array:
         else:
             chosen = waiting[odds[waiting] >= min(_BATCH * top, _CERTAIN)]
         stack.place(chosen, best[chosen])
-        # The last stations placed now have support from beyond them, so they choose again.
+        # Re-pick the previous batch, whose pilots now include the stations just placed.
         stack.visit(fresh, kernels.GREEDY)
         waiting, fresh = np.setdiff1d(waiting, chosen, assume_unique=True), chosen
         low, high = plan.box[0, chosen].min(axis=0), plan.box[1, chosen].max(axis=0)

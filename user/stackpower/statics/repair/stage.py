@@ -24,10 +24,12 @@ from stackpower.statics.repair.growth import grow
 from stackpower.statics.start.station_weights import weigh_stations
 from stackpower.survey.trace_index import bins_at, local_mean
 
-_ATTEMPTS = 8  # most regrowths
-_FEW_REVERSED = 0.02  # share of the stations; so few are tested one by one, against the stack
-_MOST_TO_RESTART = 50_000  # traces; a search from zero takes a hundred sweeps or more
-_LOST = 0.04  # share of the traces in dispute that is more than weak stations at the ends
+_ATTEMPTS = 8  # most times that the solution is regrown from a new seed
+_FEW_REVERSED = 0.02  # if more than this share of stations is reversed, also try with none reversed
+_MOST_TO_RESTART = 50_000  # traces; a larger survey is too slow to search again from zero
+# Search again from zero if the last regrowth disagrees on this share of the traces, which is more
+# than weak stations at the ends would explain.
+_LOST = 0.04
 _SETTLED = 0.005  # share of the traces on which two solutions may differ and still agree
 
 
@@ -41,7 +43,8 @@ def repair(
     """
     repaired = _repair(traces, solution, options, context)
     if np.mean(solution.gain < 0) > _FEW_REVERSED:
-        # Steep dips can turn the neighbours' correlations over too, so let the stack decide.
+        # Steep dips can also make neighbours correlate negatively. So repair again with no station
+        # reversed, and keep the result that stacks better.
         upright = _repair(traces, replace(solution, gain=np.abs(solution.gain)), options, context)
         if _signed_power(traces, upright.solution) > _signed_power(traces, repaired.solution):
             return upright

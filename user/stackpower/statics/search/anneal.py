@@ -16,7 +16,7 @@ from stackpower.statics.model.traces import Traces
 from stackpower.statics.options import AnnealOptions
 from stackpower.statics.search.anneal_moves import CmpMoves, Moves, ReceiverMoves, on_grid
 
-_QUIET_SWEEPS = 10  # Rothman stops when so many pass with few or no moves
+_QUIET_SWEEPS = 10  # a run stops after this many sweeps with few or no moves, as Rothman's does
 _FEW = 0.002  # share of the stations that may move in a quiet sweep
 
 
@@ -24,22 +24,24 @@ class _Effort(NamedTuple):
     """How hard to anneal. A sweep costs one unit for each frequency of each trace."""
 
     heat: float  # the first temperature, as a share of the critical one
-    work: float  # the units to spend
-    fewest: int  # sweeps
+    work: float  # the units of work to spend, which set the number of sweeps
+    fewest: int  # the fewest sweeps, whatever they cost
     most: int
 
 
-# From disorder, order must nucleate: spend a few seconds, from the critical temperature down.
+# From a zero or random start, alignment must first form somewhere: spend a few seconds, cooling
+# from the critical temperature.
 _FROM_DISORDER = _Effort(heat=1.0, work=3e8, fewest=100, most=2000)
-# A good start must not melt, and needs only its odd stations shaken: spend a fifth of a second.
+# From a good start, stay cool enough to keep the alignment and move only the stray stations: spend
+# a fifth of a second.
 _FROM_ORDER = _Effort(heat=0.6, work=2e7, fewest=6, most=100)
-_CONSTANT_HEAT = 0.8  # of the critical temperature, since a constant schedule never cools
+_CONSTANT_HEAT = 0.8  # a constant schedule never cools, so it runs at this share of critical
 _COOLING = 0.5  # the last temperature over the first; little changes below that
-# Restarts cool between these multiples of the temperature at which the earlier runs froze, which
-# is known better than the critical one of a patch.
+# Restarts cool between these multiples of the temperature at which the earlier runs froze. That is
+# a better guide than the critical temperature, which is measured on a small patch.
 _AROUND_FREEZING = (1.12, 0.82)
-_METROPOLIS_SWEEPS = 5  # times as many, since it tries one delay where the heat bath weighs all
-_RANDOM_STATICS = 8  # sets of them, over which Rothman's loss of power is averaged
+_METROPOLIS_SWEEPS = 5  # factor on the sweeps; Metropolis tries one delay, the heat bath all
+_RANDOM_STATICS = 8  # sets of random statics over which Rothman's loss of power is averaged
 
 
 def temperatures(schedule: str, first: float, last: float, sweeps: int) -> Array:
@@ -103,16 +105,16 @@ class _Run:
     first: Array  # the delays from which each run cools
     quenched: Array  # the local maximum nearest to the start
     critical: float
-    temperature: float  # the first
+    temperature: float  # the starting temperature
     diagnostics: dict[str, Any]
-    kept: Array  # the highest end of any run so far
+    kept: Array  # the delays of the best finished run so far
     delay: Array
-    best: Array  # of this run
+    best: Array  # the delays of highest power in the present run
     best_power: float
     kept_power: float = -np.inf
     number: int = 0
-    freezing: list[float] = field(default_factory=list)  # where each run so far found its order
-    moved: list[float] = field(default_factory=list)  # the share of the stations, in each sweep
+    freezing: list[float] = field(default_factory=list)  # each finished run's freezing temperature
+    moved: list[float] = field(default_factory=list)  # share of the stations moved in each sweep
     history: list[dict[str, Any]] = field(default_factory=list)
 
     def end(self, moves: Moves) -> Array:
@@ -129,7 +131,7 @@ class _Run:
 def _moves(traces: Traces, solution: Solution, options: AnnealOptions) -> Moves:
     if options.rule == "metropolis":
         rule = kernels.METROPOLIS
-    else:  # the paper's norm takes longer, and only a search from disorder is the paper's
+    else:  # the norm of Eaton et al. is slower, so use it only for their case: a disordered start
         rule = kernels.MIXED_BATH if _is_disordered(options) else kernels.HEAT_BATH
     if options.grid:
         solution = on_grid(traces, solution, options.grid)
@@ -184,7 +186,7 @@ def _is_quiet(moved: list[float]) -> bool:
 
 def _schedule(traces: Traces, options: AnnealOptions, run: _Run) -> Array:
     effort, last = _effort(options), run.temperature * _COOLING
-    if options.beta and run.critical:  # which may melt the line far above the critical temperature
+    if options.beta and run.critical:  # beta= may start far above the critical temperature
         last = min(last, run.critical * _COOLING)
     first, is_chosen = run.temperature, options.temperature or options.lasttemp or options.beta
     if run.freezing and not is_chosen and options.schedule != "constant":

@@ -19,17 +19,18 @@ from stackpower.statics.search.receiver_stack import ReceiverStack
 from stackpower.statics.search.temperature import critical_temperature, melting_share
 
 _QUENCH_SWEEPS = 12
-_CREEP_SWEEPS = 60  # more, after the Metropolis rule on a small survey
+_CREEP_SWEEPS = 60  # extra greedy sweeps in a quench, for the Metropolis rule on a small survey
 _FROZEN = 1e-30  # a temperature at which every draw gives the best trial delay
-# Metropolis takes thousands of sweeps, and on a small survey a new stack costs more than a sweep.
-_SMALL, _SWEEPS_AT_ONCE = 2**18, 20  # spectral values; sweeps
+# Metropolis takes thousands of sweeps, and on a small survey restacking costs more than a sweep. So
+# a survey of up to _SMALL spectral values runs _SWEEPS_AT_ONCE sweeps on each stack.
+_SMALL, _SWEEPS_AT_ONCE = 2**18, 20
 
 
 class Moves(Protocol):
     """An objective, and random moves of the stations' delays under it."""
 
-    movable: Array  # a mask of the stations that it changes
-    solution: Solution  # the ranges and the trial delays
+    movable: Array  # a mask of the stations that the moves may change
+    solution: Solution  # supplies the search ranges and the trial delays
 
     def power(self, delay: Array) -> float: ...
 
@@ -87,11 +88,12 @@ class CmpMoves:
         state = self.solution.with_delay(delay)
         if not self.keep_grid:
             state = polish(self.traces, state)
-            # Long wavelengths creep by less than a polish heeds, and sweeps are cheap here.
+            # Long wavelengths converge in steps so small that `polish` stops early, so sweep on;
+            # sweeps are cheap on a small survey.
             for _ in range(_CREEP_SWEEPS * self.is_batched):
                 state = polish(self.traces, state, 1)
             return state.delay
-        random = np.random.default_rng(0)  # it only breaks ties
+        random = np.random.default_rng(0)  # the random numbers only break ties
         for _ in range(_QUENCH_SWEEPS):
             state = random_sweep(self.traces, state, kernels.GIBBS, _FROZEN, random)[1]
             if np.array_equal(state.delay, delay):
@@ -125,7 +127,7 @@ class ReceiverMoves:
         return [(self.power(delay), self._sweep(delay, self.rule, temperatures[0], random))]
 
     def quench(self, delay: Array) -> Array:
-        random = np.random.default_rng(0)  # it only breaks ties
+        random = np.random.default_rng(0)  # the random numbers only break ties
         for _ in range(_QUENCH_SWEEPS):
             before, delay = delay, self._sweep(delay, kernels.GIBBS, _FROZEN, random)
             if np.array_equal(before, delay):

@@ -13,8 +13,8 @@ from stackpower.statics.model.traces import Traces
 from stackpower.statics.search.climbing import station_range
 
 _STEPS = 60  # most quasi-Newton steps
-_FLAT = 1e-5  # share of the energy that a step must gain; single precision shows little less
-_ROUNDS = 20  # of the ascent around one station
+_FLAT = 1e-5  # stop when a step gains under this share of the energy, near float32 precision
+_ROUNDS = 20  # most rounds of uphill steps in `ascend_around`
 
 
 def energy_and_slopes(traces: Traces, solution: Solution) -> tuple[float, Array, Array]:
@@ -41,7 +41,7 @@ def ascend(
     energy, _, bend = energy_and_slopes(traces, solution.with_delay(delay))
     if not (free := traces.free & (bend > 0)).any():
         return solution.with_delay(delay), energy
-    # In these units every station's peak is about as sharp, whatever its fold.
+    # Scale the delays so that all stations' peaks are about equally sharp, whatever their fold.
     scale = np.sqrt(np.maximum(bend[free], 1e-3 * np.median(bend[free])) / energy * free.sum())
 
     def loss(scaled: Array) -> tuple[float, Array]:
@@ -84,7 +84,7 @@ def ascend_around(stack: Stack, solution: Solution, station: int, free: Array) -
 def _slopes(chunk: Chunk, solution: Solution) -> tuple[Array, Array, Array, float]:
     stations, stack = chunk.plan.stations, Stack(chunk, solution)
     energy = float(stack.bin_power().sum())
-    stack.half_width[:] = 0  # the cross-spectra are wanted, and no curve
+    stack.half_width[:] = 0  # search no lags: only the cross-spectra are needed
     stack.sweep(np.ones(len(stack.delay), bool), kernels.CORRELATE)
     cross, omega = (
         stack.correlations(stations).cross,

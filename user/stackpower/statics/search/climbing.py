@@ -24,8 +24,8 @@ from stackpower.statics.options import (
 class Climber(Protocol):
     """One way to go uphill."""
 
-    stage: str  # its name in the history
-    movable: Array  # a mask of the stations that it changes
+    stage: str  # the climber's name in the report's history
+    movable: Array  # a mask of the stations that the climber may change
     diagnostics: dict[str, Any]  # for the report; a checkpoint keeps them too
 
     def objective(self, solution: Solution) -> float: ...

@@ -36,7 +36,7 @@ def open_ranges(
     for cone in range(len(points)):
         half = (level - values[cone]) / constant
         left, right = points[cone] - half, points[cone] + half
-        # Backwards, so that the last range can fill the place of one that is used up.
+        # Loop backwards, so that the last range can take the row of one that the cone covers.
         for row in range(count - 1 if half > 0 else -1, -1, -1):
             start, end = ranges[row, 0], ranges[row, 1]
             if start < left and right < end:

@@ -10,7 +10,8 @@ from scipy import sparse
 from stackpower.arrays import Array
 from stackpower.statics.model.traces import Traces
 
-_CANDIDATES = 17  # a station and its nearest; enough to cross a gap or reach the next line
+# Nearest stations tested, itself included; enough to cross a gap or to a next line.
+_CANDIDATES = 17
 
 
 def adjacent_stations(traces: Traces) -> sparse.csr_array:
@@ -40,7 +41,7 @@ def adjacent_stations(traces: Traces) -> sparse.csr_array:
 class JumpLimit:
     """Adjacent stations may differ by so much for each station interval between them."""
 
-    allowed: sparse.csr_array  # (station, station), seconds
+    allowed: sparse.csr_array  # (station, station): the largest jump allowed, in seconds
 
     @classmethod
     def of(cls, traces: Traces, jump: float) -> JumpLimit:

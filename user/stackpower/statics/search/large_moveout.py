@@ -9,8 +9,10 @@ from stackpower.statics.model.traces import Traces
 from stackpower.statics.options import StaticsOptions
 from stackpower.statics.start.moveout_scan import scan_moveout
 
-_SCANS = 4  # most; better statics sharpen the next scan
-_AS_GOOD = 0.95  # share of the power; bent delays can gain the rest by flattening real dip
+_SCANS = 4  # most moveout scans; each improves the statics, which sharpens the next
+# The scan from the starting delays wins if it reaches this share of the power of the scan from the
+# searched delays, which can gain the rest merely by flattening real dip.
+_AS_GOOD = 0.95
 
 
 def remove_large_moveout(
@@ -25,8 +27,8 @@ def remove_large_moveout(
     if flatter is None:
         return StageResult(solution)
     best = _polished(traces, flatter)
-    # The search has bent the delays to mimic the moveout, at the price of skipped cycles. A start
-    # from neighbours is free of that, so it shows the whole moveout.
+    # The search has bent the delays to mimic the moveout, at the price of skipped cycles. The
+    # starting delays from neighbours are not bent, so a scan from them shows the whole moveout.
     if (afresh := scan_moveout(traces, solution.with_delay(solution.first_guess))) is not None:
         afresh = _polished(traces, afresh)
         if stack_power(traces, afresh) > _AS_GOOD * stack_power(traces, best):

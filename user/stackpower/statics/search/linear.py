@@ -47,7 +47,8 @@ def pick_and_split(
         context.progress("picking", len(history), options.iterations)
         split.fit(*pick(traces, solution, split.moveout), options.robust)
         change = (split.delay - solution.delay)[traces.free]
-        # The split moves any trend of the start into the structure, so the plain bounds serve.
+        # The split moves any trend in the starting delays into the structure term, so the search
+        # ranges can be centred on zero again.
         solution = solution.with_delay(split.delay).range_from_bounds()
         history.append(history_row("split", plain_power(traces, solution) / input_power))
         if np.sqrt(np.mean(change**2)) < solution.period * _SETTLED:
@@ -63,7 +64,7 @@ def fit_subsurface(
     """Fit the structure and the moveout that go with the final statics."""
     split = Split(traces, solution, np.zeros_like(traces.free), True, options.moveout)
     uncorrected = replace(solution, moveout=solution.moveout.kept())
-    for _ in range(2):  # the second time, on pilots that moveout no longer blurs
+    for _ in range(2):  # the second pass picks on pilots that moveout no longer blurs
         times, quality = pick(traces, uncorrected, split.moveout)
         misfit = np.abs(split.fit(times, quality, options.robust)[quality > 0])
     known = traces.index.by_bin(traces.live) > 0
@@ -106,7 +107,7 @@ def _stack_times(traces: Traces, solution: Solution) -> Array:
     entries = (np.r_[match, -match], (rows, np.r_[there, here]))
     difference = sparse.csr_array(entries, (len(here), index.bins))
     normal = difference.T @ difference + 1e-10 * sparse.eye_array(index.bins)
-    from scipy.sparse.linalg import spsolve  # here, since the other programs need not load it
+    from scipy.sparse.linalg import spsolve  # imported late, as only this method needs it
 
     return spsolve(normal.tocsc(), difference.T @ (match * lag), permc_spec="MMD_AT_PLUS_A")
 

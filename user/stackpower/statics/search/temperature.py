@@ -16,10 +16,10 @@ from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stack import Stack, StationCorrelations
 from stackpower.statics.model.traces import Traces
 
-_PATCH = 1500  # traces in the patch; enough to melt as the survey would
+_PATCH = 1500  # traces in the heated patch; enough to lose alignment as the whole survey would
 _LADDER = np.geomspace(0.06, 1.2, 22)  # temperatures, as shares of a typical station's peak
-_SWEEPS = 3  # at each temperature
-_MELTED = 0.15  # share of the first correlation at which heating stops
+_SWEEPS = 3  # sweeps at each temperature
+_MELTED = 0.15  # heating stops when the summed correlation falls to this share of its first value
 
 
 def critical_temperature(
@@ -37,7 +37,7 @@ def critical_temperature(
     last = min(_PATCH, len(trace_distance) - 1)
     patch = distance <= np.partition(trace_distance, last)[last]
     number = next(i for i, stations in enumerate(traces.chunks.stations) if middle in stations)
-    # Metropolis moves reach the same distribution as these, only more slowly.
+    # Probe with Gibbs draws, which reach the same distribution as Metropolis moves, but sooner.
     probe = kernels.GIBBS if rule == kernels.METROPOLIS else rule
     arguments = (solution, patch, traces.free, probe, random.spawn(1)[0])
     return traces.chunks.call(number, _melt, *arguments) * float(np.median(peak[known]))

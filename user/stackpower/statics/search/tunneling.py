@@ -32,11 +32,16 @@ from stackpower.statics.search.climbing import best_climb
 from stackpower.statics.search.cones import shoot
 from stackpower.statics.start.decoupled import Decoupled
 
-_HEADROOM = 0.15  # share of a line's height by which its maximum is taken to exceed its best point
-_LEAST_HEIGHT = 0.2  # of the correlation with every frequency in phase; chance gives about that
-_RESOLUTION = 1 / 20  # of a period
-_PAPER_RESOLUTION = 1e-6  # seconds
-_SAME_HILL = 2.5  # trial steps, which is a quarter period
+# A "line" is one station's correlation as a function of its delay. Its maximum is assumed to exceed
+# the best point found so far by this share of the line's height.
+_HEADROOM = 0.15
+# A line's height is at least this share of the correlation with every frequency in phase, which is
+# about what chance gives.
+_LEAST_HEIGHT = 0.2
+_RESOLUTION = 1 / 20  # periods; the default resolution of a line search, for lipschitz=resolution
+# Seconds; the default resolution under the rule of Reister et al.
+_PAPER_RESOLUTION = 1e-6
+_SAME_HILL = 2.5  # trial steps (a quarter period); a shorter move stays on the same peak
 
 
 @dataclass(frozen=True)
@@ -44,10 +49,11 @@ class Cones:
     """How the line searches of one sweep draw their cones."""
 
     headroom: float = _HEADROOM
-    resolution: float | None = None  # None where measured slopes set the constant
-    steepness: float = 0.0  # summed over the lines so far: the steepest slope over the height
+    resolution: float | None = None  # seconds; None if measured slopes set the Lipschitz constant
+    steepness: float = 0.0  # the sum, over the lines so far, of steepest slope divided by height
     lines: int = 0
-    # For the paper's rule: the energy left to gain, and the steepest slope met on any line.
+    # For the rule of Reister et al. (cones=maximum): `gap` is the energy left to gain, and
+    # `steepest` is the steepest slope met on any line.
     gap: float | None = None
     steepest: float = 0.0
 
@@ -88,7 +94,7 @@ class _Swept:
 
     stations: Array
     delay: Array
-    evaluations: list[int]  # that each line search took
+    evaluations: list[int]  # the number of evaluations that each line search took
     steepness: float
     steepest: float
     tunnels: int
@@ -141,7 +147,7 @@ class _Tunneler:
         steepness = lines["steepness"] * lines["count"]
         cones = Cones(max(left, _HEADROOM), self.resolution, steepness, lines["count"])
         if options.cones == "maximum":
-            if self.decoupled:  # which is a limit on the unmixed stack
+            if self.decoupled:  # the decoupled energy limits the unmixed stack, so use mix=1
                 left = self.decoupled / self.objective(replace(solution, mix=1)) - 1
             cones = replace(cones, gap=left * energy, steepest=lines["steepest"])
             lines["maximum"] = (1 + left) * energy / self.input_power
@@ -184,7 +190,7 @@ def _sweep(
     goal = None if cones.gap is None else cones.gap + stack.bin_power().sum()
     for number, station in enumerate(order):
         one = order[number : number + 1]
-        stack.half_width[station] = 0  # the cross-spectrum is wanted, and no curve
+        stack.half_width[station] = 0  # search no lags: only the cross-spectrum is needed
         stack.visit(one, kernels.CORRELATE)
         cross = stack.correlations(one).cross[0]
         middle, half_width = (
@@ -200,7 +206,7 @@ def _sweep(
         evaluations.append(len(points) - 1)
         if best:
             stack.place(one, stack.delay[one] + points[best])
-        # Only a point on another hill counts as a tunnel; one close by is a better summit of this.
+        # Only a move to another peak counts as a tunnel; a short one just refines the present peak.
         if abs(points[best]) > _SAME_HILL * lags.step:
             ascend_around(stack, solution, station, order)
             tunnels += 1

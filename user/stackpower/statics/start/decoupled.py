@@ -24,7 +24,7 @@ _STARTS = 4  # times that each gather is aligned afresh, each time around anothe
 @dataclass(frozen=True)
 class Decoupled:
     shift: Array  # each trace's best delay, in the index's order
-    energy: Array  # each bin's, under the stations' delays
+    energy: Array  # each bin's stack energy under the stations' delays
     decoupled: Array  # the most energy that the search found for the bin
     bound: Array  # the bin's energy with every frequency of every trace in phase
 
@@ -37,7 +37,7 @@ class Decoupled:
         shift, limits = np.zeros(len(index.bin)), np.zeros((index.bins, 3))
         for rows, own_shift, bins, own_limits in traces.chunks.map(_solve, solution):
             shift[rows], limits[bins] = own_shift, own_limits
-        # In a gather of one trace all three are equal, and rounding would order them at random.
+        # Enforce energy <= decoupled <= bound, which rounding can upset in a one-trace gather.
         return cls(shift, *np.maximum.accumulate(limits, axis=1).T)
 
 

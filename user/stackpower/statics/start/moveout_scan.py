@@ -21,16 +21,20 @@ from stackpower.statics.model.stack import Stack
 from stackpower.statics.model.traces import Traces
 from stackpower.statics.model.windows import envelopes, phase_factor
 
-_TRIALS = np.arange(-16, 17) / 4  # periods of moveout at the largest offset
-_CLASSES = 32  # of squared offset; the traces of one class take one shift
+_TRIALS = np.arange(-16, 17) / 4  # the trial moveouts, in periods at the largest offset
+_CLASSES = 32  # classes of squared offset; the traces of one class take one shift
+# The scan samples at most _REGIONS regions of the survey, with about _TRACES_A_REGION in each.
 _REGIONS, _TRACES_A_REGION = 24, 400
 _FEWEST = 4  # traces that a gather needs to tell one parabola from another
-_BROAD = 5  # trials; linear noise gives ridges this broad, and reflections narrow peaks
-_MULTIPLES = 0.25  # the worth of power at a period or more of undercorrection, where multiples lie
-_BEND = 0.03  # cost of a path's step by one trial, as a share of the usual peak
-_GAIN, _SURE = 1.2, 4.0  # a path must gain this factor, and by so many standard errors
+# Each panel is smoothed over this many trial moveouts, and the result is subtracted. Linear noise
+# gives ridges this broad, whereas reflections give narrow peaks.
+_BROAD = 5
+_MULTIPLES = 0.25  # weight on power undercorrected by a period or more, where multiples lie
+_BEND = 0.03  # penalty on a path that steps by one trial moveout, as a share of the usual peak
+# A path is accepted if it scores _GAIN times as much as zero moveout, by _SURE standard errors.
+_GAIN, _SURE = 1.2, 4.0
 _LARGE = 0.4  # periods; the finish finds a smaller moveout unaided
-_RIDGE = 0.01  # damps the functions that the regions do not decide
+_RIDGE = 0.01  # damps the lateral variations of moveout that the sampled regions do not constrain
 
 
 def scan_moveout(traces: Traces, solution: Solution) -> Solution | None:

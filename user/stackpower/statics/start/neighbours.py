@@ -22,9 +22,12 @@ from stackpower.statics.start import pair_kernels
 from stackpower.threads import slices, thread_map
 
 _EACH_WAY = 4  # neighbours in each compass quarter, so that links cross gaps and lines
-_SMOOTHING = 0.09  # of the dominant frequency; finer detail in a spectrum is chance or geology
-_SIGNAL_SHARES = (0.02, 0.5)  # limits on the measured share, so that no frequency rules or vanishes
-_WATER_LEVEL = 0.3  # of the typical power; keeps weak frequencies from being whitened up
+# Spectra are smoothed over this share of the dominant frequency; finer detail is noise or geology.
+_SMOOTHING = 0.09
+# The signal's share of the power is clipped to these limits, so that no frequency's weight
+# dominates or vanishes.
+_SIGNAL_SHARES = (0.02, 0.5)
+_WATER_LEVEL = 0.3  # share of the typical power; keeps weak frequencies from being whitened up
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Neighbours:
     """Pairs of nearby stations of one kind, and how their traces correlate."""
 
     pairs: Array  # (pair, 2) stations
-    cross: Array  # their cross-spectra
+    cross: Array  # (pair, 2, frequency): each pair's cross-spectrum
     coherence: Array  # at each frequency, the share of a trace's power that is signal
     significance: float  # standard deviations by which the pairs agree more than noise would
 
@@ -61,7 +64,7 @@ class Neighbours:
         It is S / (N (N + n S)) for signal power S, noise power N and fold n.
         """
         raw, power = traces.band.power, _smooth(traces.band, period, traces.band.power)
-        power = np.where(raw > 4 * power, raw, power)  # a spike such as mains hum
+        power = np.where(raw > 4 * power, raw, power)  # leave spikes, such as hum, unsmoothed
         signal = np.clip(self.coherence, *_SIGNAL_SHARES)
         typical = np.average(power, weights=signal * np.sqrt(power))
         fold = traces.mean_fold

@@ -20,11 +20,13 @@ from stackpower.statics.model.traces import Traces
 from stackpower.statics.start.neighbours import Neighbours
 from stackpower.survey.trace_index import join_labels
 
-_CLEAR = 4.0  # standard deviations between the usual cut and one that shows no polarity
-_FEWEST = 6  # pairs across a cut
-_MANY = 0.15  # share of the pairs with a trough from which polarities may be mixed throughout
-_AGREEMENT = 0.92  # share of the pairs' weight that signs must fit; on noise they reach 0.85
-_PAIRS_A_STATION = 2.5  # with fewer, signs can fit any pairs
+# Polarity is judged only if the median `lean` is this many standard deviations above 0.
+_CLEAR = 4.0
+_FEWEST = 6  # pairs needed across a cut to judge its polarity; one station needs half as many
+_MANY = 0.15  # if this share of the pairs correlates in a trough, try polarities mixed throughout
+_AGREEMENT = 0.92  # share of the pairs' weight that mixed polarities must fit; noise reaches 0.85
+# Least pairs per station to try mixed polarities; fewer can always be fitted.
+_PAIRS_A_STATION = 2.5
 
 
 def find_polarities(traces: Traces, solution: Solution, neighbours: Neighbours) -> Array:
@@ -46,7 +48,8 @@ def find_polarities(traces: Traces, solution: Solution, neighbours: Neighbours) 
         pairs = len(stations), ends[own], lean[own]
         found = _mixed_signs(*pairs)
         if found is None:
-            # In 3-D the next lines outvote a reversed cable, one station at a time.
+            # On a 2-D line, look for whole runs of reversed stations. In 3-D the adjacent lines
+            # expose a reversed cable one station at a time.
             found = np.ones(len(stations)) if len(index.axes) > 1 else _run_signs(*pairs)
             found = _flip_single(found, *pairs[1:])
         sign[stations] = found
@@ -61,7 +64,7 @@ def _mixed_signs(count: int, ends: Array, lean: Array) -> Array | None:
         (np.r_[lean, lean], (ends.T.ravel(), ends.T[::-1].ravel())), (count,) * 2
     )
     sign, vote = np.zeros(count), np.zeros(count)
-    for _ in range(count):  # always the station on which those with a sign are most decided
+    for _ in range(count):  # next comes the station with the strongest vote from signed neighbours
         station = int(np.argmax(np.where(sign == 0, np.abs(vote), -1)))
         sign[station] = -1 if vote[station] < 0 else 1
         row = slice(*links.indptr[station : station + 2])
@@ -69,7 +72,7 @@ def _mixed_signs(count: int, ends: Array, lean: Array) -> Array | None:
     fits = lean * sign[ends].prod(axis=1) > 0
     if np.abs(lean) @ fits < _AGREEMENT * np.abs(lean).sum():
         return None
-    # Parts that no pair joins each call their larger half upright.
+    # In each connected group of stations, take the majority's polarity as normal.
     part = join_labels(np.arange(count), ends[:, 0], ends[:, 1])
     return sign * np.where(np.bincount(part, sign) >= 0, 1, -1)[part]
 

@@ -23,7 +23,8 @@ from stackpower.statics.start.polarity import find_polarities
 from stackpower.survey.trace_index import TraceIndex
 
 _CLEAR_PILOT = 3.0  # the ratio of signal to noise, in power, that a mixed pilot should reach
-_MISLED = 1.1  # the input's stack power over that of a start; chance leaves them closer
+# Drop the neighbours' delays if the input stacks this many times better, beyond chance.
+_MISLED = 1.1
 
 
 def start(
@@ -118,7 +119,8 @@ def _first_guess(
     name, stored, warnings = options.start_name, solution.delay, []
     if name == "neighbours" and chained is not None:
         delay = chained
-        # A trend that shots and receivers share does not harm the stack, but one of either does.
+        # A trend that shots and receivers share does not harm the stack, but a trend in only one of
+        # them does. So remove the trend if the shots or the receivers are held.
         if not all((kind & traces.free).any() for kind in traces.index.kinds):
             delay -= traces.trend(delay)
         solution = traces.range_around_trend(solution.with_delay(delay))

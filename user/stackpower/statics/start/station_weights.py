@@ -16,10 +16,10 @@ from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stack import StationCorrelations
 from stackpower.statics.model.traces import Traces
 
-_REVERSAL_ODDS = 8.0  # log-odds; few stations are reversed, and a false flip costs half a period
+_REVERSAL_ODDS = 8.0  # log-odds needed to flip a station; high, as a false flip skips half a cycle
 _FEWEST = 3  # traces that a station needs before it may be called reversed
-_FULL_WEIGHT = 0.8  # a station that matches its pilots this well, over the median, has weight 1
-_LEAST_WEIGHT = 0.25  # so that even a poor station keeps a say in its own bins
+_FULL_WEIGHT = 0.8  # a station gets weight 1 if its match is at least this share of the median
+_LEAST_WEIGHT = 0.25  # the least station weight, so that a poor station still counts in its bins
 
 
 def weigh_stations(
