@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"[-+\u2212]?\d+", re.ASCII)
-# Numbers whose thousands a spreadsheet has parted with a comma, a point or a space.
+# Numbers with a thousands separator, which may be a comma, a point or a space.
 _THOUSANDS = r"[-+\u2212]?[1-9]\d{{0,2}}([{}]\d{{3}})+([{}]\d*)?"
 _GROUPED = {mark: re.compile(_THOUSANDS.format(mark, other)) for mark, other in (",.", ".,")}
 _SPACES = " '\u2019\u202f\u2009"
@@ -21,8 +21,10 @@ _LOG_NULL = -999.25
 _NULLS = {_LOG_NULL, -999.0, -999.9, -999.99, -999.999, -9999.0, -9999.25, -9999.9, -9999.99}
 _NULLS |= {-99999.0, -99999.9, -99999.99, -999999.0, -9999999.0, -32767.0, -32768.0}
 _NULLS |= {999.25, 9999.0, 9999.25, 99999.0, 999999.0, 9999999.0}
-_HUGE_NULL = 1e20  # as are 1e30, 1e37 and Surfer's 1.70141e38
-_DWARFING = 10.0  # 9999 is often real, so as a null it must be this many times any other value
+_HUGE_NULL = 1e20  # any value this large is a null, such as 1e30 or Surfer's 1.70141e38
+# A positive null such as 9999 could be real, so it counts as a null only if it is this many times
+# the column's largest other value.
+_DWARFING = 10.0
 _FAR = 2.0  # a null lies more than this many times the range of the other values away from them
 
 
@@ -93,7 +95,8 @@ def split_number(
     shortest = min(map(len, rows.values()))
     usual_end = min(Counter(map(_filled, rows.values())).most_common(), key=lambda n: (-n[1], n))[0]
     for line, row in rows.items():
-        # Rows that all end in a spare comma are sound, unless a number has reached the notes.
+        # A trailing comma on every row is harmless, unless a number has spilled into the last
+        # column, which should hold text.
         in_notes = width - 1 not in numeric and "." in "".join(row[width - 1 : width])
         in_notes = in_notes and bool(_NUMBER.fullmatch(row[width - 1]))
         too_long = may_spill and _filled(row) >= width

@@ -37,7 +37,8 @@ _TRACE_SYNONYMS = {
     "xline": "crossline",
 }
 _LONGEST_UPHOLE = 0.5  # seconds: a hole of 100 m in the slowest soil
-_SHORTEST_UPHOLE = 2e-4  # seconds; where all are shorter, they were given in seconds
+# If every uphole time is under this many seconds, the table gave seconds where ms were expected.
+_SHORTEST_UPHOLE = 2e-4
 
 
 def read_geometry(path: PathLike, length_unit: str | None) -> Columns:

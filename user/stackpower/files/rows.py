@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-_CHUNK_CACHE_BYTES = 256 * 2**20  # of computed Dask chunks: room for those under a few spreads
+# Bytes of computed Dask chunks that are cached: enough for the traces of a few spreads.
+_CHUNK_CACHE_BYTES = 256 * 2**20
 
 
 class Rows:

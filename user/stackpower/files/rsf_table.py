@@ -24,7 +24,7 @@ PathLike = str | os.PathLike[str]
 _ORIGIN_STEP = 1e4  # single precision holds a millimetre up to this distance from the origin
 _EXACT_SINGLE = 2**24  # single precision holds whole numbers up to this
 _COLUMNS_WORD = re.compile(rb'^\s+columns="', re.MULTILINE)
-_LONGEST_HEADER = 2**20  # bytes that are searched for it
+_LONGEST_HEADER = 2**20  # bytes at the start of a file that are searched for columns=
 
 
 def write_rsf_table(path: PathLike, columns: Mapping[str, Iterable[Any]]) -> None:
@@ -71,7 +71,7 @@ def rsf_table_lines(path: PathLike) -> list[str]:
                 raise InputError(f"{path}: {name} must count from 0 into {name}_texts; restore it")
             columns[name] = [texts[int(index)] for index in values]
         else:
-            # The shortest decimal of each stored number is the one that was written.
+            # Going through text recovers the decimal that was written, without float32's rounding.
             exact = values.astype(str).astype(float) + float(keys.get(f"{name}_origin", 0))
             columns[name] = ["" if np.isnan(value) else f"{value:.15g}" for value in exact]
     text = io.StringIO()

@@ -46,7 +46,7 @@ _KINDS = {"S": "source", "R": "receiver", "X": "relation"}
 _SUFFIX = re.compile(r"\.([srx]ps|[srx])\d*", re.IGNORECASE)
 _RECORD = re.compile(r"[SRX](?![A-Za-z]{2}).*\d.*")  # not a title such as "Source file"
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)", re.ASCII)
-_STATIC_RANGE = (-999, 9999)  # milliseconds that the field's four columns hold
+_STATIC_RANGE = (-999, 9999)  # the statics, in ms, that fit SPS's four-character field
 
 
 @dataclass(frozen=True, slots=True)

@@ -72,7 +72,7 @@ def read_statics(path: PathLike) -> xr.Dataset:
     blank = np.full(len(lines), np.nan)
     x = columns.setdefault("x", blank)
     y = columns["y"] = columns.get("y", blank)
-    if not np.nan_to_num(y).any():  # a line along x, whose y people leave out
+    if not np.nan_to_num(y).any():  # a 2-D line along x, for which y is often left out
         y = columns["y"] = np.where(np.isnan(x), np.nan, 0.0)
     refuse(np.isnan(x) != np.isnan(y), "only one of x and y is given; give both")
     refuse(np.isnan(x) & np.isnan(columns.get("id", blank)), "no x,y or id; give the station one")

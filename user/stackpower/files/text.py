@@ -35,7 +35,7 @@ PathLike = str | os.PathLike[str]
 LARGEST_TEXT = 256 * 2**20  # bytes; anything larger was named by mistake
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
-_HEADING_WITHIN = 200  # lines; titles and notes may come before the heading
+_HEADING_WITHIN = 200  # lines searched for the heading, since titles and notes may come first
 _LONGEST_HEADING = 10_000  # characters
 _CSV: dict[str, Any] = {"skipinitialspace": True}
 
@@ -351,7 +351,7 @@ def _find_first_row(lines: list[str], unheaded: Sequence[Sequence[str]]) -> _Hea
     """A heading for the first line of nothing but numbers, unless it has one that is not known."""
     above = ""
     for number, line in enumerate(lines[:_HEADING_WITHIN] if unheaded else ()):
-        # The comma comes last, since "0,5 606,4" is two numbers.
+        # Try the comma as a delimiter last, since "0,5 606,4" is two numbers with decimal commas.
         for delimiter in (";", "\t", "|", " ", ","):
             cells = _cells(line[:_LONGEST_HEADING].rstrip(f"{delimiter} \t"), delimiter)
             if len(cells) < 2 or not all(_is_number(c) and not c.endswith(",") for c in cells):
@@ -361,7 +361,8 @@ def _find_first_row(lines: list[str], unheaded: Sequence[Sequence[str]]) -> _Hea
             if names is None or (len(headed) == len(cells) and not re.search(r"\d", above)):
                 return None
             return number, delimiter, [(name, "") for name in names]
-        if re.match(r"\s*[-+]?\.?\d[^a-zA-Z]*[\s,;|]", line):  # a damaged row is no title
+        # A line that starts with a number is a damaged row of data, and must not pass for a title.
+        if re.match(r"\s*[-+]?\.?\d[^a-zA-Z]*[\s,;|]", line):
             return None
         above = line if line.strip(" \t,;") and not line.lstrip().startswith("#") else above
     return None

@@ -20,8 +20,10 @@ from xarray_rsf.header_overrides import override_headers
 from xarray_rsf.overrides import Overrides
 
 _MILLISECONDS = ("ms", "msec", "millisecond", "milliseconds")
-_UNEVEN_SHARE = 0.01  # of a sample: more than single precision puts into a time axis
-_LONGEST_INTERVAL = 0.1  # seconds; a longer step is in milliseconds, or is no time at all
+# Time steps may vary by this share of the sample interval, which allows for float32 rounding.
+_UNEVEN_SHARE = 0.01
+# A sample interval of this many seconds or more means that the axis is in ms, or is not time.
+_LONGEST_INTERVAL = 0.1
 
 
 def open_data(data: Any) -> xr.Dataset:

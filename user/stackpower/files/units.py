@@ -35,7 +35,7 @@ for _length, _names in _LENGTHS.items():
             UNITS[_name + _per] = Unit("speed", length=_length)
 UNITS |= {"fps": UNITS["ft/s"], "f/s": UNITS["ft/s"], "m/ms": UNITS["km/s"]}
 UNITS |= {"ft/ms": UNITS["kft/s"]}
-# What else people put in brackets after a name, and which changes no number.
+# Bracketed words in a heading that need no conversion, and so are ignored.
 _REMARKS = {"", "-", "1/s", "hz", "no", "number", "twt", "rms", "nmo", "utm", "east", "north"}
 
 _ANY_UNIT = "|".join(map(re.escape, sorted(UNITS, key=len, reverse=True)))

@@ -23,9 +23,10 @@ _PLACES = ("sx", "sy", "selev", "sdepth", "gx", "gy", "gelev")
 _FIT = ("branch", "residual")  # columns that refraction statics add
 _ALIASES = dict.fromkeys(("time", "t", "fb", "first break", "first_break", "traveltime"), "pick")
 _ALIASES |= {"err": "error", "ffid": "fldr", "channel": "tracf", "chan": "tracf"}
-_LATEST_PICK = 10.0  # seconds; a median beyond it is in milliseconds, or in samples
+_LATEST_PICK = 10.0  # seconds; if most picks are later, they must be in ms or in samples
 _POSITION_SLACK = 0.25  # station intervals by which a file's position may differ from a header's
-_LINE_WIDTH = 0.05  # of its length; a survey that is narrower goes to pyGIMLi as a profile
+# A survey whose width is under this share of its length is written for pyGIMLi as a 2-D profile.
+_LINE_WIDTH = 0.05
 
 
 def picks_dataset(shots: RawShots, pick: Array, error: Array) -> xr.Dataset:

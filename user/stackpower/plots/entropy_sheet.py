@@ -22,7 +22,7 @@ from stackpower.plots.sections import clip_level, draw_section, draw_wiggles
 from stackpower.plots.style import A4, BLUE, GREY, RED, STYLE
 
 _MOST_TRACES, _MOST_WIGGLES = 400, 40
-_CLIP_PERCENTILE = 99.7  # high, or the few large samples of a spiky trace would all be clipped
+_CLIP_PERCENTILE = 99.7  # set high, so that the spikes of a deconvolved trace are not all clipped
 
 
 def entropy_qc(data: TraceSource, result: xr.Dataset, path: FilePath | None = None) -> Figure:

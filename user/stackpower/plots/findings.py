@@ -19,7 +19,7 @@ from stackpower.survey.matching import match_stations
 from stackpower.survey.survey import Survey
 from stackpower.synthetic.scoring import Score, score_errors, station_errors
 
-# What the sheet needs of a report, and of a bins= file.
+# The entries that the sheet needs from a report (_REPORTED) and from a bins= file (_BOUNDS).
 _REPORTED = {"power_before": float, "power_after": float, "history": list}
 _BOUNDS = ("bin_x", "bin_y", "energy", "bound", "decoupled", "coherence", "convergence")
 

@@ -31,8 +31,9 @@ _TITLES = {
     "residual": "After residual statics",
 }
 _MOST_WARNINGS = 5
-_LINE_WIDTH, _LINE_HEIGHT = 240, 0.0135  # of a footnote: characters, and share of the sheet
-_MOST_CHANNELS = 240  # of the shot record that is shown
+# A footnote line's width in characters, and its height as a share of the sheet's.
+_LINE_WIDTH, _LINE_HEIGHT = 240, 0.0135
+_MOST_CHANNELS = 240  # most traces drawn of the example shot record
 
 
 def land_qc(data: TraceSource, result: xr.Dataset, path: FilePath | None = None) -> Figure:

@@ -18,8 +18,8 @@ from stackpower.survey.survey import Survey
 
 _MOST_WARNINGS = 5
 _LINE_WIDTH = 240  # characters of a footnote that fit across the sheet
-_LINE_HEIGHT = 0.0135  # of a footnote, as a share of the sheet's height
-_TITLE_WIDTH = 70  # characters that fit beside the survey's counts
+_LINE_HEIGHT = 0.0135  # height of a footnote line, as a share of the sheet's height
+_TITLE_WIDTH = 70  # characters of the title that fit beside the trace and station counts
 _SUMMARY_ROOM = 2150  # characters times their size in points that fit across the sheet
 
 

@@ -29,7 +29,7 @@ _MARKS = {  # note -> legend, marker, colour
     "reversed": ("reversed", "v", GREEN),
     "no data": ("no data", "x", "black"),
 }
-_HALO = [withStroke(linewidth=2, foreground="white")]  # a mark must show on any colour of a map
+_HALO = [withStroke(linewidth=2, foreground="white")]  # a white outline shows on any map colour
 _LOG_SPREAD = 10  # errors go on a logarithmic axis once the largest is so many times the median
 _LEGEND_ROW = 11  # points that the title is raised for each row of the legend under it
 _LEGEND: dict[str, Any] = {
@@ -199,7 +199,7 @@ def _draw_sweeps(axes: Axes, sweeps: list[Mapping[str, Any]], critical: float | 
     axes.plot(number, power, color=BLUE, lw=0.9, marker="o" if len(sweeps) < 30 else "", ms=2.5)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.set(title="Convergence", xlabel="Sweep", ylabel="Objective")
-    if np.ptp(power) < 0.05 * power.max():  # or a flat history would look like a fall
+    if np.ptp(power) < 0.05 * power.max():  # keep autoscaling from magnifying a tiny change
         axes.set_ylim(0.95 * power.max(), 1.01 * power.max())
     temperature = np.array([entry.get("temperature") or np.nan for entry in sweeps], float)
     if np.isfinite(temperature).any():

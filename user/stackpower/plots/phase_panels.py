@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from stackpower.filters.phase import PhaseTable
 from stackpower.plots import panels
 
-_MOST_CURVES = 200  # of each kind of station; more would only fill the panel
+_MOST_CURVES = 200  # most dispersion curves drawn for shots, and again for receivers
 
 
 def has_rotation(stations: xr.Dataset) -> bool:

@@ -22,9 +22,10 @@ from stackpower.plots.style import A4, BLUE, RED, STYLE
 from stackpower.survey.options import StationOptions
 
 _ROWS, _COLUMNS = 2, 3
-_MOST_TRACES, _MOST_WIGGLES = 240, 60  # of one record
-_SHOWN_AFTER = 0.25  # of the latest pick's time, and at least some periods
-_LOUDEST = 3  # times the rms just after a pick, at which a trace is clipped
+_MOST_TRACES, _MOST_WIGGLES = 240, 60  # most traces drawn of a record, and most drawn as wiggles
+# The plot runs past the latest pick by this share of its time, or by three periods if longer.
+_SHOWN_AFTER = 0.25
+_LOUDEST = 3  # each trace is divided by this many times its rms just after the pick
 
 
 @documents(StationOptions)

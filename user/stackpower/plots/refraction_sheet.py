@@ -16,9 +16,10 @@ from stackpower.plots.margins import write_heading
 from stackpower.plots.saving import figure_format, save_figure
 from stackpower.plots.style import A4, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, STYLE
 
-_MOST_PICKS = 20_000  # that are drawn
+_MOST_PICKS = 20_000  # most picks drawn; more are thinned at random
 _WIDEST_LINE = 0.2  # a survey's width over its length, up to which it is drawn as a section
-_BRANCHES = (GREY, ORANGE, BLUE, GREEN, PURPLE)  # unused picks, direct ones, and each refractor's
+# Colours of the unused picks, the direct arrivals, and then each refractor's picks.
+_BRANCHES = (GREY, ORANGE, BLUE, GREEN, PURPLE)
 
 
 def refraction_qc(statics: xr.Dataset, path: FilePath | None = None) -> Figure:

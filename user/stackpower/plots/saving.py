@@ -38,7 +38,8 @@ def save_figure(figure: Figure, path: str | os.PathLike[str], format: str | None
 
 
 def write_figure(figure: Figure, stream: BinaryIO, format: str) -> None:
-    undated = {"CreationDate": None} if format == "pdf" else None  # the same input, the same file
+    # Leave the date out of a PDF, so that the same input gives the same file.
+    undated = {"CreationDate": None} if format == "pdf" else None
     make_printable(figure)
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

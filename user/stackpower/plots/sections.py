@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
-_PIXELS = 1200  # an image is resampled to about this many, each way
+_PIXELS = 1200  # a section is resampled to about this many pixels along each axis
 
 
 def clip_level(*sections: Any, percentile: float = 99.0) -> float:

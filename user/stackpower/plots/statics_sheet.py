@@ -90,7 +90,7 @@ def statics_qc(
         true, score = compare_with_truth(survey, stations, options.truth, period)
         stations["true"] = ("station", true)
         summary.append(f"error against the truth: {score}")
-    # A statics program that draws its own sheet has already told the stack power.
+    # Skip the stack power if the statics program has already logged it.
     for text in summary[1:] if "report" in statics.attrs else summary:
         logging.getLogger("stackpower").info(text)
 

@@ -16,7 +16,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
     "#56B4E9",
 )
 GREY = "#808080"
-A3, A4 = (16.54, 11.69), (11.69, 8.27)  # inches, on their sides
+A3, A4 = (16.54, 11.69), (11.69, 8.27)  # paper sizes in inches, landscape
 
 STYLE: Any = {
     "axes.formatter.use_mathtext": False,

@@ -17,9 +17,9 @@ from stackpower.plots.saving import save_figure
 from stackpower.plots.sections import draw_section
 from stackpower.plots.style import BLUE, GREY, RED, STYLE
 
-_COLUMNS = 400  # of a section or a map; the field is smooth, so more would show nothing
-_LINE_WIDTH = 190  # characters of a note at the foot
-_LINE_HEIGHT = 0.017  # of the sheet
+_COLUMNS = 400  # most columns drawn in a section or map; the smooth field needs no more
+_LINE_WIDTH = 190  # characters in a footnote line
+_LINE_HEIGHT = 0.017  # height of a footnote line, as a share of the sheet's height
 
 
 def velocity_qc(found: xr.Dataset, path: FilePath | None = None) -> Figure:

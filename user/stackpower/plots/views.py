@@ -11,8 +11,9 @@ from stackpower.survey import groups, points
 from stackpower.survey.headers import header
 from stackpower.survey.survey import Survey
 
-_MOST_TRACES = 3000  # more would not show on a sheet, so a longer stack is thinned
-_CLEAR_HEADING = 0.3  # length of the mean of unit steps, above which they share a direction
+_MOST_TRACES = 3000  # most traces drawn of a stack; a longer one is thinned
+# Steps between stations share a direction if the mean of their unit vectors is longer than this.
+_CLEAR_HEADING = 0.3
 _CORNERS = 24  # straight pieces that follow a crooked line
 
 
@@ -120,7 +121,7 @@ def _central_line(ground: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The stations in line with the central one, and every station's distance along that line."""
     steps = points.neighbour_steps(ground)
     # Average the directions of the steps between neighbours. Doubling their angles first makes
-    # opposite steps agree. If they still cancel, the grid is square, and needs four times.
+    # opposite steps agree. If they still cancel, the grid is square, so quadruple the angles.
     for power in (2, 4):
         heading = np.mean((steps / np.abs(steps)) ** power)
         if abs(heading) > _CLEAR_HEADING:

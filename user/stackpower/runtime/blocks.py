@@ -15,7 +15,7 @@ from stackpower.runtime.cluster import Sealed, await_results, worker_addresses
 from stackpower.threads import thread_map
 
 Result = TypeVar("Result")
-_QUEUED = 2  # blocks for each worker, so that none waits for the main process
+_QUEUED = 2  # blocks queued for each worker, so that none waits for the main process
 
 
 def map_blocks(

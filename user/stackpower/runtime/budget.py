@@ -20,11 +20,16 @@ from stackpower.survey.trace_index import TraceIndex
 
 _MEGABYTE = 2**20
 _LIBRARIES = 210 * _MEGABYTE  # Python with NumPy, SciPy, Numba and xarray loaded
-_SURVEY_TRACE = 160  # bytes a trace of the whole survey: its geometry, and the finish's numbers
-_CHUNK_TRACE = 80  # bytes a trace of the open chunk, besides its spectrum
-_SPECTRA = 8  # bytes a frequency: 16-bit pairs as read, and again with residual moveout removed
-_STACKS = 3  # copies of the chunk's stack that a scan of cuts holds
-_SMALLEST_CHUNK = 24 * _MEGABYTE  # smaller ones would save little, and be mostly halo
+# Bytes for each trace of the whole survey: its geometry, and its values in the least-squares
+# finish.
+_SURVEY_TRACE = 160
+_CHUNK_TRACE = 80  # bytes for each trace of the open chunk, besides its spectrum
+# Bytes for each frequency of a trace: a pair of 16-bit numbers as read, and another pair with
+# residual moveout removed.
+_SPECTRA = 8
+_STACKS = 3  # copies of the chunk's stack that `scan_cuts` holds while it looks for cycle skips
+# Smaller chunks would save little memory, being mostly halo (bins that overlap other chunks).
+_SMALLEST_CHUNK = 24 * _MEGABYTE
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -54,7 +59,7 @@ class Budget:
         whole = size = largest(groups)
         while size > max(room, _SMALLEST_CHUNK):
             finer = divide(index, each * 2 * math.ceil(len(groups) / each))
-            if (smaller := largest(finer)) > 0.9 * size:  # mostly halo, so no gain
+            if (smaller := largest(finer)) > 0.9 * size:  # overlap dominates, so stop dividing
                 break
             groups, size = finer, smaller
         needed = max(survey, cap - room + size)

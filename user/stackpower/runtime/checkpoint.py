@@ -21,7 +21,7 @@ from stackpower.errors import InputError
 from stackpower.runtime.options import ResourceOptions
 from xarray_rsf.atomic import whole_file
 
-_INTERVAL = 20.0  # seconds of work that a kill may lose
+_INTERVAL = 20.0  # seconds between saves, which is the work that a killed run may lose
 
 State = dict[str, Any]  # arrays, and values that JSON can hold
 

@@ -20,14 +20,14 @@ from stackpower.survey.trace_index import TraceIndex, bins_at, mix_stencil
 class ChunkPlan:
     """What a chunk holds, before its traces are read. Stations keep their survey numbers."""
 
-    stations: Array  # those that this chunk solves for
+    stations: Array  # the stations that this chunk solves for
     bins: Array  # the survey's numbers of the bins that it holds, its halo among them
-    own_bin: Array  # a mask of those whose results this chunk returns; each bin has one owner
-    rows: Array  # its traces' rows in the survey's `TraceIndex`, whose other fields follow
+    own_bin: Array  # marks the bins whose results this chunk returns; each bin has one owner
+    rows: Array  # its traces' rows in the survey's `TraceIndex`; the next fields come from there
     trace: Array
     shot: Array
     receiver: Array
-    bin: Array  # counted within the chunk
+    bin: Array  # each trace's bin, numbered within the chunk
     offset_squared: Array
     bin_place: Array
     bin_centre: Array
@@ -43,7 +43,7 @@ class Tile(NamedTuple):
     """Nearby stations that one thread visits in turn."""
 
     stations: Array
-    after: list[int]  # the earlier tiles with which it shares a pilot
+    after: list[int]  # earlier tiles that share a pilot trace with this one, so must finish first
 
 
 @dataclass
@@ -57,7 +57,7 @@ class Chunk:
     bin_start: Array
     station_start: Array
     station_trace: Array
-    # Arrays that work has made from the spectra and wants again, by a key of its choosing.
+    # A cache of arrays that solvers compute from the spectra, under keys that they choose.
     derived: dict[str, Array] = field(default_factory=dict)
     _mixes: dict[int, tuple[Array, Array]] = field(default_factory=dict)
     _tiles: dict[int, list[Tile]] = field(default_factory=dict)
@@ -77,7 +77,7 @@ class Chunk:
             station_start=np.searchsorted(station[order], np.arange(len(plan.place) + 1)),
             station_trace=(order % len(plan.trace)).astype(np.int32),
         )
-        for mix in (1, plan.mix):  # now, so that a chunk kept on disk has them
+        for mix in (1, plan.mix):  # fill the caches now, so that they go to disk with the chunk
             chunk.mixed_bins(mix)
             chunk.tiles(mix)
         return chunk
@@ -147,7 +147,8 @@ def plan_chunks(index: TraceIndex, groups: list[Array], mix: int) -> Iterator[Ch
         touched[index.bin[is_own[index.shot] | is_own[index.receiver]]] = True
         held[halo[touched]] = True
         bins, rows = np.flatnonzero(held[:-1]), np.flatnonzero(held[index.bin]).astype(np.int32)
-        chosen = rows if len(rows) < len(index.bin) else slice(None)  # all of them need no copy
+        # Use a slice when the chunk holds every trace, which avoids copying the arrays.
+        chosen = rows if len(rows) < len(index.bin) else slice(None)
         yield ChunkPlan(
             stations=stations,
             bins=bins,

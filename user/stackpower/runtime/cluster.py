@@ -116,7 +116,8 @@ def _local_cluster(workers: int) -> Iterator[Any]:
     import dask
     from distributed import LocalCluster
 
-    # Dask would set its workers' variables in this process, and so take away our own threads.
+    # By default Dask sets its workers' thread limits in this process's environment too, which would
+    # leave this process one thread.
     with (
         dask.config.set({"distributed.nanny.pre-spawn-environ": {}}),
         LocalCluster(

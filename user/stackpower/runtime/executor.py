@@ -21,7 +21,7 @@ Transform = Callable[[Reader, Array], tuple[Array, ...]]
 class ChunkExecutor(ABC):
     """`work` is always a module-level function that takes a chunk first, and keeps its traces."""
 
-    stations: list[Array]  # those that each chunk solves for
+    stations: list[Array]  # the stations that each chunk solves for
 
     @abstractmethod
     def call(self, number: int, work: Callable[..., Result], *arguments: Any) -> Result:

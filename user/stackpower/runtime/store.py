@@ -51,7 +51,7 @@ class ChunkStore:
             stale = self._descriptor
             self._store(chunk)
             os.close(stale)
-        # A view of a chunk from disk would keep all of it in memory.
+        # Copy the result, since a view into a chunk mapped from disk would keep it all in memory.
         return copy.deepcopy(result) if self._chunk is None else result
 
     def _open(self) -> Chunk:

@@ -134,7 +134,8 @@ class _Shifted:
                 warnings.warn(NOT_FINITE.format(self.name), DataWarning, stacklevel=1)
             shift_traces(samples, self.delays[indices[part]] / self.dt, out[part])
             if self.factors is not None and ((factors := self.factors[indices[part]]) != 1).any():
-                out[part] = out[part] * factors[:, None] + 0.0  # a killed sample is not minus zero
+                # Adding 0.0 turns the -0.0 samples of a killed trace into plain zeros.
+                out[part] = out[part] * factors[:, None] + 0.0
             if self.moveout is not None:
                 out[part] = warp_traces(out[part], self.moveout.lateness(indices[part]) / self.dt)
 

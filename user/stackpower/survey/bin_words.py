@@ -18,8 +18,9 @@ from stackpower.threads import slices
 
 Vectors = Callable[[slice], np.ndarray]  # x + iy for each seismic trace of a block
 
-# Within a bin, the scatter of midpoints over that of offsets. It is near 0 for midpoint bins,
-# up to 0.3 for conversion points, and 0.5 or more for any grouping of shots, receivers or channels.
+# A header word numbers bins only if, within its groups, the scatter of midpoints over that of
+# offsets is below this. The ratio is near 0 for midpoint bins, up to 0.3 for conversion points, and
+# 0.5 or more for any grouping of shots, receivers or channels.
 _WIDEST_SCATTER = 0.4
 
 

@@ -10,20 +10,24 @@ from stackpower.survey import groups, points
 Cells = tuple[np.ndarray, np.ndarray]  # a row and a column for each trace
 
 _STRIDE = 4  # bins over which a step is measured, since a crooked line's centres scatter sideways
-_LONGEST_LINE = 1.8  # times the width plus the height of its box; a longer path is a 3-D raster
-_ROW_JUMP = 0.9  # of a bin: a step that departs this far from the usual one starts a new row
-_LEAST_GAP = 0.2  # of an interval: anything smaller is jitter
+# Bins are a 3-D raster if the path through them, in order of number, is longer than this many times
+# the survey's width plus its height.
+_LONGEST_LINE = 1.8
+_ROW_JUMP = 0.9  # a step that differs from the usual one by this many bins starts a new row
+_LEAST_GAP = 0.2  # a gap under this share of the bin or station interval is only position jitter
 _GAP_SLACK = 0.25  # a gap within this share of the median is an ordinary one
 # A survey is cut into slabs across its long axis. It is 3-D if enough of its stations lie in slabs
 # that are wider, or hold more receivers, than those of a crooked line could.
-_SLAB_INTERVALS = 4.01  # not whole, so that no edge falls on a station
+_SLAB_INTERVALS = 4.01  # slab length in station intervals; not whole, so edges miss the stations
 _WIDEST_LINE_INTERVALS = 10
 _MOST_SLAB_RECEIVERS = 9
 _3D_SHARE = 0.4
-_SLABS_A_KNOT = 3  # of the smooth curve that a crooked line is measured along
-_CLEARLY_ACROSS = 0.1  # so that rounding does not turn a grid with equal intervals both ways
-_EDGE_TRIALS = 24  # places in a cell that are tried for its edge; divisible by 2, 3 and 4
-_CENTRING_WEIGHT = 0.1  # small, so that it only breaks ties between edges
+_SLABS_A_KNOT = 3  # slabs for each knot of the smooth curve that follows a crooked line
+# The grid is turned by 90 degrees only if the receiver steps favour the other axis by this margin,
+# so that rounding cannot turn a square grid.
+_CLEARLY_ACROSS = 0.1
+_EDGE_TRIALS = 24  # trial positions of the bin edges within one bin; divisible by 2, 3 and 4
+_CENTRING_WEIGHT = 0.1  # preference for a bin centred on zero; small, so it only breaks ties
 
 
 def count_steps(numbers: np.ndarray) -> np.ndarray:
@@ -32,7 +36,7 @@ def count_steps(numbers: np.ndarray) -> np.ndarray:
     steps = np.diff(distinct.astype(float))
     if steps.size:
         steps = np.maximum(np.rint(steps / np.quantile(steps, 0.25, method="lower")), 1)
-        steps = np.minimum(steps, 2**30 // len(steps))  # so that the sum fits
+        steps = np.minimum(steps, 2**30 // len(steps))  # so that their sum fits in 32 bits
     return np.concatenate([[0], np.cumsum(steps)]).astype(np.int32)[index]
 
 
@@ -66,7 +70,7 @@ def _raster_cells(number: np.ndarray, centre: np.ndarray) -> Cells:
     move, count = np.diff(centre), np.diff(number)
     step = complex(np.median((move / count).real), np.median((move / count).imag))
     within = np.abs(move - step * count) < _ROW_JUMP * abs(step)
-    if within.mean() < 0.5:  # numbered in some other order
+    if within.mean() < 0.5:  # the bins are not numbered row by row, so use their positions
         return _grid_cells(centre, *_grid_axes(points.neighbour_steps(centre), None, 1))
     step = move[within].sum() / count[within].sum()
     rotated = centre * abs(step) / step
@@ -75,7 +79,7 @@ def _raster_cells(number: np.ndarray, centre: np.ndarray) -> Cells:
     gaps = np.abs(np.diff(across))
     gaps = gaps[gaps > _LEAST_GAP * abs(step)]
     rows = _cell_numbers(across[run], _usual_gap(gaps) if gaps.size else abs(step))
-    # Within a run of bins along a row, columns follow the numbers; positions give its first one.
+    # Along a row, columns follow the bin numbers; the positions fix the row's first column.
     start = np.bincount(run, rotated.real / abs(step) - number) / np.bincount(run)
     columns = number + _cell_numbers(start, 1)[run]
     return rows, columns - columns.min()

@@ -8,7 +8,7 @@ from stackpower.arrays import Array
 from stackpower.files.rows import Rows
 from stackpower.survey.stations import StationMap
 
-_POSITIONS, _RECEIVERS = 48, 12  # the sample: shot positions, and receivers for each
+_POSITIONS, _RECEIVERS = 48, 12  # shot positions tested, and receivers compared at each
 _OPPOSED = 5.0  # standard errors by which two records' traces must anticorrelate
 
 
@@ -40,6 +40,6 @@ def _anticorrelate(first: Array, second: Array) -> bool:
     cross = np.pad(spectra[0] * spectra[1].conj(), ((0, 0), (1, 0)))
     curves = np.fft.irfft(cross / (np.linalg.norm(cross, axis=1, keepdims=True) + 1e-300), size)
     mean = curves.mean(axis=0)
-    # Half of the lags pair no samples, and pull the spread down, so measure it near zero lag.
+    # Measure the noise near zero lag: at long lags the traces barely overlap, so it looks low.
     noise = curves[:, np.r_[: size // 8, -size // 8 : 0]].std(axis=0).mean() / np.sqrt(len(curves))
     return bool(-mean.min() > max(1.2 * mean.max(), _OPPOSED * noise))

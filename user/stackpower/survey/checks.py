@@ -16,18 +16,23 @@ from stackpower.survey.geometry import Geometry
 from stackpower.threads import thread_map
 
 Design = Callable[[np.ndarray], np.ndarray]
-_SHOTS, _PAIRS_A_SHOT = 24, 10  # the sample: enough to show plain moveout, in a few milliseconds
-_FEWEST = 16  # quartets of traces; the scatter of fewer gives no reliable standard error
-_PLAIN_MOVEOUT = 0.03  # seconds at the largest offset; less may be a velocity's error
-_SURE = 5  # standard errors, which chance does not reach even in many trial moveouts
+# Shots sampled, and receiver pairs for each: enough to show clear moveout, and quick to test.
+_SHOTS, _PAIRS_A_SHOT = 24, 10
+_FEWEST = 16  # fewest quartets (two shots into two receivers) that give a reliable standard error
+# Least moveout reported, in seconds at the largest offset; less may be just a velocity error.
+_PLAIN_MOVEOUT = 0.03
+_SURE = 5  # standard errors a fit must reach; chance stays below this over all trial moveouts
 _LONGEST = 512  # samples of each trace that are correlated, which bounds the cost
 _TRIAL_MOVEOUTS = np.geomspace(0.005, 3, 60)  # seconds at the largest offset, about 10% apart
-# A velocity that is 10% off leaves a fifth of the moveout: that of rock over twice as fast, and
-# within the stretch mute under a tenth of the time. In feet the first test is only more cautious.
+# Leftover moveout is too large for a velocity error if it implies a velocity under _FASTEST_WHOLE
+# (m/s), or exceeds _LARGEST_RESIDUAL of the reflection time. A 10% velocity error leaves a fifth of
+# the moveout, which implies over twice the true velocity and, within the stretch mute, is under a
+# tenth of the time. With offsets in feet, the velocity test just passes less often.
 _FASTEST_WHOLE, _LARGEST_RESIDUAL = 3000.0, 0.1
-_OVERSAMPLING = 4  # of the correlations; the lags between near receivers are a sample or two
-_BETTER = 4  # standard errors by which another geometry must fit better, and also twice as well
-_QUARTETS_A_TASK = 64  # correlated by one thread at a time
+_OVERSAMPLING = 4  # correlations are oversampled, as nearby receivers lag by only a sample or two
+# A rival geometry wins only if it fits better by this many standard errors, and twice as well.
+_BETTER = 4
+_QUARTETS_A_TASK = 64  # quartets that one thread correlates at a time
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,9 @@ class Leftover:
     """Moveout that the design window still holds."""
 
     size: float  # seconds at the largest offset; positive where far traces are late
-    offset: float  # the largest
-    time: float  # the middle of the samples that showed it
-    wanes: bool  # whether it shrinks with time as a reflection's does, and linear noise's does not
+    offset: float  # the largest offset
+    time: float  # seconds, at the middle of the window in which the moveout was measured
+    wanes: bool  # whether the moveout shrinks with time, as for reflections but not linear noise
 
     @property
     def is_whole(self) -> bool:
@@ -63,7 +68,8 @@ def leftover_moveout(geometry: Geometry, design: Design, time: np.ndarray) -> Le
     parts = slice(max(half // 3, half - _LONGEST), half), slice(half, half + _LONGEST)
     (early, sure_early), (late, sure_late) = (fit(2, part) for part in parts)
     early_time, late_time = (max(time[part].mean(), dt) for part in parts)
-    early = early if sure_early > _SURE / 2 else size  # mutes may leave little that is early
+    # If mutes leave too little early data for a sure fit, use the moveout of the middle window.
+    early = early if sure_early > _SURE / 2 else size
     # A reflection's moveout falls at least as fast as 1 / time. The exponent allows for error.
     wanes = sure_late > _SURE / 2 and early / late > (late_time / early_time) ** 0.75
     far = float(geometry.offset[geometry.usable].max())

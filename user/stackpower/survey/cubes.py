@@ -15,10 +15,12 @@ from stackpower.files.traces import open_data
 from stackpower.survey.options import StationOptions
 
 _METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "kft": 304.8}
-# Bounds on the gather interval, past which the two axes cannot be distances in one unit.
+# The gather interval must be at least the offset step over the first limit, and at most the spread
+# length times the second. Otherwise the two axes cannot be distances in one unit.
 _MOST_GATHERS_AN_OFFSET_STEP = {"shot": 10, "cmp": 100}
 _MOST_SPREADS_A_GATHER_STEP = 20
-_COUNTERS = r"fldr|ffid|ep|tracf|tracl|tracr|cdpt|channel|record"  # labels of no distance
+# Axis labels that count traces or records, and so are not distances.
+_COUNTERS = r"fldr|ffid|ep|tracf|tracl|tracr|cdpt|channel|record"
 _MEANINGS = {
     "half": r"half|^h$",
     "full": r"full",

@@ -19,7 +19,7 @@ from stackpower.survey.mutes import Mute
 from stackpower.threads import slices
 
 _WARNING_LOCK = threading.Lock()
-_BLOCK_SAMPLES = 2**18  # filtered at a time, to stay in the processor's cache and bound memory
+_BLOCK_SAMPLES = 2**18  # samples filtered at a time, to stay in the CPU cache and bound memory
 _GATE_RAMP = 0.1  # share of a horizon's gate over which each end fades, so that no edge correlates
 
 
@@ -66,7 +66,7 @@ class Design:
     gates: np.ndarray | None  # the first and last time of each bin
     moveout: Moveout | None
     bin: np.ndarray  # each trace's bin; empty where neither gates nor moveout need it
-    offset: np.ndarray  # each trace's; empty where no moveout, mute or noise needs it
+    offset: np.ndarray  # each trace's offset; empty if no moveout, mute or noise filter needs it
     notices: Notices
     statics: np.ndarray | None = None  # each trace's delay, taken out before the moveout
     mutes: tuple[Mute, ...] = ()

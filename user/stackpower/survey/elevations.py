@@ -12,9 +12,10 @@ from stackpower.survey import groups, points
 from stackpower.survey.headers import header, scaled
 from stackpower.survey.stations import StationMap
 
-_NEIGHBOURS = 5  # stations, the judged one among them, so that two wild ones are outvoted
-_ROUGHNESS_SHARE = 0.8  # the departure that this share of stations keeps within is the roughness
-_WILD_ROUGHNESS = 10  # times that roughness is no longer the ground
+_NEIGHBOURS = 5  # nearest stations in the median, itself included, so two wild ones are outvoted
+# The ground's roughness is this quantile of the stations' departures from their local median.
+_ROUGHNESS_SHARE = 0.8
+_WILD_ROUGHNESS = 10  # a height is wild only if it departs by over this many times the roughness
 
 
 class Heights(NamedTuple):
@@ -53,7 +54,8 @@ def read_heights(traces: xr.Dataset, stations: StationMap) -> Heights:
 def _mended(values: np.ndarray, station: np.ndarray, position: np.ndarray) -> np.ndarray:
     """Replace values that need a slope over 45 degrees, and are far rougher than the rest."""
     fold = np.bincount(station)
-    own = values[np.lexsort((values, station))][np.cumsum(fold) - fold + (fold - 1) // 2]  # median
+    # Each station's median value over its traces.
+    own = values[np.lexsort((values, station))][np.cumsum(fold) - fold + (fold - 1) // 2]
     near = points.nearest(position, position, min(_NEIGHBOURS, len(position)))
     expected = np.median(own[near], axis=1) if len(position) > 2 else own
     roughness = np.quantile(np.abs(own - expected), _ROUGHNESS_SHARE, method="lower")

@@ -29,8 +29,9 @@ _ALIASES = {"t": "time", "t0": "time", "twt": "time", "tnmo": "time", "v": "velo
 _ALIASES |= {"vel": "velocity", "vrms": "velocity", "vnmo": "velocity", "vstack": "velocity"}
 _ALIASES |= {"cmp": "cdp", "inline": "iline", "crossline": "xline", "midpoint": "x"}
 _LONGEST_RECORD = 30  # seconds; a later pick must be in milliseconds
-_MOST_GRID_VALUES = 2**23  # of a velocity grid that are kept: 32 MB
-_LEAST_COVER = 0.002  # of the bins' extent; picks that span less are in km against metres
+_MOST_GRID_VALUES = 2**23  # a velocity grid is thinned to this many values, which take 32 MB
+# Picks that span under this share of the bins' extent are refused, as probably km against metres.
+_LEAST_COVER = 0.002
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Field:
     """Functions of time that were picked at some places, and their interpolation to the bins."""
 
     rows: np.ndarray  # (place, time)
-    index: np.ndarray  # (bin, k): the places between which each bin lies
+    index: np.ndarray  # (bin, k): the k picked places from which each bin is interpolated
     weight: np.ndarray  # (bin, k): their shares, which sum to 1
 
     def at(self, bins: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from stackpower.survey.summary import describe
 
 __all__ = ["Geometry", "Stations", "find_geometry"]
 
-# Gets the line of what was understood. A program prints the first, and then raises the level.
+# Logs a one-line summary of the geometry. A program prints the first, and silences the rest.
 SUMMARY_LOG = logging.getLogger("stackpower.geometry")
 
 

@@ -16,7 +16,7 @@ from xarray_rsf.words import scaled
 __all__ = ["DEAD", "extra_delays", "header", "named_header", "scaled", "time_unit"]
 
 DEAD = (2, 3)  # SEG-Y trace identification codes: dead and dummy
-_SAME_TIME = 1e-6  # seconds; what single precision leaves of an origin
+_SAME_TIME = 1e-6  # seconds; start times this close differ only by single-precision rounding
 
 
 def header(traces: xr.Dataset, word: str) -> np.ndarray:

@@ -16,8 +16,9 @@ from stackpower.survey.stations import StationMap
 # The farthest that a table's row may lie from its station, in the coordinates' unit. Rounded
 # headers, or surveying a station twice, can move it this far.
 _WIDEST_MISS = 2.5
-_ABOUT_AS_NEAR = 2  # times the distance of the nearest row; a farther one is another station's
-_LAST_DIGIT = 1e-5  # tables hold positions to six decimals
+# Rows within this many times the distance of a station's nearest row also match that station.
+_ABOUT_AS_NEAR = 2
+_LAST_DIGIT = 1e-5  # distance allowed for rounding, since tables hold positions to six decimals
 
 
 def check_match(statics: xr.Dataset, name: str, kind: str, delays: np.ndarray) -> None:

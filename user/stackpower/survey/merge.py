@@ -52,7 +52,7 @@ def with_words(traces: xr.Dataset, words: Mapping[str, np.ndarray], source: str)
         for word in POSITION_WORDS:
             new[word] = np.where(lost, 0, new.get(word, 0.0))
         new["trid"] = np.where(lost & live, DEAD[0], new.get("trid", code))
-        new["counit"] = new["scalco"]  # 1 means lengths
+        new["counit"] = new["scalco"]  # scalco is 1 here, and counit 1 means lengths, not angles
         new.setdefault("offset", _signed_offsets(new, ~lost))
     merged = traces.assign_coords({word: ("trace", _narrowed(new[word])) for word in new})
     merged.encoding = dict(traces.encoding)

@@ -15,11 +15,12 @@ from stackpower.filters.linear_noise import FEWEST_CLASSES, LinearNoise, recogni
 from stackpower.filters.loudness import Loudness
 from stackpower.survey.geometry import Geometry
 
-_LONGEST_RAMP = 0.04  # seconds over which a mute fades; a twentieth of a shorter record
-_SHOTS = 32  # sampled evenly over the survey
-_CLASSES, _TRACES_A_CLASS = 40, 10  # enough to follow slow noise, in some tens of milliseconds
-_FEWEST_TRACES = 4  # in a class, so that no single trace speaks for it
-_FEWEST_CELLS = 16  # in time, which is eight periods
+_LONGEST_RAMP = 0.04  # seconds over which a mute fades, or a twentieth of the record if less
+_SHOTS = 32  # shots sampled evenly over the survey in the search for linear noise
+# Offset classes, and traces sampled in each: enough to follow slow noise, and quick to analyse.
+_CLASSES, _TRACES_A_CLASS = 40, 10
+_FEWEST_TRACES = 4  # fewest traces in an offset class, so that no single trace dominates it
+_FEWEST_CELLS = 16  # fewest time cells, of half a period each, in which to look for noise
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def read_mute(parameter: str, given: Any, offset: np.ndarray, time: np.ndarray) 
     points = np.unique(points, axis=0)
     if (twice := np.diff(points[:, 0]) == 0).any():
         raise InputError(f"{name} has two times at offset {points[1:, 0][twice][0]:g}; drop one")
-    if len(points) == 1:  # a line from the shot, or a level one if it is given at the shot
+    # One point means a line through the origin, or a constant time if its offset is zero.
+    if len(points) == 1:
         points = np.r_[[[0, 0]], points] if points[0, 0] else np.r_[points, [[1, points[0, 1]]]]
     ramp = min(_LONGEST_RAMP, (time[-1] - time[0]) / 20)
     is_top = parameter == "topmute"
@@ -116,7 +118,7 @@ def _sample_offsets(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
     traces = traces[np.lexsort((geometry.receiver[traces], geometry.shot[traces]))]
     offset = geometry.offset[traces].astype(float)
     count = min(_CLASSES, len(traces) // (2 * _FEWEST_TRACES))
-    # An odd shift of the edges keeps regular offsets from lying on them.
+    # The arbitrary shift of 0.4873 keeps regularly spaced offsets off the class edges.
     classes = ((offset - offset.min()) / (np.ptp(offset) or 1) * (count - 1) + 0.4873).astype(int)
     picks = []
     for number in np.unique(classes):

@@ -10,11 +10,14 @@ from stackpower.survey import points
 from stackpower.survey.headers import header
 from stackpower.survey.stations import StationMap
 
-_ANGULAR = (2, 3, 4)  # SEG-Y coordinate units: seconds of arc, degrees, and both
-_MISMATCH = 1.25  # a crooked line parts offsets from distances by less, a wrong unit by more
-_SAMPLED_TRACES = 10_000  # enough for the ratio of the two
-_PROPORTIONAL_SHARE = 0.8  # of the traces must have about that ratio, or the word is no offset
-_SCALE_SLACK = 0.03  # within which a ratio counts as a round one
+_ANGULAR = (2, 3, 4)  # counit codes for angles: arc seconds, degrees, and degrees-minutes-seconds
+# The offset word and the shot-receiver distance agree if they are within this factor. A crooked
+# line makes them differ by less, and a wrong unit by more.
+_MISMATCH = 1.25
+_SAMPLED_TRACES = 10_000  # traces sampled to measure the ratio of offset word to distance
+# The offset word is trusted only if this share of the sampled traces have about the same ratio.
+_PROPORTIONAL_SHARE = 0.8
+_SCALE_SLACK = 0.03  # relative tolerance for matching that ratio to a power of ten or to scalco
 
 
 def choose_offsets(
@@ -51,7 +54,7 @@ def choose_offsets(
 
 def _coordinate_fault(ratio: float, stations: StationMap, scalco: float) -> str:
     """What is wrong with the coordinates, where the `ratio` of offsets to distances tells."""
-    if abs(ratio + scalco) < _SCALE_SLACK * ratio:  # it is the offsets that were stored scaled
+    if abs(ratio + scalco) < _SCALE_SLACK * ratio:  # the offset word is the one mis-scaled
         return ""
     power = round(np.log10(ratio))
     if power < 0 and abs(ratio / 10**power - 1) < _SCALE_SLACK:

@@ -6,16 +6,20 @@ import numpy as np
 
 from stackpower.survey import groups
 
-# Distances are in core radii. The core holds three quarters of the positions, so a line's core
-# radius is under half its length.
+# The core radius is that of the circle about the survey's centre that holds this share of the
+# stations. On a line it is under half the length. The next two limits are in core radii.
 _CORE_SHARE = 0.75
-_FAR_RADII = 5  # from the centre: about two line lengths
-_FARTHEST_SHOT_RADII = 50  # refraction surveys do shoot from far off the end of a spread
-_STRAY_SHARE = 1e-3  # of the traces; more than this in far places are a part of the survey
-_WITNESS_SHARE = 0.8  # of the offset words must fit the coordinates before they can accuse any
-_OFFSET_SLACK = 0.25  # of an offset: what a crooked line may part it from the distance by
-_BEYOND_OFFSETS = 1.5  # times the longest confirmed offset; an error within that steers nothing
-_WILD_OFFSET_RATIO = 20  # times the median offset, which an even spread passes only twofold
+_FAR_RADII = 5  # a station this far from the centre (about two line lengths) is suspect
+_FARTHEST_SHOT_RADII = 50  # longest believable offset; refraction shots can be far off the spread
+_STRAY_SHARE = 1e-3  # if over this share of the traces lie far out, they are part of the survey
+# The offset words are used to find wild coordinates only if this share of them fit the coordinates.
+_WITNESS_SHARE = 0.8
+_OFFSET_SLACK = 0.25  # share by which offset word and distance may differ, as on a crooked line
+# A shot-receiver distance is wild beyond this many times the longest one that an offset word
+# confirms. Smaller errors do little harm.
+_BEYOND_OFFSETS = 1.5
+# An offset is wild beyond this many times the median; an even spread reaches only about twice it.
+_WILD_OFFSET_RATIO = 20
 
 
 def wild_positions(

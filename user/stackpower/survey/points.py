@@ -7,15 +7,17 @@ import numpy as np
 from stackpower.survey.groups import BLOCK, distinct, flat_index, limits
 from stackpower.threads import slices
 
-# Positions this near may be one station: a whole unit, since headers round to whole numbers.
+# Positions this near may be one station: one coordinate unit, since headers hold whole numbers.
 _WIDEST_JITTER = 1.01
-_FINEST_TOLERANCE = 1e-9  # of the survey's size; it keeps cell numbers within 64 bits
-_COMPACT_SHARE = 0.98  # of the groups must be small: a few re-laid stations may straggle
-_SURVIVING_SHARE = 0.9  # of the groups must stay apart when the tolerance is doubled
-_CLEARLY_LONGER = 1.1  # so that rounding does not decide the axis of a square survey
-_SAMPLED_POINTS = 200  # enough for the usual station interval
+_FINEST_TOLERANCE = 1e-9  # least tolerance over the survey's size; keeps cell numbers in 64 bits
+_COMPACT_SHARE = 0.98  # share of position groups that must be compact; re-laid stations may not be
+_SURVIVING_SHARE = 0.9  # share of position groups that must stay apart at twice the tolerance
+# The survey runs along y only if its y extent is over this many times its x extent, so that
+# rounding does not decide the axis of a square survey.
+_CLEARLY_LONGER = 1.1
+_SAMPLED_POINTS = 200  # points sampled to measure the usual station interval
 _NEAREST = 5  # a point itself and its four neighbours on a grid
-_FEW_POINTS = 2000  # for these, all distances cost less than importing SciPy's tree
+_FEW_POINTS = 2000  # up to this many points, brute force is quicker than importing SciPy's KDTree
 _INTERVAL_SLACK = 0.2  # a step within this share of the usual one is an ordinary step
 
 

@@ -77,7 +77,8 @@ def read_positions(traces: xr.Dataset, options: StationOptions) -> TracePosition
         None if word is None else named_header(traces, word, parameter)[seismic]
         for word, parameter in ((options.shotkey, "shotkey"), (options.reckey, "reckey"))
     )
-    # One side may truly be at (0, 0), as a single shot is, but not if its number changes.
+    # All shots, or all receivers, may really be at (0, 0), as with a single shot. But if their fldr
+    # or tracf varies, the coordinates are missing.
     blank = [side for side, end in zip("sg", ends, strict=True) if not end.points.any()]
     number = {"s": "fldr", "g": "tracf"}
     located = len(blank) < 2 and not any(np.ptp(header(traces, number[s])[seismic]) for s in blank)

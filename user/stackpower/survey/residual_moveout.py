@@ -20,8 +20,8 @@ from stackpower.survey.geometry import Geometry
 from stackpower.survey.options import StationOptions
 
 _TERMS = ("residual_moveout", "residual_moveout_cos", "residual_moveout_sin")
-_LARGEST_CHANGE = 2.0  # factor on a velocity; a fit that asks for more is no velocity error
-_USUAL_OFFSET = 0.7  # of the largest: about where a fit of offset squared has most of its weight
+_LARGEST_CHANGE = 2.0  # largest factor by which a velocity is changed; more is not a velocity error
+_USUAL_OFFSET = 0.7  # share of the largest offset near which a parabolic fit has most weight
 
 
 def binning_of(statics: xr.Dataset, options: StationOptions) -> dict[str, Any]:
@@ -41,13 +41,13 @@ class ResidualMoveout:
     """A result's moveout on the bins of some traces, which may be others of the same survey."""
 
     geometry: Geometry
-    bin: Array  # the result's nearest, for each bin of `geometry`
+    bin: Array  # for each bin of `geometry`, the nearest bin of the statics result
     terms: Array  # (term, the result's bin, node), in seconds at the offset `far`
     nodes: Array  # zero-offset times
-    time: Array  # of the traces' samples
+    time: Array  # the times of the traces' samples
     far: float
     velocity: Array | None  # (the result's bin, node), if the result is of traces without NMO
-    curved: float  # the share of the zero-offset time under the NMO's square root
+    curved: float  # share of the zero-offset time under NMO's square root: 1, or 0.5 if converted
 
     @classmethod
     def of(cls, statics: xr.Dataset, traces: xr.Dataset, geometry: Geometry) -> ResidualMoveout:

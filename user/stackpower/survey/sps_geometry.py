@@ -34,7 +34,8 @@ def with_sps(traces: xr.Dataset, given: PathLike) -> xr.Dataset:
     words = {"sx": at_shot.x, "sy": at_shot.y, "gx": at_receiver.x, "gy": at_receiver.y}
     words |= {"selev": at_shot.elevation, "sdepth": at_shot.depth, "sut": at_shot.uphole}
     words |= {"gelev": at_receiver.elevation - at_receiver.depth, "gut": at_receiver.uphole}
-    # Without their old positions, traces that the files lack cannot stay in another frame.
+    # Drop the old positions, or traces missing from the SPS files would keep coordinates that may
+    # be in another system.
     bare = traces.drop_vars(POSITION_WORDS, errors="ignore")
     merged = with_words(bare, {word: np.asarray(words[word]) for word in words}, f"sps={sps.name}")
     return merged.assign_attrs(length_unit=sps.length_unit) if sps.length_unit else merged

@@ -9,9 +9,9 @@ from stackpower.files.traces import sample_interval
 from stackpower.survey.headers import header, time_unit
 
 _COARSEST_SAMPLES = 0.5  # a static word's unit, in samples, beyond which rounding smears a stack
-_COARSEST_SHARE = 0.2  # of the statics' rms that rounding may change them by
+_COARSEST_SHARE = 0.2  # rounding may change the statics by at most this share of their rms
 _NO_STATIC = 1e-6  # seconds; statics under this are only arithmetic noise
-_FINER_UNITS = (1, 10, 100)  # parts of the present unit that the time scalar can count in
+_FINER_UNITS = (1, 10, 100)  # divisors of the headers' time unit that the time scalar can express
 _LARGEST_COUNT = 2**15 - 1  # the static words have two bytes
 
 

@@ -14,9 +14,12 @@ from stackpower.survey import groups, points
 from stackpower.survey.options import StationOptions
 from stackpower.survey.positions import Positions, read_positions
 
-_KEYED_JITTER = 1e-4  # of the survey's size: keyed stations this near are level when sorted
-_CHANNEL_TRAVEL = 3  # station intervals; a re-laid geophone moves less, a channel far more
-_LEAST_RECORD = 3  # traces; an fldr that parts the shots more finely numbers something else
+# When stations from shotkey= or reckey= are sorted, positions within this share of the survey's
+# size count as equal.
+_KEYED_JITTER = 1e-4
+# A reckey= value that moves over this many station intervals is a channel, not a re-laid geophone.
+_CHANNEL_TRAVEL = 3
+_LEAST_RECORD = 3  # if the median fldr has fewer traces than this, fldr is not a record number
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class StationMap:
     receivers: Stations
     located: bool  # False where the headers hold no positions, and those here are made up
     warnings: tuple[str, ...]
-    fldr: np.ndarray  # of the traces that have stations
+    fldr: np.ndarray  # the field record number of each trace that has stations
 
     @cached_property
     def record(self) -> np.ndarray:

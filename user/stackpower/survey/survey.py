@@ -29,7 +29,7 @@ from stackpower.survey.traces import as_traces
 from xarray_rsf.words import forget_large_tables
 
 _HALF_WINDOW = 0.25  # seconds on either side of a horizon, unless tmin= and tmax= say otherwise
-_FEWEST_SAMPLES = 8  # a shorter window holds no whole wavelet
+_FEWEST_SAMPLES = 8  # fewest samples in the design window; fewer hold no whole wavelet
 _MILD_ERROR = 0.5  # share of the applied moveout that velocities up to 20% off can leave
 _HALF_OFFSETS = "axis 2 holds half offsets; give half=y"
 

@@ -20,7 +20,9 @@ from xarray_rsf.words import is_auxiliary
 
 # For each kind of station: its letter in the header words, and the word that holds its id.
 _SIDES = {"shot": ("s", "fldr"), "receiver": ("g", "tracf")}
-_MATCHED_SHARE = 0.9  # of the headers' positions; a table with fewer is there to replace them
+# Rows are matched by position if the table has this share of the headers' positions. Otherwise they
+# are matched by id, and the table replaces the positions.
+_MATCHED_SHARE = 0.9
 
 
 def with_table(traces: xr.Dataset, path: PathLike) -> xr.Dataset:
@@ -106,7 +108,7 @@ def _trace_rows(traces: xr.Dataset, path: PathLike, table: Columns) -> np.ndarra
         if name == "file":
             keys[name] = _file_numbers(traces, path, table[name])
         elif name == "trace":
-            # Beside a record's number, people mean by this the trace within the record.
+            # With a fldr or file column, "trace" means the trace within the record.
             within = {"fldr", "file"} & table.keys()
             keys[name] = table[name], header(traces, "tracf") if within else np.arange(count) + 1
         else:

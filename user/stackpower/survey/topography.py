@@ -14,12 +14,14 @@ from stackpower.survey.merge import add_warning, with_words
 from stackpower.survey.options import StationOptions
 from stackpower.survey.positions import read_positions
 
-_WIDEST_LINE = 0.1  # its extent in y over that in x; a wider one needs a y column
-_LONGEST_PROFILE = 1.8  # times the width plus the height of its box; a longer path covers a map
-_REACH = 3  # point intervals from the profile, within which it still says something of the ground
-_LEAST_COVER = 0.5  # of the stations; a file that covers fewer is in another frame or unit
-# A spline serves where the profile has enough points, and the spline nowhere leaves the straight
-# line between two of them by more than this share of their distance. At a cliff it would ring.
+_WIDEST_LINE = 0.1  # if a survey's y extent over its x extent is larger, the table needs a y column
+# The points are a map, not a profile, if the path through them is longer than this many times their
+# width plus their height.
+_LONGEST_PROFILE = 1.8
+_REACH = 3  # a profile covers stations up to this many of its point intervals away
+_LEAST_COVER = 0.5  # share of the stations that the file must cover, or its unit or origin is wrong
+# A spline is used if the profile has at least _SPLINE_POINTS points, and between any two it leaves
+# the straight line by at most _SPLINE_SAG of their distance. At a cliff it would ring.
 _SPLINE_POINTS, _SPLINE_SAG = 8, 0.02
 
 
@@ -71,7 +73,7 @@ def _interpolate(
         interval = np.abs(points.neighbour_steps(places)).mean()
         miss = np.abs(np.sum(places[index] * weight, axis=1) - stations) / interval
         return np.sum(heights[index] * weight, axis=1), miss
-    # Drop each station on the segment before or after its nearest point, whichever is nearer.
+    # Project each station onto the nearer of the two segments that meet at its nearest point.
     segment = np.clip(points.nearest(places, stations) + np.array([-1, 0]), 0, len(steps) - 1)
     local = (stations[:, None] - places[segment]) / steps[segment]
     miss = np.abs(local - np.clip(local.real, 0, 1))

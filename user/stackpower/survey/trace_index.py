@@ -15,8 +15,8 @@ from stackpower.threads import slices
 if TYPE_CHECKING:
     from stackpower.survey.geometry import Geometry
 
-_NEAREST = 48  # enough to reach the next line of a 3-D survey, and to average a trend
-_LINKS = 2**18  # traces whose links are joined at a time, to bound the memory
+_NEAREST = 48  # neighbours kept for each station, to reach the next 3-D line and average a trend
+_LINKS = 2**18  # traces handled at a time when finding connected stations, to bound the memory
 NEXT_BINS = np.array([(1, 0), (0, 1)])  # the step to the next bin along each axis
 
 

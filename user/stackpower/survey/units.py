@@ -15,13 +15,14 @@ from stackpower.survey.offsets import counts_stations
 
 Warn = Callable[[str], None]
 
-# No rock is slower than 30 m/s or faster than 30 km/s (or kft/s), and a spread is seldom under
-# 30 m or over 30 km. So this size divides lengths in metres or feet from those in thousands.
+# Velocities under this number are in km/s or kft/s, and spread lengths under it in km or kft: no
+# rock is slower than 30 m/s or faster than 30 km/s, and few spreads are under 30 m or over 30 km.
 _UNIT_DIVIDE = 30
-# Samples in which the slowest wave crosses the longest offset. No survey is laid out for fewer,
-# and the second figure serves where the coordinates look like station numbers anyway.
+# The slowest wave should take at least _FEWEST_SAMPLES samples to cross the longest offset, or the
+# units disagree. The stricter _FEWEST_IF_NUMBERS applies if coordinates look like station numbers.
 _FEWEST_SAMPLES, _FEWEST_IF_NUMBERS = 5, 20
-_NEAR_SHARE = 0.1  # of the offsets; if even these are beyond the record, no trace can be used
+# The run is refused if even this quantile of the offsets is reached only after the record ends.
+_NEAR_SHARE = 0.1
 
 
 def velocity_factor(
@@ -41,7 +42,7 @@ def velocity_factor(
     factor: float = 1000 if fastest < _UNIT_DIVIDE < far else 1
     crossing = far / (factor * slowest) / sample_interval(traces)
     if geometry.located and counts_stations(geometry) and crossing < _FEWEST_IF_NUMBERS:
-        if far <= len(geometry.receivers) + len(geometry.shots):  # not the offset word's lengths
+        if far <= len(geometry.receivers) + len(geometry.shots):  # the offsets count stations too
             warn(f"{pair} cannot be in one unit if the coordinates are station numbers; {remedy}")
     elif crossing < _FEWEST_SAMPLES and slowest > _UNIT_DIVIDE > far:
         # Madagascar's cubes are often in km, but trace headers seldom are.

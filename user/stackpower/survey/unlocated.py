@@ -7,7 +7,7 @@ import numpy as np
 from stackpower.errors import InputError
 from stackpower.survey import groups, points
 
-_LEAST_FOLD = 3  # with fewer traces a receiver, a channel cannot be told from a station
+_LEAST_FOLD = 3  # traces a receiver needed to tell a channel number from a station number
 _SLOPE_SLACK = 0.2  # an offset step within this share of the usual one is a station interval
 
 

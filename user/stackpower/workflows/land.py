@@ -28,7 +28,9 @@ _WITHOUT_BREAKS = (
     "the field statics correct for elevation alone, so weathering that changes over more than "
     "a spread stays in the stack as false structure; give picks= or prior= if you have them"
 )
-_LEAST_SIGNIFICANCE = 4.0  # of the agreement between neighbouring traces; noise does not reach it
+# Residual statics are kept only if the significance of the agreement between neighbouring traces
+# reaches this, which pure noise does not.
+_LEAST_SIGNIFICANCE = 4.0
 
 
 @documents(LandOptions)

@@ -11,13 +11,13 @@ from stackpower.survey.design import Design
 from stackpower.survey.geometry import Geometry
 from stackpower.workflows.land_stack import Correction, StackGrid
 
-_LONGEST_GAIN = 0.5  # seconds, the usual window on land; a quarter of a shorter record
-_MUTE_POINTS = 4  # enough for the direct wave and two refractors
-_MUTE_QUANTILE = 0.75  # of the first arrivals at one offset, which differ by their statics
-_MUTE_PERIODS = 2.0  # how long a first arrival rings
-_BAND_BINS = 128  # whose stacks show the band
-_BAND_STEPS = 40  # the spectra are smoothed over this share of the way to Nyquist, or over less
-_LEAST_SIGNAL = 0.5  # in the stack, over the noise's power, inside the band
+_LONGEST_GAIN = 0.5  # AGC window in seconds, as usual on land; at most a quarter of the record
+_MUTE_POINTS = 4  # points of the top mute: enough for the direct wave and two refractors
+_MUTE_QUANTILE = 0.75  # the mute follows this quantile of the first arrivals, which statics scatter
+_MUTE_PERIODS = 2.0  # periods by which the mute trails the first arrival, to cover its ringing
+_BAND_BINS = 128  # bins whose stacks are used to measure the signal band
+_BAND_STEPS = 40  # spectra are smoothed over at most the Nyquist frequency divided by this
+_LEAST_SIGNAL = 0.5  # least ratio of signal power to noise power in the stack, inside the band
 
 
 def gain_window(time: Array) -> float:

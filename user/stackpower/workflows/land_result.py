@@ -100,7 +100,8 @@ def _with_field_statics(survey: Survey, field: xr.Dataset, totals: xr.Dataset | 
         totals = _on_stations(survey, field)
         return totals.assign(field_delay=totals["delay"])
     shots, receivers = match_rows(totals, survey.geometry)
-    row = np.full(totals.sizes["station"], -1)  # of the field statics, for each of the totals'
+    # For each station of `totals`, its row in the field statics.
+    row = np.full(totals.sizes["station"], -1)
     row[np.r_[shots, receivers]] = np.concatenate(match_rows(field, survey.geometry))
     delay = np.append(field["delay"].values, 0)[row]
     notes = field["note"].values if "note" in field else np.full(field["kind"].size, "")

@@ -66,7 +66,7 @@ class Run:
                 self.data, progress=self.progress, **{key: keywords[key] for key in names}
             )
         report, trial = result.attrs["report"], result.attrs.get("statics")
-        # The doubts of trial statics do not hold for the final ones.
+        # Drop the warnings about trial statics, which do not apply to the final ones.
         outdated = () if trial is None else trial.attrs["report"]["warnings"]
         self.pass_on(text for text in report["warnings"] if text not in outdated)
         self.reports[name] = {key: report[key] for key in report if key != "parameters"}

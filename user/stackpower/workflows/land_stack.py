@@ -16,7 +16,7 @@ from stackpower.threads import thread_map
 from stackpower.workflows.velocity_axes import LateralAxes
 from xarray_rsf.lazy import lazy_rows
 
-_BLOCK_SAMPLES = 2**20  # of the traces that one thread stacks at a time
+_BLOCK_SAMPLES = 2**20  # trace samples that one thread stacks at a time
 _BLOCKS_AT_ONCE = 8
 
 
@@ -33,8 +33,8 @@ class StackGrid:
     """Evenly spaced axes for a survey's bins, and the traces in each cell of them."""
 
     axes: dict[str, Array]
-    cell: Array  # of each bin
-    traces: Array  # the usable ones, by cell
+    cell: Array  # the grid cell of each bin
+    traces: Array  # the usable traces' numbers, sorted by cell
     edges: Array  # cell c holds traces[edges[c]:edges[c + 1]]
 
     @classmethod

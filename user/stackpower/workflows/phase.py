@@ -54,7 +54,7 @@ def phase_statics(
     """
     options = PhaseOptions.from_keywords(keywords)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # only those of the last solve hold
+        warnings.simplefilter("ignore", DataWarning)  # only the last solve's warnings apply
         result = find_statics(data, options, Method(_PROGRAM, anneal, fit_phases), progress)
         report = result.attrs["report"]
         report["phase"] |= {
@@ -81,7 +81,7 @@ def _solve_delays_again(
         start=stations.assign(delay=first["delay"] + first["delay_change"]),
         velocity=first.attrs.get("velocity", options.velocity),
         mix=report["parameters"]["mix"],
-        checkpoint=None,  # a named one belongs to the first solve, which is the long one
+        checkpoint=None,  # the user's checkpoint file is for the first solve, the long one
     )
     result = solve_statics(turned, again, Method(_PROGRAM, _polish, may_repeat=False), progress)
     result = result.assign(phase).assign(

@@ -11,8 +11,8 @@ from stackpower.survey import groups
 from stackpower.survey.headers import header
 from stackpower.survey.survey import Survey
 
-_SPARSEST = 20  # points of an axis for each bin, past which its numbers are not a bin count
-_BINS_AN_OFFSET = 60  # assumed where the headers hold no positions
+_SPARSEST = 20  # a header word spanning over this many steps for each bin does not number the bins
+_BINS_AN_OFFSET = 60  # bins assumed to span the largest offset, if the headers hold no positions
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ REPORT_VERSION = 1
 _SECONDS = {"units": "s"}
 _PANELS = 3  # nodes whose scans and gathers the result keeps, for the quality-control sheet
 _PANEL_OFFSETS = 24
-_PAIRS_AGREE = 4.0  # the signal significance of a statics report that noise does not reach
-_AT_BOUND = 0.05  # the share of the evidence that may lie at a bound without a warning
+_PAIRS_AGREE = 4.0  # a statics report's signal_significance must exceed this; noise does not
+_AT_BOUND = 0.05  # warn if over this share of the score-weighted picks lie at a velocity bound
 _LABELS = {
     "velocity": "Stacking velocity",
     "interval": "Interval velocity",

@@ -27,11 +27,15 @@ from stackpower.workflows.velocity_axes import LateralAxes
 from stackpower.workflows.velocity_options import VelocityOptions
 
 _MOST_ROUNDS = 4
-_SMALL_SHIFT = 1 / 8  # periods rms; statics this small leave the peaks of the scan in place
-_SETTLED_SHIFT = 1 / 16  # periods rms, at which the rounds stop
-_AGREEMENT = 0.1  # in log velocity, within which two starts lead to the same statics
-_FLAT = 0.7  # the share of the best power that no NMO at all may give
-_FEWEST_TRACES = 3  # at the mean station; with fewer, statics would fit the noise
+# An rms change in the statics under this many periods leaves the velocity scan's peaks in place.
+_SMALL_SHIFT = 1 / 8
+_SETTLED_SHIFT = 1 / 16  # the rounds stop once the statics change by under this many periods rms
+# Two starting velocity fields within this mean log ratio give the same statics, so one is tried.
+_AGREEMENT = 0.1
+# The traces seem already NMO-corrected if, with no NMO, they give over this share of the best
+# power.
+_FLAT = 0.7
+_FEWEST_TRACES = 3  # least mean number of traces a station; with fewer, statics would fit noise
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Estimate:
     """Velocities, and the statics that were taken out of the traces to find them."""
 
     analysis: Analysis
-    delay: Array  # of each shot and then each receiver, the prior's included
+    delay: Array  # the delay of each shot and then each receiver, including any prior statics
     statics: xr.Dataset | None = None  # the last round's result, which holds `delay`
     history: tuple[dict[str, Any], ...] = ()
 
@@ -164,12 +168,13 @@ class Rounds:
         keywords["velocity"] = self.as_array(velocity)
         keywords["agc"] = self.gain
         if last.statics is not None:
-            # As a prior they come out before NMO, which would stretch them. Their own errors
-            # would pin the long wavelengths that a poorer velocity left, so they take the user's.
+            # Pass the last round's statics as a prior, so that they come out before NMO can stretch
+            # them. Give them the user's prior error: their own small errors would lock in long
+            # wavelengths found with a poorer velocity.
             error = xr.full_like(last.statics["error"], prior_error(AnnealOptions(**keywords)))
             keywords["prior"] = last.statics.assign(error=error)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)  # only the last round's still hold
+            warnings.simplefilter("ignore", DataWarning)  # only the last round's warnings apply
             method = Method("sfannealvelocity", anneal)
             return solve_statics(self.data, AnnealOptions(**keywords), method, self.progress)
 

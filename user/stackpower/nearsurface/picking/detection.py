@@ -10,12 +10,13 @@ from scipy import ndimage
 from stackpower.arrays import Array
 from stackpower.nearsurface.picking.waveforms import PER_PERIOD, Waveforms, cut, running_sums
 
-_KEPT = 4  # candidates a trace
-_AFTER, _BEFORE = 0.75, 3.0  # periods over which the energy after and before a time is taken
+_KEPT = 4  # candidate arrival times kept for each trace
+# Lengths, in periods, of the windows after and before a sample whose energies are compared.
+_AFTER, _BEFORE = 0.75, 3.0
 _VISIBLE = 1e-3  # share of an arrival's energy below which a precursor is not seen on a plot
-_FAINTEST = 1e-6  # share of the loudest energy on the trace, for the same purpose
-_CHANCE_RATIO = 7.0  # the rise in energy that noise reaches about once a trace
-_SUREST = 0.9  # even the plainest rise may be a burst of noise
+_FAINTEST = 1e-6  # energy under this share of the trace's loudest is also treated as invisible
+_CHANCE_RATIO = 7.0  # the after/before energy ratio that noise reaches about once a trace
+_SUREST = 0.9  # highest probability that a rise is real: even a clear one may be a noise burst
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from stackpower.nearsurface.robust import (
 )
 
 _NEIGHBOURS = 8
-_BORROWED = 0.6  # weight of the next offset class in a stack
-_TIME_STEPS = 400  # of the grid on which the trend is tracked
+_BORROWED = 0.6  # weight of the adjacent offset classes in each class's stack
+_TIME_STEPS = 400  # most time cells in the grid on which the time-offset trend is tracked
 _FEWEST_VOTES = 0.12  # share of an offset class that must agree for the trend to follow it
 
 
@@ -139,7 +139,7 @@ def expect(patch: Patch, pick: Array, weight: Array, trend: Array, period: float
         times = patch.class_medians(residual, weight)
         times += np.bincount(patch.offset_class, trend) / np.bincount(patch.offset_class)
         if (known := np.isfinite(times)).any():
-            # Near a buried shot the curve bends the other way.
+            # Make the curve concave only at far offsets: near a buried shot it is convex.
             far = known & (patch.class_offset > patch.class_offset[-1] / 5)
             held = np.bincount(patch.offset_class, weight)[far]
             times[far] = concave_curve(patch.class_offset[far], times[far], held)

@@ -13,11 +13,13 @@ from stackpower.nearsurface.picking.onsets import main_peak, tangent_onset, toe_
 from stackpower.nearsurface.picking.waveforms import PEAK_ADVANCE, PER_PERIOD, cut
 from stackpower.nearsurface.robust import group_medians, row_medians
 
-# Errors in columns of a window, which are twentieths of a period.
-_BEST_ERROR = 0.5  # of an onset with no noise: how sharply a waveform defines its start
-_SHAPE_ERROR = 1.5  # of a matched time, because the lobe is not as wide as its neighbours'
-_PLAIN_RISE = 10.0  # a rise in energy that is an arrival whatever the neighbours show
-_FAINT_RISE = 1.6  # the rise that must be usual among a trace's neighbours, and at its stations
+# The next two are pick errors in window columns; a column is a twentieth of a period.
+_BEST_ERROR = 0.5  # error of a noise-free onset, since no waveform starts perfectly sharply
+_SHAPE_ERROR = 1.5  # error of a template match, since lobe widths vary from trace to trace
+_PLAIN_RISE = 10.0  # energy over noise that proves an arrival, whatever the neighbours show
+# A weaker arrival counts only if the median ratio of energy to noise exceeds this on the
+# neighbouring traces, and at the trace's own shot and receiver.
+_FAINT_RISE = 1.6
 _GOOD_MATCH = 0.7  # correlation with the template that shows an arrival as weak as the noise
 
 
@@ -53,7 +55,8 @@ def finish_picks(patch: Patch, windows: Windows, match: Match, zero_phase: bool)
     matched = match.column + usual + trust * (row_medians(lead[patch.neighbours], support) - usual)
     unlike = (1 - match.correlation**2) / np.maximum(match.correlation**2, 0.01)
     matched_variance = _SHAPE_ERROR**2 + (PER_PERIOD / (2 * np.pi)) ** 2 * unlike / 4
-    own_variance += np.maximum(np.abs(own - matched) - PER_PERIOD / 3, 0) ** 2  # another lobe
+    # Distrust the trace's own onset where it is far from the match: it may be on another lobe.
+    own_variance += np.maximum(np.abs(own - matched) - PER_PERIOD / 3, 0) ** 2
     column, variance = _blend(own, own_variance, matched, matched_variance)
     variance += (1 - match.certainty) * (PER_PERIOD / 3) ** 2
 
@@ -61,7 +64,8 @@ def finish_picks(patch: Patch, windows: Windows, match: Match, zero_phase: bool)
     time, variance = windows.time(column), variance * windows.step**2
     weight = arrived / (1 + variance / np.median(variance))
     expected = expect(patch, time, weight, match.expected.trend, windows.period)
-    # Neighbours share their errors and miss what is local, so they count for less than they claim.
+    # Double the variance of the neighbours' prediction: their errors are correlated, and they miss
+    # local delays.
     time, variance = _blend(time, variance, expected.time, 2 * expected.sigma**2)
     blank = np.where(arrived, 0, np.nan)
     return Picks(time + blank, np.sqrt(variance) + blank, match.sign * arrived, expected.time)

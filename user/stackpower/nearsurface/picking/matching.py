@@ -19,15 +19,17 @@ from stackpower.nearsurface.picking.waveforms import PER_PERIOD, cut, running_su
 
 CENTRE = 5 * PER_PERIOD  # the column of a window at which the arrival is first expected
 WIDTH = 9 * PER_PERIOD
-_REACH = 2 * PER_PERIOD  # how far from there a pick may end
+_REACH = 2 * PER_PERIOD  # columns by which a pick may move from CENTRE
 _LEAD, _LAG = PER_PERIOD, PER_PERIOD  # columns of a template before and after the pick
 _FREEDOM = 9.0  # independent values in a template's length of band-limited noise
-_REVERSED = np.log(0.02)  # prior of a single trace with the opposite polarity
-_QUIET = 0.005  # share of the arrival's energy
-_STRETCHES = (1.0, 0.72, 1.4)  # of the template, since lobes narrow and widen along a line
-_TOO_LATE = np.log(0.01)  # prior of a pick that comes after a lobe which is known to be there
-_PLAIN_PRECURSOR = 3.5  # standard deviations of the neighbours' stack
-_CLEAR = 0.15  # noise, over the arrival's peak, at which a first lobe begins to be lost
+_REVERSED = np.log(0.02)  # log prior probability that a single trace has reversed polarity
+_QUIET = 0.005  # share of a trace's peak energy added to the correlation's normalisation
+_STRETCHES = (1.0, 0.72, 1.4)  # template stretches tried, since lobe widths vary along a line
+_TOO_LATE = np.log(0.01)  # log prior probability of a pick later than a lobe already detected
+# An earlier cycle is believed if it stands this many standard deviations above the noise in the
+# stack of the neighbouring traces.
+_PLAIN_PRECURSOR = 3.5
+_CLEAR = 0.15  # ratio of noise to the arrival's peak at which the first lobe starts to be lost
 _ROUNDS = 5
 
 
@@ -109,7 +111,7 @@ def match_arrivals(
         correlation = np.zeros_like(norm)
         for stretch in _STRETCHES:
             other = _correlate(shapes, templates, stretch, patch.offset_class) / norm
-            if stretch != 1:  # the freedom is for clean traces; noisy ones would only fit noise
+            if stretch != 1:  # penalise stretching, most on noisy traces, where it would fit noise
                 other *= (0.8 + 0.17 * clarity[:, None]).astype(np.float32)
             correlation = np.where(np.abs(other) > np.abs(correlation), other, correlation)
         sigma = np.maximum(expected.sigma, windows.period / 8)[:, None]

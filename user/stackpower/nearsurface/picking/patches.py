@@ -9,8 +9,8 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.nearsurface.shots import RawShots
 
-MOST_TRACES = 16000  # of a patch, whose picking then takes about 100 MB
-_FEWEST_SHOTS = 8  # of a patch, so that each receiver's delay is seen several times
+MOST_TRACES = 16000  # most traces in a patch; picking that many takes about 100 MB
+_FEWEST_SHOTS = 8  # fewest shots in a patch, so that each receiver's delay is seen several times
 
 
 @dataclass(frozen=True)

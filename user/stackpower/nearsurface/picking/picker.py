@@ -32,11 +32,11 @@ from stackpower.threads import slices, thread_map
 
 REPORT_VERSION = 1
 _SAMPLE = 200  # traces from which the period is measured
-_BLOCK_SAMPLES = 2**19  # read and filtered at a time
-_KEPT_SAMPLES = 2**23  # a patch with more is read twice, and not held
+_BLOCK_SAMPLES = 2**19  # samples read and filtered at a time
+_KEPT_SAMPLES = 2**23  # a patch with more samples is read twice instead of held in memory
 _PATCHES_AT_ONCE = 3  # however many threads there are, so that memory stays bounded
 _CORRELATED = 2  # the value of the header word corr on correlated vibrator data
-_FEWEST_PICKED = 0.1  # share of the traces; noise alone gives fewer picks
+_FEWEST_PICKED = 0.1  # if a smaller share of the traces is picked, the picks are dropped as noise
 _SHORTEST_RECORD = 32  # samples
 
 
@@ -97,7 +97,7 @@ def _pick_located(arrivals: _Arrivals, onset: str) -> tuple[Picks, str]:
 def _period(shots: RawShots) -> float:
     """The first arrivals' period, or 0 where the traces hold nothing to pick."""
     usable = np.flatnonzero(shots.geometry.usable)
-    # A fixed draw, since every nth trace could be the same channel.
+    # Draw at random with a fixed seed, since every nth trace could be the same channel.
     chosen = np.random.default_rng(0).choice(usable, min(_SAMPLE, len(usable)), replace=False)
     sample = np.nan_to_num(shots.read(np.sort(chosen)), posinf=0, neginf=0)
     sample = sample[sample.max(axis=1) > sample.min(axis=1)]

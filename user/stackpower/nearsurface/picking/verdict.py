@@ -9,9 +9,14 @@ from stackpower.nearsurface.picking.finish import Picks
 from stackpower.nearsurface.picking.matching import Windows, first_lobes
 from stackpower.nearsurface.picking.waveforms import PER_PERIOD, cut
 
-_SYMMETRY = 0.8  # correlation of a zero-phase wavelet's two halves; a causal one's is lower
-_AGREEMENT = 0.7  # mean first motion within a record; a mute's edge cuts lobes of either sign
-_FLAT_APEX = 0.6  # near slope over mean slope; a first arrival's is 1 or more, a reflection's 0
+# A wavelet is zero-phase if its two halves, mirrored about the peak, correlate better than this.
+_SYMMETRY = 0.8
+# Real first motions agree in sign within a record. If their mean sign is smaller than this, the
+# picks are on a mute's edge, which cuts lobes of either sign.
+_AGREEMENT = 0.7
+# Picks follow a reflection if their near-offset slope over their mean slope is under this. The
+# ratio is 1 or more for a first arrival, and near 0 for a reflection.
+_FLAT_APEX = 0.6
 
 
 def is_zero_phase(windows: Windows) -> bool:

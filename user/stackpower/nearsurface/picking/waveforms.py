@@ -10,12 +10,13 @@ from scipy import ndimage
 from stackpower.arrays import Array
 
 PER_PERIOD = 20  # samples of a window in one period of the first arrival
-SMOOTHING = 0.05  # periods; this Gaussian removes the air wave, and does not ring
+SMOOTHING = 0.05  # sigma, in periods, of a Gaussian that removes the air wave without ringing
 _DRIFT = 1.0  # periods; the time constant of the causal low cut
-PEAK_ADVANCE = np.arctan(1 / (2 * np.pi * _DRIFT)) / (2 * np.pi)  # periods, from that low cut
+# The low cut moves a peak earlier by this many periods.
+PEAK_ADVANCE = np.arctan(1 / (2 * np.pi * _DRIFT)) / (2 * np.pi)
 _MAINS = (50.0, 60.0)  # Hz
-_HUM_SHARE = 0.4  # of the quiet samples' power, above which a sinusoid is hum and not chance
-_HUM_CYCLES = 8  # a record with fewer cannot tell hum from an arrival
+_HUM_SHARE = 0.4  # a mains sinusoid with over this share of the quiet samples' power is hum
+_HUM_CYCLES = 8  # mains cycles that a record must span to tell hum from an arrival
 
 
 @dataclass(frozen=True)

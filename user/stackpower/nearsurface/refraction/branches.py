@@ -12,7 +12,7 @@ from stackpower.nearsurface.robust import group_medians, offset_classes
 
 CONTRAST = 1.25  # least ratio of two layers' velocities; a gradient in one rock gives less
 _MOST_REFRACTORS = 3
-_FEWEST_CLASSES = 3  # of offset, on a refractor's branch
+_FEWEST_CLASSES = 3  # fewest offset classes on a refractor's branch
 _GAIN = 0.65  # a further refractor must leave less than this share of the curve's misfit
 
 
@@ -34,7 +34,7 @@ def find_branches(offset: Array, time: Array, count: int | None, direct: bool) -
     classes = offset_classes(offset, 36, 3)
     x, t = (group_medians(values, classes, classes.max() + 1) for values in (offset, time))
     size = np.bincount(classes)
-    # Stations' delays repeat from pick to pick, so a full class is not known much better.
+    # Cap the weights: picks share station delays, so more picks add little to a class.
     weight = np.minimum(size, np.median(size)) / np.median(size)
     curve = _Curve(x, t, weight)
     chosen, misfit = None, np.inf
@@ -62,7 +62,8 @@ class _Curve:
     def best(self, count: int, direct: bool, contrast: float) -> tuple[Branches | None, float]:
         """Try every set of breaks. Each branch must be faster than the one before."""
         x, total = self.x, len(self.x)
-        floor = (1e-3 * np.ptp(self.t)) ** 2 * total  # no real curve is straighter
+        # This floor on the misfit keeps extra branches from being added to a nearly exact fit.
+        floor = (1e-3 * np.ptp(self.t)) ** 2 * total
         found, least = None, np.inf
         for first in range(total if direct else 1):
             w, u, v = self.weight[:first], x[:first], self.t[:first]

@@ -15,13 +15,18 @@ from stackpower.nearsurface.refraction.ground import Ground, interpolation
 from stackpower.nearsurface.refraction.model import NearSurface
 from stackpower.nearsurface.robust import robust_sigma
 
-RESOLUTION = 1e-4  # seconds; no pick is better
-_ANY_DELAY = 0.1  # seconds; a prior so wide that it only settles what no pick sees
-_DEEP_STIFFNESS = 4.0  # a deeper layer's base is taken to be this much smoother
-_VARIATION = (0.02, 0.1)  # least and first guess of a refractor's lateral change in slowness
-_PATH_POINTS = 4  # at which a refractor's slowness is sampled between shot and receiver
-_MOST_SPENT = 0.6  # of the picks; with more unknowns than this, the priors settle the rest
-_DRAWS = 24  # gives errors to about 15%
+RESOLUTION = 1e-4  # seconds; the smallest error that any pick is taken to have
+# Prior standard deviation of a delay time, in seconds: so wide that it matters only where no pick
+# constrains the delay.
+_ANY_DELAY = 0.1
+_DEEP_STIFFNESS = 4.0  # a deeper layer's base is taken as this many times smoother than the first's
+# Lateral variation of a refractor's slowness, as a share of its mean: the floor, and the first
+# guess.
+_VARIATION = (0.02, 0.1)
+_PATH_POINTS = 4  # points between shot and receiver at which refractor slowness is sampled
+# Cap on the ratio of unknowns to picks, since the priors determine any further unknowns.
+_MOST_SPENT = 0.6
+_DRAWS = 24  # random draws for the error estimate, which is then good to about 15%
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ class DelayTimes:
 
         self.layers = [np.full(receivers, a / 2) for a in np.diff(branches.intercept, prepend=0)]
         self.records = np.zeros(len(record_shot))
-        self.trigger = np.zeros(len(record_shot), bool)  # records whose delay is not the ground's
+        self.trigger = np.zeros(len(record_shot), bool)  # marks the records with a trigger error
         self.slowness = branches.slowness.copy()
         self.lateral = [np.zeros(knots.shape[1]) for knots in self._knots]
         self.bends = np.zeros(self.count)

@@ -27,19 +27,19 @@ class Ground:
     elevation: Array
     depth: Array  # of the charge; 0 at a receiver
     uphole: Array  # seconds; NaN where there is none
-    turn: complex  # what the map's positions were multiplied by
-    interval: float  # between receivers
+    turn: complex  # the unit factor that rotated the map positions into `position`
+    interval: float  # the usual distance between receivers
 
     @classmethod
     def of(cls, shots: RawShots, picks: xr.Dataset | None) -> Ground:
         geometry, heights = shots.geometry, shots.heights
         selev, gelev = heights.shot, heights.receiver
-        if picks is not None:  # they may have brought elevations that the headers lack
+        if picks is not None:  # a pick file may supply elevations that the headers lack
             selev, gelev = picks["selev"].values, picks["gelev"].values
         count, blank = len(geometry.shots), np.zeros(len(geometry.receivers))
 
         def by_station(values: Array, station: Array) -> Array:
-            # Traces of a station have one height, so a sample of them is enough.
+            # All traces of a station have the same height, so take that of its last trace.
             last = np.empty(station.max() + 1, int)
             last[station[station >= 0]] = np.flatnonzero(station >= 0)
             return values[last].astype(float)

@@ -23,8 +23,9 @@ from stackpower.nearsurface.refraction.weathering import (
 from stackpower.nearsurface.robust import group_medians, offset_classes, robust_sigma
 
 _ROUNDS = 3
-_FEWEST_PICKS = 6  # on a refractor
-_BELOW_CHARGE = 2.0  # depths of the charge; at smaller offsets its wave is not yet a head wave
+_FEWEST_PICKS = 6  # fewest picks that define a refractor
+# Picks at offsets under this many charge depths are not head waves, so no refractor uses them.
+_BELOW_CHARGE = 2.0
 
 
 @dataclass
@@ -54,7 +55,7 @@ class Inversion:
         refracted = refracted.min(axis=0)
         is_direct = has_direct & (direct < refracted)
         if options.nearoffset is None:
-            # Where the weathering is thick the crossover is farther, but only so much.
+            # Thick weathering moves the crossover out, but allow at most three times the usual one.
             is_direct &= rays.offset < 3 * self.branches.start[0]
             branch[rays.offset < _BELOW_CHARGE * ground.depth[rays.shot]] = -1
         else:
@@ -96,7 +97,8 @@ def invert(
         state, fitted = _iterate(ground, rays, within, record_shot, branches, options, progress)
         held = np.bincount(state.arrivals(fitted)[0] + 1, minlength=state.fit.count + 2)[2:]
         slowness = state.fit.slowness
-        # Stations' delays can bend the median curve as a refractor would; the full fit tells.
+        # Station delays can mimic a refractor in the median curve, so check the velocity contrast
+        # again after the full fit.
         distinct = (slowness[:-1] > (CONTRAST - 0.05) * slowness[1:]).all() or options.refractors
         if distinct and held.min() >= _FEWEST_PICKS and slowness.min() > 0:
             return state, fitted

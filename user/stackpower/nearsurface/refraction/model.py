@@ -9,7 +9,7 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.nearsurface.refraction.ground import Ground
 
-_FASTEST_SHARE = 0.9  # of the velocity below it, which no layer exceeds
+_FASTEST_SHARE = 0.9  # a layer's velocity is capped at this share of the velocity below it
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class NearSurface:
 
     velocity: Array  # has one more row, for the deepest refractor
     delay_time: Array  # what each whole layer adds to the wave along its own base
-    shot_delay: Array  # a value a station: what a shot has beyond its receivers' delay times
+    shot_delay: Array  # by station: a shot's delay beyond the delay times of nearby receivers
 
     @classmethod
     def of(cls, velocity: Array, delay_time: Array, shot_delay: Array) -> NearSurface:

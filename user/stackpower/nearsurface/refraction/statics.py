@@ -22,16 +22,19 @@ from stackpower.threads import slices
 
 REPORT_VERSION = 1
 _SECONDS = {"units": "s"}
-_MOST_PICKS = 200_000  # in the fit, which bounds its memory; every pick gets its residual
-_USUAL_REPLACEMENT = {"m": 2000.0, "ft": 6500.0}  # a second; consolidated sediment
+_MOST_PICKS = 200_000  # most picks fitted, to bound memory; all picks still get a residual
+_USUAL_REPLACEMENT = {"m": 2000.0, "ft": 6500.0}  # m/s or ft/s, for consolidated sediment
 _UNSEEN_WEATHERING = 0.01  # seconds; the error of statics that know only the elevations
-# Relative errors of the replacement velocity: a refractor's is that of its top, and along it.
+# Relative error of the replacement velocity, by its source. A refractor gives only the velocity
+# along its top, which may differ from the vertical velocity below.
 _REPLACEMENT_DOUBT = {"given": 0.05, "refractor": 0.1, "assumed": 0.3}
-# What delay times miss: they are taken beside a station, across a base that is not flat.
-_METHOD_SHARE, _MISFIT_SHARE = 0.1, 0.3  # of the weathering statics' spread, and of the misfit
-_OUTLIER = 4.0  # robust standard deviations
-_POOR_FIT = 0.15  # misfit over the spread of the times, at which picks are hardly arrivals
-_NAMED = 5  # suspects in a warning
+# The delay-time method has an error of its own, since rays cross an uneven base beside the station.
+# It is taken as _METHOD_SHARE of the weathering statics' standard deviation, combined with
+# _MISFIT_SHARE of the picks' misfit.
+_METHOD_SHARE, _MISFIT_SHARE = 0.1, 0.3
+_OUTLIER = 4.0  # a residual over this many robust standard deviations is an outlier
+_POOR_FIT = 0.15  # warn if the misfit exceeds this share of the pick times' standard deviation
+_NAMED = 5  # most suspect stations named in one warning
 
 
 def solve_near_surface(
@@ -53,7 +56,7 @@ def solve_near_surface(
             f"{name}: a static of {largest:.3g} s is more than any near surface gives; check that "
             f"datum={datum:g}, replacement={report['replacement']:g} and elevations share a unit"
         )
-    # A tenth of a microsecond is what a table keeps, so applying the table repeats this run.
+    # Round to 0.1 microsecond, which a table keeps, so that applying the table repeats this run.
     delay = result["delay"].values = np.round(result["delay"].values, 7) + 0.0
     shift = delay[geometry.shot] + delay[ground.shots + geometry.receiver]
     sides = (geometry.shots, geometry.receivers)

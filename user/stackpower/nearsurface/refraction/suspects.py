@@ -10,11 +10,15 @@ from stackpower.nearsurface.refraction.ground import Ground
 from stackpower.nearsurface.robust import cauchy_weight, group_medians, robust_sigma
 from stackpower.survey import points
 
-_SIGMAS = 5.0  # so that a survey of thousands of stations has no false alarm by chance
-_LEAST_TRIGGER = 0.003  # seconds; the ground under a shot differs from its neighbours' by less
-_LEAST_MOVE = 0.5  # station intervals; a dipping refractor mimics less
+# A suspect must stand out by this many standard deviations, so that even thousands of stations give
+# no false alarm.
+_SIGMAS = 5.0
+# Smallest trigger error reported, in seconds; the ground alone can cause smaller differences.
+_LEAST_TRIGGER = 0.003
+# Smallest position error reported, in station intervals; a dipping refractor can mimic less.
+_LEAST_MOVE = 0.5
 _FEWEST_PICKS = 6
-_AROUND = 7  # records against which one is judged, itself among them
+_AROUND = 7  # nearest records, itself included, with which a record's delay is compared
 
 
 def trigger_errors(fit: DelayTimes, fold: Array, scatter: float) -> Array:
@@ -63,6 +67,6 @@ def misplacements(ground: Ground, rays: Rays, residual: Array, slowness: Array) 
     score = np.einsum("si,sij,sj->s", move, np.linalg.inv(inverse[:, 1:, 1:]), move) / own**2
     judged = fold >= _FEWEST_PICKS
     least = max(_LEAST_MOVE * ground.interval, _SIGMAS * robust_sigma(shift[judged]))
-    # The move must also cure the station: skipped cycles on one side leave it ragged.
+    # The station's picks must fit well after the move, which rules out cycle skips on one side.
     cured = own < 2 * scatter
     return shift * (judged & cured & (score > _SIGMAS**2) & (np.abs(shift) > least))

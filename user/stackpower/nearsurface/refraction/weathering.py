@@ -13,11 +13,12 @@ from stackpower.nearsurface.refraction.ground import Ground
 from stackpower.nearsurface.refraction.model import NearSurface
 from stackpower.nearsurface.robust import robust_sigma
 
-_USUAL_RATIO = 0.35  # of weathering to refractor velocity, as 700 m/s over 2000 m/s
-# Relative errors. A direct wave runs in the slowest top of a layer, and an uphole wave through it.
+_USUAL_RATIO = 0.35  # weathering velocity over refractor velocity, such as 700 over 2000 m/s
+# Relative error of the weathering velocity, by its source. A direct wave samples only the slow top
+# of the layer, and an uphole time only the ground at the hole.
 _DOUBT = {"given": 0.1, "uphole times": 0.15, "direct arrivals": 0.15, "assumed": 0.4}
-_VARIATION = 0.15  # prior of the velocity's relative change along the survey
-_KNOT_SPACING = 20  # station intervals
+_VARIATION = 0.15  # prior standard deviation of the velocity's relative change along the survey
+_KNOT_SPACING = 20  # station intervals between the knots of the smooth velocity field
 _FEWEST_VALUES = 2
 
 
@@ -74,9 +75,9 @@ def _uphole_velocity(ground: Ground, model: NearSurface, holes: Array) -> Array:
     depth, time = ground.depth[holes], ground.uphole[holes]
     delay_time, refractor = np.maximum(model.delay_time[0, holes], 1e-9), model.velocity[1, holes]
     mean = depth / time
-    # Below the weathering, the hole's excess time over the delay time is sqrt((v2-v1)/(v2+v1)).
+    # For a charge below the weathering, (time - depth / v2) / delay time = sqrt((v2-v1)/(v2+v1)).
     square = np.clip((time - depth / refractor) / delay_time, 0, 0.9) ** 2
-    # A charge within the weathering gives the mean velocity itself, which is then the smaller.
+    # For a charge within the weathering, v1 is depth / time, which is then the smaller estimate.
     velocity = np.minimum(mean, refractor * (1 - square) / (1 + square))
     return np.where(mean < refractor, velocity, np.nan)
 
