@@ -72,7 +72,8 @@ def describe_survey(data: xr.Dataset, options: StationOptions) -> None:
 
     if SUMMARY_LOG.isEnabledFor(logging.INFO):
         keys = options.keywords(StationOptions)
-        with suppress(InputError):  # stations can do without bins; their own faults come later
+        # Bins are optional here, and any fault in the stations is reported later.
+        with suppress(InputError):
             find_geometry(as_traces(data, options), GeometryOptions(**keys))
 
 

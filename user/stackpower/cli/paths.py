@@ -26,7 +26,7 @@ class _Use(NamedTuple):
     role: str
     remedy: str = ""
     created: bool = True  # false for standard output, which the shell has opened already
-    is_binary: bool = False  # an RSF header will name it
+    is_binary: bool = False  # whether it is an RSF binary, whose path must be valid in a header
 
 
 def check_paths(

@@ -115,7 +115,7 @@ class Program(Generic[Files, Options]):
             return self.run(files, options, bar)
         from stackpower.runtime.checkpoint import kept_until_done
 
-        with kept_until_done():  # a write that fails must not cost the solve
+        with kept_until_done():  # keep the checkpoint, so a failed write does not lose the solve
             self.run(files, options, bar)
 
 

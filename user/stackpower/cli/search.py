@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from stackpower.problems.task import Task
 
 _REPORT_VERSION = 1
-_SHOWN = 8  # unknowns; a longer model is left out of the summary
-_COARSE_ROUNDING = 1e-4  # of an unknown's range; rounding the answer by more earns a warning
+_SHOWN = 8  # most unknowns printed in the summary; a longer model is left out
+_COARSE_ROUNDING = 1e-4  # warn if single precision moves an unknown by over this share of its range
 
 
 class SearchFiles(StaticsFiles):
@@ -114,7 +114,8 @@ def _guarded_from_objective() -> Iterator[None]:
         import ctypes
 
         sys.stdout.flush()
-        ctypes.CDLL(None).fflush(None)  # or a C objective's output would enter the RSF header
+        # Flush C's buffers too, or what a C objective printed would enter the RSF header.
+        ctypes.CDLL(None).fflush(None)
         os.dup2(saved, 1)
         os.close(saved)
 

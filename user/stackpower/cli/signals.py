@@ -48,7 +48,8 @@ class _Handler:
 
     def _on_drop(self) -> None:
         if self.running and os.getpid() == self._process:
-            _thread.start_new_thread(self._send_again, ())  # a Thread takes locks, unsafe here
+            # threading.Thread takes locks, which is unsafe inside __del__.
+            _thread.start_new_thread(self._send_again, ())
 
     def _send_again(self) -> None:
         time.sleep(_RETRY_SECONDS)

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-# Python's default, 700 new objects, makes it collect hundreds of times while libraries load.
+# Python's default threshold, 700 new objects, runs the garbage collector hundreds of times while
+# libraries load.
 _COLLECTION_THRESHOLDS = (200_000, 20, 20)
 
 

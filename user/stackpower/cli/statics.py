@@ -185,7 +185,7 @@ def write_corrected(corrected: xr.Dataset, files: CorrectedFiles, to_stdout: boo
 
     if files.shifts:
         shift = corrected["shift"]
-        # One axis fewer than the traces, as sfdatstretch wants its datum.
+        # The delays have one axis fewer than the traces, the shape of sfdatstretch's datum= file.
         axes = {dim: shift[dim] for dim in shift.dims if dim in shift.coords}
         delays = xr.DataArray(shift.values.astype("float32"), axes, shift.dims)
         write_rsf(delays.assign_attrs(label="Delay", unit="s"), files, files.shifts)
@@ -229,7 +229,8 @@ def _bin_columns(statics: xr.Dataset) -> xr.DataArray:
         for name, variable in statics.variables.items()
         if variable.dims == ("bin",) and name != "bin"
     }
-    if "structure_error" in columns:  # last, so that flows that window a column keep their place
+    # Put structure_error last, so that the other columns have the same numbers with or without it.
+    if "structure_error" in columns:
         columns["structure_error"] = columns.pop("structure_error")
     keys: dict[str, object] = {"columns": ",".join(columns)}
     for name in ("bin_x", "bin_y"):

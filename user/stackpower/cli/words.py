@@ -28,7 +28,7 @@ _PAIR = re.compile(
 class _Word(NamedTuple):
     key: str
     text: str
-    origin: str  # "file, line 3: ", or nothing on the command line
+    origin: str  # a prefix for messages: "file, line 3: ", or empty for the command line
 
 
 def parse_words(

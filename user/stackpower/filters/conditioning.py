@@ -8,7 +8,7 @@ from stackpower.compiled import kernel
 from stackpower.errors import InputError
 from stackpower.filters.options import ConditionOptions
 
-_RING_PERIODS = 4  # of the lowest corner: how long the filter rings, and so its padding
+_RING_PERIODS = 4  # padding for the filter's ringing, in periods of its lowest corner frequency
 _SILENCE = 1e-12  # share of a trace's energy under which a gain window holds only rounding error
 
 

@@ -16,7 +16,8 @@ from xarray_rsf.lazy import lazy_rows
 
 # Takes some traces and their running numbers in the array, and returns them filtered.
 TraceFilter = Callable[[Array, Array], Array]
-_BLOCK_SAMPLES = 2**17  # that one thread filters at a time, with several copies in double precision
+# Samples that one thread filters at a time; few, since it makes several double-precision copies.
+_BLOCK_SAMPLES = 2**17
 
 
 def filter_lazily(array: xr.DataArray, work: TraceFilter) -> xr.Variable:

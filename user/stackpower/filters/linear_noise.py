@@ -14,18 +14,21 @@ import numpy as np
 
 from stackpower.filters.loudness import Loudness, quantile, resample, running_max, running_mean
 
-FEWEST_CLASSES = 6  # offsets along a line; fewer could be loud together by chance
-_QUIET_QUANTILE = 0.25  # the background, even where noise covers most offsets or times
-_DYNAMIC_RANGE = 1e-8  # of the median cell's energy over the loudest's; quieter is rounding error
-_LOUD = 3.0  # times the background's energy, along at least half of a line
+FEWEST_CLASSES = 6  # offset classes that a line of noise must cross; fewer could be loud by chance
+# The quantile of energy taken as background: low, since noise may cover most offsets or times.
+_QUIET_QUANTILE = 0.25
+_DYNAMIC_RANGE = 1e-8  # energy under this share of the loudest cell's is treated as rounding error
+_LOUD = 3.0  # a line is noise if half of its cells have over this many times the background energy
 _TOLERATED = 1.5  # cells up to this many times the background keep their full weight
-_SHORTEST_TRAVEL = 4  # periods that a line must take to cross the spread, to be no reflection
-# A line's intercept, over the time that it spans. A reflection's hyperbola starts later.
+_SHORTEST_TRAVEL = 4  # a line that crosses the spread in fewer periods could be a reflection
+# The latest intercept time of a line of noise, as a share of the time that the line spans. A
+# reflection's hyperbola starts later.
 _LATEST_START = 0.3
 _SLOPE_STEP = 1.03  # ratio of one trial slope to the next
-_ONSET = 6.0  # times the energy before it
-_BREAK_PERIODS = (-1.0, 2.5)  # the first breaks' extent about their onset, with room for statics
-_ROWS_A_CLASS = 4  # weights are tabulated this finely in offset
+_ONSET = 6.0  # a first break has over this many times the mean energy before it
+# Start and end of the first-break mute, in periods from the onset, with room for statics.
+_BREAK_PERIODS = (-1.0, 2.5)
+_ROWS_A_CLASS = 4  # rows of the table of weights for each offset class
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,12 @@ class LinearNoise:
     Such weights give a stack its best ratio of signal to noise. They change no arrival time.
     """
 
-    size: int  # of the padded transform
+    size: int  # length of the padded FFT
     bands: np.ndarray  # (band, frequency)
-    edges: np.ndarray  # offsets that part the rows of the weights
+    edges: np.ndarray  # the offsets at the boundaries between rows of `cut` and `fade`
     cut: np.ndarray  # (band, row, time): what to take out of each band before the gain
-    fade: np.ndarray  # (row, time): the factor after the gain, which would otherwise undo it
-    found: dict[str, Any]  # for the report
+    fade: np.ndarray  # (row, time): a weight applied after AGC, so that AGC cannot undo it
+    found: dict[str, Any]  # the noise's speeds and extent, for the report
 
     def level(self, samples: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """The traces with the noise brought down to the level of the reflections."""
@@ -82,7 +85,8 @@ def _first_arrivals(loudness: Loudness) -> tuple[np.ndarray, float] | None:
     energy, offset, period = loudness.broadband, loudness.offset, loudness.period
     live, energy = np.cumsum(~np.isnan(energy), axis=1), np.nan_to_num(energy)
     before = np.cumsum(energy, axis=1) / np.maximum(live, 1)
-    # Two cells on, so that a gradual rise does not count toward the level before it.
+    # Compare each cell with the mean up to two cells earlier, so that a gradual rise does not raise
+    # the level that it is compared with.
     rises = (energy[:, 2:] > _ONSET * before[:, :-2]) & (live[:, :-2] >= 2)
     seen = rises.any(axis=1)
     if seen.sum() < max(FEWEST_CLASSES, len(offset) / 2):
@@ -133,7 +137,8 @@ def _loud_lines(loudness: Loudness, excess: np.ndarray) -> tuple[np.ndarray, np.
     inside = (cell >= 0) & (cell < len(time))
     cell, classes = np.where(inside, cell, 0).astype(int), np.arange(len(offset))
     along = np.where(inside, excess[:, classes, cell], np.nan)  # (band, line, class)
-    # A muted cell counts against a line, so that a reflection cannot pass by a short stretch.
+    # A muted cell counts as quiet, so that a short loud stretch of a reflection is not taken for a
+    # line of noise.
     needed = np.maximum(inside.sum(axis=1) / 2, FEWEST_CLASSES)
     band, line = np.nonzero(np.sum(along > _LOUD, axis=2) >= needed)
     which, crossed = np.nonzero(inside[line])
@@ -146,7 +151,8 @@ def _tabulate(
 ) -> LinearNoise:
     """Interpolate the cells' weights to every sample, and to finer steps of offset."""
     logarithm = np.log(np.maximum(weight, 1e-4))
-    # Smoothed where it rises, a weight has no edge that neighbouring traces would share.
+    # Taper the weights' edges in time: a sharp edge shared by neighbouring traces would look like
+    # an event.
     logarithm = np.minimum(logarithm, running_mean(logarithm, 1))
     classes = np.arange(len(loudness.offset))
     place = np.linspace(0, classes[-1], _ROWS_A_CLASS * classes[-1] + 1)

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_BANDS = 5  # about an octave each on land data, which parts ground roll from reflections
-_BAND_SHARES = (0.03, 0.85)  # of the cumulative power, at the centres of the outer bands
-# Over the traces of an offset class. High, so that an event counts where statics have moved it
-# on only some of them; not the highest, so that a few wild traces do not count.
+_BANDS = 5  # frequency bands; about an octave each on land, to part ground roll from reflections
+# The lowest and highest bands are centred where the cumulative power reaches these shares.
+_BAND_SHARES = (0.03, 0.85)
+# The quantile of energy taken over the traces of an offset class. It is high, so that an event
+# counts even if statics leave it in the cell on only some traces, but below 1, so that a few wild
+# traces do not count.
 _LOUD_QUANTILE = 0.75
 
 
@@ -17,13 +19,13 @@ _LOUD_QUANTILE = 0.75
 class Loudness:
     """Energy in cells of one offset class and about half a period. Muted cells hold NaN."""
 
-    offset: np.ndarray  # of each class, rising
-    time: np.ndarray  # of each cell's middle
-    period: float  # the dominant one
-    size: int  # of the padded transform
+    offset: np.ndarray  # the mean offset of each class, in rising order
+    time: np.ndarray  # the time at each cell's middle, in seconds
+    period: float  # the dominant period, in seconds
+    size: int  # length of the padded FFT
     bands: np.ndarray  # (band, frequency): zero-phase filters that sum to 1
-    energy: np.ndarray  # (band, class, time), over two periods
-    broadband: np.ndarray  # (class, time), over one cell
+    energy: np.ndarray  # (band, class, time): energy averaged over about two periods
+    broadband: np.ndarray  # (class, time): energy of all frequencies, in one cell
 
     @classmethod
     def of(

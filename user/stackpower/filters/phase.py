@@ -89,7 +89,8 @@ class _Removal:
         from scipy import fft
 
         count = samples.shape[1]
-        size = fft.next_fast_len(count + count // 2, real=True)  # a rotation has long tails
+        # Pad by half the trace's length, since a phase rotation has a long impulse response.
+        size = fft.next_fast_len(count + count // 2, real=True)
         rows, which = np.unique(
             [self.shot_row[numbers], self.receiver_row[numbers]], return_inverse=True
         )

@@ -9,11 +9,11 @@ from stackpower.filters.sinc import kaiser_taper, sinc_table
 from stackpower.threads import slices, thread_map
 
 NOT_FINITE = "{} holds NaN or infinite samples; they count as zero"
-_TAPS = 16  # within 0.2% of a perfect shift up to three quarters of the Nyquist frequency
-_FRACTIONS = 2048  # tabulated steps in one sample; rounding to them errs less than the taps do
+_TAPS = 16  # length of the sinc; within 0.2% of a perfect shift up to three quarters of Nyquist
+_FRACTIONS = 2048  # tabulated shifts per sample; rounding to them errs less than the sinc does
 _TABLE = sinc_table(_TAPS, _FRACTIONS, kaiser_taper)
 _STRETCH_RAMP = 7  # the stretch mute fades in over the last seventh of the allowed stretch
-BLOCK_SAMPLES = 2**19  # shifted by one thread at a time, few enough to stay in its cache
+BLOCK_SAMPLES = 2**19  # samples that one thread shifts at a time, few enough to stay in its cache
 
 
 def shift_traces(
@@ -135,7 +135,7 @@ def _flatten(
         for j in range(len(time)):
             root = np.sqrt((curved * time[j]) ** 2 + (distance * row_slowness[j]) ** 2)
             at = (root + (1 - curved) * time[j] - first) * _FRACTIONS + 0.5
-            # One over the arrival time's derivative with respect to the zero-offset time.
+            # `widening` is the NMO stretch factor dt0/dt, for zero-offset time t0 and arrival t.
             ratio = root * per_time[j]
             widening = ratio / (curved**2 + (1 - curved) * ratio)
             mute = min(max((1 - (widening - 1) / stretch) * _STRETCH_RAMP, 0.0), 1.0)

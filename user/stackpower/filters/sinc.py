@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-_KAISER_SHAPE = 5.6  # gives 16 taps their least error up to three quarters of Nyquist
+_KAISER_SHAPE = 5.6  # Kaiser's beta that gives 16 taps the least error up to 3/4 of Nyquist
 
 
 def kaiser_taper(position: np.ndarray) -> np.ndarray:

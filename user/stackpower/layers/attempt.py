@@ -28,7 +28,7 @@ from stackpower.layers.target import Signal
 from stackpower.survey.survey import Survey
 
 _BETTER = 1.03  # the headers' elevations are overruled only by a score this many times higher
-_BLUR = 1 / 16  # rms delay from the relief, in periods, that lowers a gather's semblance
+_BLUR = 1 / 16  # rms delay from the relief, in periods, above which it blurs a gather
 _PERIOD_TRACES = 500  # enough traces to measure the dominant period
 
 
@@ -40,7 +40,7 @@ class Attempt:
     line: Line
     gathers: Gathers
     numbers: np.ndarray  # the survey's trace in each row of the gathers
-    kind: str  # of gathers: shot, receiver, cmp or a header word
+    kind: str  # what the gathers are sorted by: shot, receiver, cmp or a header word
     signal: Signal
     start: Model
     horizons: list[Horizon]

@@ -20,7 +20,8 @@ _SINC = sinc_table(_TAPS, _PHASES)
 # added to the energy of each sample, on traces of unit rms, to prevent that.
 ENERGY_FLOOR = 1e-2
 _THREAD_TRACES = 4096  # fewer traces than this do not repay starting a thread
-# A search over noise alone reaches about 1.5 times the mean semblance, or 6 deviations above it.
+# A search over noise alone can reach about _CHANCE_FACTOR times the noise's mean semblance, or
+# _CHANCE_DEVIATIONS standard deviations above that mean.
 _CHANCE_FACTOR, _CHANCE_DEVIATIONS = 1.5, 6
 
 

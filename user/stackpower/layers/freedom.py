@@ -9,12 +9,14 @@ import numpy as np
 from stackpower.layers.model import Layer
 
 EVERY_KNOT = -1  # a value of `Freedom.lateral`: each knot has a velocity of its own
-# Broad deviations about the present model, which only hold what no ray reaches: of log velocity,
-# and of depth as a share of the base's mean depth.
+# Prior standard deviations about the present model: of log velocity, and of depth as a share of the
+# base's mean depth. They are broad, so they matter only where no ray reaches.
 _VELOCITY, _DEPTH = 0.2, 0.2
 _BENDING = 0.5  # rms change of a base's slope, over a distance equal to its depth
-_LATERAL = 0.07  # rms change of velocity on the scale of the line; its square halves with the scale
-_KNOT_SCATTER = 1e-3  # of log velocity from knot to knot, which keeps the covariance regular
+# Relative rms change of velocity over the line's length. Its variance halves each time that the
+# scale of length is halved.
+_LATERAL = 0.07
+_KNOT_SCATTER = 1e-3  # rms scatter of log velocity at each knot; keeps the covariance invertible
 _RISE = 0.25  # a usual gradient raises the velocity by this share from the ground to the base
 
 
@@ -30,7 +32,7 @@ class Prior:
 class Freedom:
     """The unknowns of one layer, besides the depths of its knots and its overall velocity."""
 
-    start: Layer  # lateral changes of velocity, and the gradient, count from this
+    start: Layer  # lateral velocity changes and the gradient are measured from this layer
     ground: float  # the mean depth of the stations
     lateral: int = 0  # number of scales on which velocity varies: the line's length, half that...
     gradient: bool = False

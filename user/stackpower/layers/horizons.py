@@ -11,17 +11,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stackpower.layers.model import Layer, Model
 from stackpower.layers.stack import Stack
 
-MOST_LAYERS = 6  # that are taken when the user does not say how many
+MOST_LAYERS = 6  # most layers picked when the user does not say how many
 _LOUDEST = 0.995  # quantile at which amplitudes are clipped, so that a burst cannot attract a path
-_STIFFNESS = 4.0  # a path's jump of one period costs as much as this many of the loudest samples
-# Two horizons stay this many periods, and this share of their time, apart. A thinner layer has
-# too little moveout of its own to give a velocity.
+# A jump of one period between bins costs a tracked path as much as this many of the loudest samples
+# gain.
+_STIFFNESS = 4.0
+# Two horizons must be at least _APART_PERIODS periods apart, and at least _APART_SHARE of their
+# time. A thinner layer has too little moveout of its own to give a velocity.
 _APART_PERIODS, _APART_SHARE = 2.0, 0.08
 _CLEAR = 1.5  # a clear event is this many times stronger than the best path through shuffled bins
-_FAINT = 0.3  # and has this share of the strongest one's amplitude
+_FAINT = 0.3  # a clear event also has at least this share of the strongest event's amplitude
 _FASTER = 1.05  # a primary stacks at least this much faster than a multiple at its time would
-_KNOT_MISS = 0.2  # periods within which a start's spline follows nine picks in ten
-_SLOWEST = 0.6  # least interval velocity in a start, over the stacking velocity above it
+_KNOT_MISS = 0.2  # periods; knots are added until the spline is this near to nine picks in ten
+_SLOWEST = 0.6  # least ratio of a starting interval velocity to the stacking velocity above it
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Event:
 
     times: np.ndarray
     amplitudes: np.ndarray
-    velocity: float  # stacking
+    velocity: float  # the median stacking velocity along the event
 
     @property
     def strength(self) -> float:

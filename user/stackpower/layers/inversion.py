@@ -25,7 +25,7 @@ from stackpower.layers.target import Signal, undistorted, usable_traces
 from stackpower.layers.tracking import Residuals
 from stackpower.layers.uncertainty import LayerValues, Uncertainty
 
-_SCAN_TRACES = 3000  # enough for a smooth map of the objectives
+_SCAN_TRACES = 3000  # traces used in a scan; enough for a smooth map of the objectives
 _TIP_TOLERANCE = 0.01  # wavelengths within which a table's spline follows a pinch-out
 
 
@@ -33,8 +33,8 @@ _TIP_TOLERANCE = 0.01  # wavelengths within which a table's spline follows a pin
 class Fit:
     """How well one base explains its traces."""
 
-    semblance: float  # equation 3
-    weighted: float  # equation 4
+    semblance: float  # equation 3 of Landa et al. (1988)
+    weighted: float  # their equation 4: semblance weighted by the wavelet
     noise: float  # semblance of the same traces after random time shifts
     threshold: float  # the most semblance that a search could find in noise
     traces: int
@@ -53,9 +53,10 @@ class LayerResult:
     fit: Fit
     reflection: Reflection
     polarity: int
-    rival: tuple[Rival, LayerValues] | None  # with the change of this layer that it implies
+    # The best match with the opposite polarity, and how taking it would change this layer.
+    rival: tuple[Rival, LayerValues] | None
     drift: float  # the reflection's mean zero-offset time, less the start's
-    refused: list[str]  # kinds of freedom that the data earn, but the options forbid
+    refused: list[str]  # kinds of unknown that the data call for, but the options forbid
     evaluations: int
 
 

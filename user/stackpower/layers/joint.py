@@ -21,13 +21,14 @@ from stackpower.layers.freedom import Freedom, Prior, combined
 from stackpower.layers.model import Model, is_physical, top_and_base
 from stackpower.layers.rays import trace
 
-# A step must keep this share of each reflection that stands so many standard deviations clear,
-# or a strong deep reflection could pull a weak one above it off its lobe.
+# A step must keep the share _KEPT of the amplitude of each reflection that is _CLEAR standard
+# deviations above noise. Otherwise a strong deep reflection could pull a weak one above it off its
+# peak.
 _KEPT, _CLEAR = 0.75, 5.0
 _STEPS = 15  # most Gauss-Newton steps; three or four are usual
-_CONVERGED = 0.1  # squared length of a last step, in standard errors
+_CONVERGED = 0.1  # stop when a step's squared length, in standard errors, is below this
 _LEAST_NOISE = 1e-3  # floor on a trace's timing variance, in radians squared, for noise-free data
-_GRADIENT_STEP = 0.2  # of the usual gradient, in the finite difference for a free gradient
+_GRADIENT_STEP = 0.2  # finite-difference step of a velocity gradient, as a share of the usual one
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Reflection:
 
     gathers: Gathers
     wavelet: np.ndarray
-    # Errors that many traces share make them worth this many times fewer independent ones.
+    # Traces that share errors count as fewer independent traces, by this factor.
     redundancy: float = 1.0
 
     def correlations(self, times: np.ndarray) -> np.ndarray:
@@ -50,7 +51,8 @@ class Reflection:
         rate = -2j * np.pi * np.fft.rfftfreq(count, self.gathers.dt)
         filters = np.fft.irfft(spectrum * rate ** np.arange(3)[:, None], count)[:, : count // 2]
         values = filters @ self.gathers.windows(times, len(self.wavelet) // 2).T
-        values[0, np.isnan(times)] = -np.abs(values[0]).mean()  # so losing a ray never gains
+        # A trace with no ray counts against the stack, so that losing a ray never gains.
+        values[0, np.isnan(times)] = -np.abs(values[0]).mean()
         values[0] = np.maximum(self.gathers.means(values[0]), 0)
         return values
 
@@ -103,9 +105,9 @@ class Equations:
 
     rows: np.ndarray  # (trace, the unknowns of its own layer and those above)
     misses: np.ndarray
-    scale: np.ndarray  # what a miss of one second is scaled to
+    scale: np.ndarray  # each trace's factor from a time miss in seconds to units of noise
     weight: float  # turns the sum of squared amplitudes into twice the log-likelihood
-    least: float  # the sum of the amplitudes under which a model has left this reflection
+    least: float  # a model whose summed amplitudes fall below this has lost the reflection
 
     @cached_property
     def normal(self) -> np.ndarray:
@@ -231,7 +233,8 @@ def _equations(
 def refine(state: State) -> tuple[State, int]:
     """The most probable model near this one, and the number of times that rays were traced."""
     start, prior, evaluations = state, state.prior, 0
-    place = np.linalg.lstsq(prior.factor, -prior.mean, rcond=None)[0]  # in prior deviations
+    # The model's distance from the prior's mean, in the prior's standard deviations.
+    place = np.linalg.lstsq(prior.factor, -prior.mean, rcond=None)[0]
     for _ in range(_STEPS):
         linear = Linearised.about(state)
         precision = prior.factor.T @ linear.normal @ prior.factor + np.eye(len(place))

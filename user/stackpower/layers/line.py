@@ -24,8 +24,8 @@ from stackpower.threads import slices, thread_map
 _WIDEST = 0.15  # rms width of a survey, over its rms length, above which it is not a 2-D line
 _ALONG_X = np.cos(np.radians(5))  # a line this near to the x axis keeps its own coordinate
 _SURFACE_BINS = 100  # midpoint bins over which station depths are averaged into a floating datum
-_MOST_BURIED = 0.25  # share of stations beneath the first base that shows a wrong datum
-_CROSSING = 0.02  # share of its depth by which a knot may be above the base over it, unremarked
+_MOST_BURIED = 0.25  # if a larger share of stations is beneath the first base, the datum is wrong
+_CROSSING = 0.02  # warn if a knot is above the overlying base by more than this share of its depth
 
 
 class RawSurvey(Survey):

@@ -12,7 +12,7 @@ from stackpower.layers.rays import Spread, trace
 
 # Weak penalties on a base's bending and on its movement, which steer knots that no ray reaches.
 _BEND_PENALTY, _MOVE_PENALTY = 1e-3, 1e-5
-_LOST_RAY_MISS = 0.1  # a failed ray counts as a miss of this share of the mean time
+_LOST_RAY_MISS = 0.1  # a failed ray counts as a time error of this share of the mean time
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,8 @@ def fit_base(above: Model, layer: Layer, spread: Spread, times: np.ndarray) -> L
     stiffness = _BEND_PENALTY * bends.T @ bends + _MOVE_PENALTY * np.eye(len(x))
     stiffness = stiffness * 2 * len(times) / len(x) / layer.velocity.mean() ** 2
     best, least, step = layer, np.inf, np.zeros(len(x))
-    for _ in range(12):  # Gauss-Newton steps, halved on a loss, until one gains under 20%
+    # Take Gauss-Newton steps until one lowers the misfit by under 20%. Halve a step that raises it.
+    for _ in range(12):
         rays = trace((*above, layer), spread, legs=True)
         misses = times - rays.times
         size = np.mean(np.nan_to_num(misses / times.mean(), nan=_LOST_RAY_MISS) ** 2)

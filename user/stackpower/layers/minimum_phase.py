@@ -9,13 +9,13 @@ import numpy as np
 
 from stackpower.layers.coherency import Gathers
 
-_HALF_WINDOW = 4  # periods on either side of the reflection
-_ABOVE_NOISE = 4  # the spectrum is trusted where it is this many times the stack's noise power,
-_LEAKAGE = 3e-4  # above this share of its peak, beneath which the window's leakage shows,
-_ANTI_ALIAS = 0.7  # and below this share of the Nyquist frequency
-_FLANK = 1.5  # ratio of the frequencies between which the slope of each flank is measured
+_HALF_WINDOW = 4  # periods in the analysis window on either side of the reflection
+_ABOVE_NOISE = 4  # the spectrum is trusted only above this many times the stack's noise power
+_LEAKAGE = 3e-4  # power under this share of the spectrum's peak may be the window's leakage
+_ANTI_ALIAS = 0.7  # the spectrum is trusted only below this share of the Nyquist frequency
+_FLANK = 1.5  # each flank of the spectrum has its slope measured over this ratio of frequencies
 _SLOPES = (1, 6)  # least and greatest power of frequency at which a flank falls
-_FINE = 16  # oversampling, since frequencies above Nyquist's also delay the pulse
+_FINE = 16  # oversampling in time, since frequencies above Nyquist also delay the pulse
 _SLOPE_DOUBT = 0.3  # relative error of the high flank's slope, where it is extrapolated
 
 

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 ROUNDING = 1e-5  # velocities that differ by a smaller share are one velocity, rounded in a table
-_SLOWEST = 0.1  # share of its velocity below which a gradient is not extended above the ground
+_SLOWEST = 0.1  # on a grid, a gradient lowers a layer's velocity to no less than this share of it
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,10 +23,11 @@ from stackpower.survey.design_options import DesignOptions
 from stackpower.threads import slices
 
 _BRANCHES = 5  # most arrivals drawn for one base; two overlapping triplications give five
-_SAME_TIME = 1e-5  # seconds; the accuracy of two-point rays
-_FINE = 32  # points of the tabulated wavelet to a sample
-_LONGEST = 32767  # samples that a SEG-Y header can count
-_MOST_TRACES, _MOST_SAMPLES = 2 * 10**6, 2**30  # each is several gigabytes of working memory
+_SAME_TIME = 1e-5  # seconds; arrivals this close are one, given the accuracy of two-point rays
+_FINE = 32  # points of the tabulated wavelet per trace sample
+_LONGEST = 32767  # most samples per trace that a SEG-Y header can count
+# Limits on the number of traces and on their total samples; either takes several gigabytes.
+_MOST_TRACES, _MOST_SAMPLES = 2 * 10**6, 2**30
 
 
 @documents(GathersOptions)

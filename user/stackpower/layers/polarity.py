@@ -12,18 +12,18 @@ from stackpower.layers.rays import trace
 from stackpower.layers.wavelet import resampled
 
 _NEXT_LOBE = 0.75  # periods, within which the neighbouring lobe of the other sign lies
-_FINE = 16  # lags to a sample, at which the correlation is interpolated
-_MARGIN = 6  # samples beyond the lags, which that interpolation needs
+_FINE = 16  # lags per sample at which the correlation is interpolated
+_MARGIN = 6  # extra samples beyond the largest lag, which the interpolation needs
 
 
 @dataclass(frozen=True)
 class Rival:
     """The best match of a reflection to its wavelet with the opposite sign."""
 
-    delay: float  # from the model's times
-    ratio: float  # of its correlation to that at the model's times
-    # 0 where the rival is only the wavelet's own side lobe, and 1 where the two are equal, as they
-    # are for a reflection 90 degrees out of phase with the wavelet.
+    delay: float  # seconds from the model's times to the rival
+    ratio: float  # the rival's correlation, divided by the correlation at the model's times
+    # How nearly the polarities tie: 0 where the rival is only the wavelet's own side lobe, and 1
+    # where both fit equally, as for a reflection 90 degrees out of phase with the wavelet.
     tie: float
 
 

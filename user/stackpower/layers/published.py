@@ -12,13 +12,14 @@ from stackpower.layers.simplex import Objective, allowed_value
 from stackpower.layers.stripping import LayerSearch, StrippedLayer
 from stackpower.layers.tracking import Residuals
 
-# The first simplex of each stage: its velocity edge as a share, and its depth edges in periods of
-# two-way time. A longer depth edge would step off the reflection.
+# The edges of the first simplex on equation 3, and on equation 4. Each pair is a relative change of
+# velocity, and a change of depth in periods of two-way time. A longer depth edge would step off the
+# reflection.
 _SEMBLANCE_EDGES, _WEIGHTED_EDGES = (0.15, 0.25), (0.03, 0.125)
 _TOLERANCE = 0.01  # a simplex stops when its values agree to this share of the best (equation A6)
-_DRAWS = 16  # random velocities, of which the most coherent starts the next search
+_DRAWS = 16  # random velocities drawn for a restart, which begins from the most coherent
 _PROMISING = 0.5  # a draw with this share of the answer's semblance may lie on a higher peak
-_SAME_PEAK = 0.1  # but not if its velocity is within this share of the answer's
+_SAME_PEAK = 0.1  # a draw within this share of the answer's velocity is on the answer's own peak
 
 
 def published_search(search: LayerSearch, rng: np.random.Generator) -> StrippedLayer:
@@ -84,7 +85,8 @@ def _simplex(
         return replace(layer, velocity=velocity, z=z)
 
     def cost(point: np.ndarray) -> float:
-        # The logarithm makes the tolerance a share; it keeps the order, and so the simplex's path.
+        # Like a logarithm, arcsinh makes the tolerance relative. It keeps the values in order, so
+        # the simplex takes the same path.
         return -float(np.arcsinh(1e3 * allowed_value(search.target, objective, layer_at(point))))
 
     simplex = np.eye(len(edges) + 1, len(edges), -1)

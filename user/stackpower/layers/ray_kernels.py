@@ -23,11 +23,14 @@ ANGLE, X, TIME, PX, PZ, LEGS = range(6)
 LEG_X, LEG_TIME, LEG_JUMP = range(3)
 
 ARCS = 5  # steps across a layer whose velocity varies
-# Two neighbouring rays' misfit to one hyperbola, as a share of their time. Below SMOOTH, times
-# are interpolated between them; above BROKEN, a shadow or a triplication lies between them.
+# Limits on two neighbouring rays' misfit to one hyperbola, as a share of their time. Below SMOOTH,
+# times are interpolated between the rays; above BROKEN, a shadow or a triplication lies between.
 SMOOTH, BROKEN = 2e-5, 1e-3
-MOST_BEND = 0.008  # largest change of slope times distance, over time, that is interpolated
-SPLITS, EDGE_SPLITS = 5, 16  # halvings of a gap in the fan: in general, and at a branch's end
+# Two rays are interpolated only if their difference in dt/dx, times their distance apart, is under
+# this share of their time.
+MOST_BEND = 0.008
+# Most halvings of the angle between two rays of a fan: in general, and where a branch ends.
+SPLITS, EDGE_SPLITS = 5, 16
 
 
 @kernel
@@ -137,7 +140,8 @@ def _shoot(
     for column in range(LEGS, LEGS + 6 * count):
         rays[row, column] = 0.0
     time, slowness = 0.0, _slowness(model, 0, x, z)
-    layer, down, behind, ahead = 0, True, -1, 0  # `behind` and `ahead` are bases
+    # `behind` numbers the base that the ray has just left, and `ahead` the one that it meets next.
+    layer, down, behind, ahead = 0, True, -1, 0
     for leg in range(2 * count):
         column = LEGS + 3 * leg
         rays[row, PX], rays[row, column + LEG_X] = ux, x
@@ -259,7 +263,7 @@ def trace_fans(
             slack0, slack1 = relief * abs(p0 / rays[left, PZ]), relief * abs(p1 / rays[right, PZ])
             splits, wanted, smooth, misfit = EDGE_SPLITS, False, False, math.inf
             if lost0 and lost1:
-                split = p0 < 0 < p1  # lost to opposite sides, so rays between them may arrive
+                split = p0 < 0 < p1  # rays lost to opposite sides may have arrivals between them
             elif lost0 or lost1:
                 split = x1 + slack1 > west if lost0 else x0 - slack0 < east
             else:

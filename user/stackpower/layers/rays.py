@@ -12,7 +12,7 @@ from stackpower.layers import ray_kernels as columns
 from stackpower.layers.model import Layer, Model, bases
 from stackpower.threads import thread_map
 
-FAN = 16  # even gaps in take-off angle, before any is halved
+FAN = 16  # equal steps of take-off angle in a source's fan of rays, before any is halved
 TASK = 1024  # traces in one thread's task; fewer would not repay starting it
 
 
@@ -55,8 +55,8 @@ class Rays:
     model: Model
     spread: Spread
     branches: np.ndarray  # (trace, branch) in seconds, earliest first
-    legs: np.ndarray  # (trace, leg, column) of the earliest, if asked for
-    count: int  # of the rays that were shot to find them
+    legs: np.ndarray  # (trace, leg, column): the path of the earliest arrival, if asked for
+    count: int  # the number of rays that were shot
 
     @property
     def times(self) -> np.ndarray:

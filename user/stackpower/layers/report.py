@@ -17,9 +17,10 @@ from stackpower.layers.table import layer_table
 from stackpower.survey.headers import header
 
 _LOOSE = 0.05  # a standard error, as a fraction, above which a value is called undetermined
-_AT_LIMIT = 0.97  # share of the range of log velocity beyond which a search has hit its limit
+# A velocity beyond this share of the log range of vrange= is at the search's limit.
+_AT_LIMIT = 0.97
 _MOST_SHADOW = 0.1  # share of traces without a ray above which a base's shape is doubted
-_NEAR_TIE = 0.6  # `Rival.tie` from which it is reported; a phase error of about 55 degrees
+_NEAR_TIE = 0.6  # warn of the other polarity from this `Rival.tie`: a phase error near 55 degrees
 _ABSENT = 0.02  # wavelengths; a thinner layer is reported as pinched out
 _REMEDIES = {
     "lateral": "a velocity that changes along the line; leave out lateral=n",

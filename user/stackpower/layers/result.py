@@ -19,7 +19,7 @@ from stackpower.survey import points
 from stackpower.threads import thread_map
 
 _SHOWN = 3  # gathers on the quality-control sheet
-_LARGEST_GRID = 2**28  # cells, or a gigabyte
+_LARGEST_GRID = 2**28  # most cells in the velocity grid: one gigabyte
 
 
 def table(found: Inversion) -> xr.Dataset:

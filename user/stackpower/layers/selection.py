@@ -18,11 +18,11 @@ from stackpower.layers.model import Layer, Model, bases
 KINDS = ("lateral", "gradient", "knots")
 EARNED = np.log(100)  # a richer model is taken when it makes the data 100 times more probable
 _ROUNDS = 8  # most changes of model, for each layer
-_MOST_KNOTS = 200  # in a base, beyond which none are added
+_MOST_KNOTS = 200  # a base gets no more knots if doubling them would exceed this
 _FRESNEL = 0.75  # knots stay this many Fresnel radii apart; rays cannot describe finer relief
-_TIMING = 1 / 200  # periods; the error of ray theory itself, which more traces do not reduce
-_CELLS_A_KNOT = 10  # the number of such errors that are independent, for each knot
-_OFFSET_CLASSES = 8  # in which residual moveout is measured
+_TIMING = 1 / 200  # timing error of ray theory itself, in periods; more traces do not reduce it
+_CELLS_A_KNOT = 10  # independent ray-theory timing errors assumed for each knot
+_OFFSET_CLASSES = 8  # offset classes in which residual moveout is measured
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Alternative:
     x: np.ndarray
     posterior: Posterior
     log_odds: float  # its log evidence, less the present model's
-    cost: float  # the log odds that it needs; negative if it is the simpler model
+    cost: float  # the log odds needed to adopt the alternative; negative if it is simpler
 
     @property
     def margin(self) -> float:
@@ -105,7 +105,8 @@ class Comparison:
         if len(fine.x) > len(layer.x):
             every = self._judged(index, "knots", freedom, fine.x, EARNED)
             yield every
-            # Often only a fold needs them: try just the knots that move by three standard errors.
+            # Often only a fold needs new knots, so also try just those that move the base by over
+            # three standard errors.
             added = fine.depth_basis(fine.x) - layer.depth_basis(fine.x) @ fine.depth_basis(layer.x)
             change, factor = (
                 added @ self.linear.state.split(values)[index][len(fine.x) : -1]

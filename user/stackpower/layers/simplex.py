@@ -14,15 +14,18 @@ from stackpower.layers.target import LayerObjective
 Objective = Callable[[Layer], float]
 _BLOCK = 5  # most knots in one simplex; Nelder-Mead converges slowly on more
 _FORBIDDEN = -2.0  # the value of a layer that is not allowed; both objectives are above -1
-_POORLY_LIT = 0.15  # a knot is not searched if it moves times by under this share of the most
-_WEAKEST_MOVEOUT = 4  # periods per unit log velocity; limits a velocity axis to a change of 25%
+# A knot is not searched if its effect on the times is under this share of the best-lit knot's.
+_POORLY_LIT = 0.15
+# Floor on the moveout, in periods per unit of log velocity, so that one unit along a velocity axis
+# changes the velocity by at most about 25%.
+_WEAKEST_MOVEOUT = 4
 
 
 @dataclass(frozen=True)
 class Axes:
     """Directions of search, as rows of changes for `Layer.moved`."""
 
-    velocities: np.ndarray  # one for the layer, or one for each of `depths`
+    velocities: np.ndarray  # one row for the whole layer, or one for each row of `depths`
     depths: np.ndarray
 
     @classmethod

@@ -16,12 +16,13 @@ from stackpower.layers.line import Line
 from stackpower.survey.fields import velocity_field
 from stackpower.threads import slices
 
-_FOLD, _MOST_BINS = 8, 1000  # midpoints are binned to about this fold, or more on a long line
-_GAIN_PERIODS = 15  # in the gain's window; enough that a reflection still stands above its noise
+# Midpoints are binned to a fold of about _FOLD, or higher if that would give over _MOST_BINS bins.
+_FOLD, _MOST_BINS = 8, 1000
+_GAIN_PERIODS = 15  # AGC window, in periods; long enough that a reflection stands above noise
 _STRETCH = 0.35  # NMO stretch beyond which samples are muted
-_SHALLOW = 0.15  # share of the record at which stacking velocity is taken as the top layer's
+_SHALLOW = 0.15  # the stacking velocity this share of the way down the record is the top layer's
 _DATUM_SCANS = 4  # most velocity scans, each with the elevation statics that the last one gives
-_SETTLED = 1 / 16  # periods; rms change of those statics that calls for no further scan
+_SETTLED = 1 / 16  # scans stop when the elevation statics change by under this rms, in periods
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,13 @@ from stackpower.layers.target import LayerObjective, Signal, usable_traces
 from stackpower.layers.tracking import Residuals
 from stackpower.layers.wavelet import estimate_wavelet
 
-_TRACES = 3000  # enough to find the right cycle; the joint refinement uses all
+_TRACES = 3000  # traces searched: enough to find the right cycle; the joint refinement uses all
 _GATHERS_A_KNOT = 5  # fewest gathers kept for each knot, so that a long line stays covered
 _WIDE = 3.0  # length of the first semblance window, as a multiple of window=
-_MATCH_RANGE = 0.75  # periods; far enough to max_lag the neighbouring lobe of the wavelet
+_MATCH_RANGE = 0.75  # largest lag, in periods; far enough to reach the wavelet's neighbouring lobe
 _RESTART_GAIN = 1.02  # a restart must raise equation 4 by this factor to be kept
-# First edge and final size of the simplex, in periods, on equation 3 and on equation 4.
+# The simplex's (first edge, final size) in periods: _COARSE on semblance (equation 3 of Landa et
+# al., 1988), and _FINE on wavelet-weighted semblance (their equation 4).
 _COARSE, _FINE = (0.5, 0.15), (0.15, 0.03)
 SIGNS = {"auto": (1, -1), "normal": (1,), "reversed": (-1,)}
 

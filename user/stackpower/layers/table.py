@@ -24,11 +24,12 @@ from stackpower.layers.model import (
 
 COLUMNS = ("layer", "velocity", "x", "z")
 ERRORS = ("velocity_error", "z_error", "gradient_error")
-FORMS = ("gradient", "segments")  # one value a layer; a table has them only if some are not zero
+# Optional columns with one value per layer. A table has each only if some value is not zero.
+FORMS = ("gradient", "segments")
 # Significant digits of the columns after `layer`, in the order in which they are written.
 _DIGITS = {"velocity": 8, "x": 12, "z": 10, "velocity_error": 3, "z_error": 3}
 _DIGITS |= {"gradient": 8, "gradient_error": 3, "segments": 1}
-_STEEPEST = 10  # factor by which a gradient may change the velocity across a layer
+_STEEPEST = 10  # largest factor by which a gradient may change the velocity across a layer
 _SPEEDS = ("stacking", "interval")
 _LONGEST_TIME = 30.0  # seconds; more than any reflection record
 

@@ -15,8 +15,8 @@ from stackpower.layers.model import Layer, Model
 from stackpower.layers.rays import trace
 
 _SILENT = 1e-4  # a window with under this share of its trace's rms counts as muted
-_MOVED = 0.1  # a gather is affected by a change if it moves by this share of the largest shift
-# Two reflections distort each other when they are between so many periods apart.
+_MOVED = 0.1  # a change affects a gather if a trace in it moves by this share of the largest shift
+# Two reflections distort each other when they are from _MERGED to _OVERLAP periods apart.
 _MERGED, _OVERLAP = 0.05, 0.75
 _NEAR_CRITICAL = 0.85  # share of the critical angle's sine, past which the head wave interferes
 _FEWEST_CLEAR = 0.25  # if a smaller share of the traces is undistorted, all are used
@@ -29,7 +29,7 @@ class Signal:
     period: float
     window: float
     wavelet: np.ndarray | None
-    delay: float = 0.0  # of the wavelet's middle sample after the arrival
+    delay: float = 0.0  # seconds from the arrival to the wavelet's middle sample
     onset_error: float = 0.0  # the standard error of that delay
 
     def half(self, dt: float, widen: float = 1.0) -> int:

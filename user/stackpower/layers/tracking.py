@@ -15,10 +15,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stackpower.layers.coherency import ENERGY_FLOOR, Gathers
 
 _FOLD = 8  # fewest traces in a group of midpoints
-_GROUPS_A_KNOT = 24  # keeps groups so narrow that dip does not smear their stacks
+_GROUPS_A_KNOT = 24  # midpoint groups per knot: narrow enough that dip does not smear their stacks
 _STRETCH = 4  # fewest neighbouring groups that are averaged to judge a miss
-_FAINT = 0.4  # a reflection is missed where its correlation is under this share of the usual
-_STIFFNESS = 4.0  # a path's jump of one period costs as much as this many well-matched groups
+# A reflection is missed where its correlation is under this share of a clear stretch's.
+_FAINT = 0.4
+# A jump of one period between groups costs a tracked path as much as this many well-matched groups
+# gain.
+_STIFFNESS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +29,8 @@ class Residuals:
     """The correlation with the wavelet, from -1 to 1, of each group's traces at each delay."""
 
     correlation: np.ndarray  # (group, delay), with no delay in the middle
-    group: np.ndarray  # of each trace
-    midpoints: np.ndarray  # of each trace
+    group: np.ndarray  # each trace's midpoint group
+    midpoints: np.ndarray  # each trace's midpoint x
     dt: float
     knots: int
 

@@ -42,7 +42,8 @@ class Uncertainty:
         self.rival_changes = {
             index: linear.response(present, {index: rival.delay}) for index, rival in rivals.items()
         }
-        # A phase error moves the true arrival towards the rival by about the square of the tie.
+        # A phase error moves the true arrival towards the lobe of opposite polarity, by about
+        # `Rival.tie` squared times the delay of that lobe.
         self.shifts = [rivals[index].tie ** 2 * each for index, each in self.rival_changes.items()]
         self.shifts.append(linear.response(present, dict.fromkeys(linear.equations, onset_error)))
         for index in linear.equations:

@@ -13,7 +13,7 @@ from stackpower.survey.traces import as_traces
 
 _FARTHEST_ENERGY = 2.5  # periods; a wavelet centred farther from time zero has a wrong origin
 _TAIL = 0.03  # share of the peak amplitude below which a wavelet's ends are cut off
-_NOISE_FLOOR = 0.02  # share of the peak power that is taken off an estimated spectrum
+_NOISE_FLOOR = 0.02  # share of the peak power subtracted from an estimated spectrum as noise
 
 
 def dominant_period(traces: np.ndarray, dt: float) -> float:

@@ -11,8 +11,8 @@ from stackpower.errors import InputError
 from stackpower.problems.kernels import seismogram
 
 _PER_SECOND = {"ms": 1e3, "msec": 1e3, "millisecond": 1e3, "milliseconds": 1e3, "us": 1e6}
-_SAME_INTERVAL = 1e-4  # relative; headers round d1= to a few digits
-_ON_A_SAMPLE = 0.01  # samples by which rounding may move time zero
+_SAME_INTERVAL = 1e-4  # relative tolerance between sample intervals, since headers round d1=
+_ON_A_SAMPLE = 0.01  # the wavelet's time zero may miss a sample by this share of the interval
 
 
 class Waveforms(NamedTuple):

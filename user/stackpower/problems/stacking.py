@@ -13,7 +13,7 @@ from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model.simd import LANES, broadcast, load, nearest, store, total
 from stackpower.statics.model.traces import Traces
 
-_BYTES_A_FREQUENCY = 16  # of a trace's spectrum, and of its copy while it is being scaled
+_BYTES_A_FREQUENCY = 16  # bytes per frequency of a trace: its spectrum, and a copy during scaling
 _EXACT_SUM = 2.0**23  # single precision adds whole numbers exactly up to twice this
 
 
@@ -24,14 +24,14 @@ class Stacking(NamedTuple):
     keys: np.ndarray  # the shot, receiver and bin of each trace
     starts: np.ndarray  # station k has the traces members[starts[k]:starts[k + 1]]
     members: np.ndarray
-    first_frequency: float  # radians a second, as is the step
+    first_frequency: float  # in radians per second, as is `frequency_step`
     frequency_step: float
     unit: float
     delay: np.ndarray  # the stations' delays in the last stack; NaN before the first
     phase: np.ndarray
     stack: np.ndarray
-    power: np.ndarray  # of each bin; negative while it is out of date
-    moved: np.ndarray  # room for a list of traces
+    power: np.ndarray  # the stack power of each bin; negative while it is out of date
+    moved: np.ndarray  # scratch space for the list of traces whose delays have changed
 
 
 def stacking(traces: Traces, memsize: float | None = None) -> Stacking:
@@ -78,7 +78,8 @@ def negative_stack_power(delay: np.ndarray, survey: Stacking) -> float:
     """
     stack, power, moved = survey.stack, survey.power, survey.moved
     count = _list_moved(delay, survey)
-    if 2 * count > len(moved):  # stacking afresh costs less than taking them out and in again
+    # If over half of the traces have moved, restacking all is cheaper than updating the stack.
+    if 2 * count > len(moved):
         stack[:] = 0
         count = len(moved)
         for trace in range(count):
@@ -106,7 +107,8 @@ def _list_moved(delay: np.ndarray, survey: Stacking) -> int:
         if delay[station] != last[station] and 2 * count <= len(moved):
             for place in range(starts[station], starts[station + 1]):
                 shot = keys[members[place], 0]
-                if shot == station or delay[shot] == last[shot]:  # or its shot lists it
+                # List each trace once: if its shot has moved too, it is listed under the shot.
+                if shot == station or delay[shot] == last[shot]:
                     moved[count] = members[place]
                     count += 1
     return count
@@ -125,7 +127,7 @@ def _set_phases(delay: np.ndarray, survey: Stacking) -> None:
         for f in range(LANES):
             phase[station, 0, f], phase[station, 1, f] = turn.real, turn.imag
             turn *= step
-        for _ in range(4):  # LANES is two to this power
+        for _ in range(4):  # raise `stride` to the power LANES, which is 2**4
             stride *= stride
         real, imaginary, turn = load(phase, (station, 0, 0)), load(phase, (station, 1, 0)), stride
         for f in range(LANES, phase.shape[2], LANES):

@@ -20,8 +20,9 @@ from stackpower.statics.model.traces import Traces
 from stackpower.statics.options import StaticsOptions
 from stackpower.statics.pipeline import Method, solve_statics
 
-# The start from neighbours leaves little for a black box to find: this pays for the first
-# descents and a sweep of jumps, where waiting for the gains to cease would take hours.
+# Default evaluations per free station. The start from neighbours leaves little to find, so this
+# covers only the first descents and one scan of each delay; running until the gains cease would
+# take hours.
 _TRIALS_A_STATION = 150
 
 
@@ -59,7 +60,8 @@ def hybrid_statics(data: Any, *, progress: Progress | None = None, **keywords: A
             if not (result := getattr(interrupt, "result", None)) or not result.nfev:
                 raise
             interrupts.append(interrupt)
-            context.checkpoint.path = None  # or a later run would take this search for finished
+            # Stop checkpointing, or a later run would take this interrupted search for finished.
+            context.checkpoint.path = None
         summary = summarise(result) | {"history": result.history.tolist()}
         return StageResult(solution.with_delay(np.asarray(result.x)), {"search": summary})
 

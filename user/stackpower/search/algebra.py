@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-_ROUNDING = 1e-15  # relative: a few units in the last place of a double
+_ROUNDING = 1e-15  # relative rounding error: a few units in the last place of a double
 
 
 def is_lower(value: float, other: float) -> bool:

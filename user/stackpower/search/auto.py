@@ -22,33 +22,50 @@ from stackpower.search.valleys import valley_starts
 # A stage is an endless generator. Each yield ends one of its turns.
 Turns = Iterator[None]
 
-_MANY_UNKNOWNS = 20  # beyond so many, a population learns slowly, and gives way to "valleys"
-_CHARGE_FOR_GAIN = 0.2  # of a gaining turn's evaluations, so that its stage comes back sooner
-_BATCH_NUMBERS = 4_000_000  # the most that a stage holds in one batch of points: 32 MB
+# With more unknowns than this, populations learn slowly and "valleys" takes over their share.
+_MANY_UNKNOWNS = 20
+# A turn that lowers the best value is charged only this share of its evaluations, so that its stage
+# comes back sooner.
+_CHARGE_FOR_GAIN = 0.2
+_BATCH_NUMBERS = 4_000_000  # most numbers that a stage holds in one batch of points: 32 MB
 _POINT_OVERHEAD = 200  # numbers held for each point, besides its coordinates
-# With no limit given, the search ends after so many evaluations an unknown without a gain. A
-# target that is not yet met shows that there is more to find, so it then waits longer.
+# With no limit given, the search ends after this many evaluations per unknown without a gain. The
+# second number applies while a target is unmet, which shows that there is more to find.
 _PATIENCE, _PATIENCE_WITH_TARGET = 2000, 20_000
-_HORIZON = 6  # steps; a descent that would not beat the best value in so many is given up
+# A descent is given up if, at its present rate, this many more steps would not beat the best value.
+_HORIZON = 6
 
-# Lengths are fractions of an unknown's range.
+# Below, lengths and spreads are fractions of an unknown's range.
 _POLISH = 1e-6  # a move this small only polishes a known minimum
-_FIRST_SCAN, _FINEST_SCAN = 32, 256  # samples along an axis; more after each scan that fails
-_SCAN_SETTLED = 0.02  # share of a restart's whole gain under which its scans end
-_JUMP_STEPS = 200  # of the descent after a scan; the next scan may gain more than further steps
+# Samples along an axis in the first scan, and the most that they rise to as scans fail to gain.
+_FIRST_SCAN, _FINEST_SCAN = 32, 256
+# A restart stops scanning when one scan brings under this share of the restart's gain so far.
+_SCAN_SETTLED = 0.02
+_JUMP_STEPS = 200  # most steps in the descent after a scan, since another scan may gain more
 _QUICK_SCAN = 24  # samples along an axis, after a group of unknowns has moved
-_FIRST_SWEEPS, _GROUP_SWEEPS = 6, 3  # over all the axes: from a random point, and after such a move
-_GROUP_GAIN = 0.2  # share of the gain so far that one such move must bring to be taken at once
-_PARENTS = 4  # the lowest minima, between two of which a restart of the scans may begin
-_BLEND = (-0.5, 1.0)  # its place on the line from the lower of the two to the other
-_TREND_SAMPLES = 15  # for each unknown in the first fit; doubled whenever the fits stop gaining
-_NEAR_EXPONENTS = (-2.5, -1)  # the spread of a population about the best point: 0.003 to 0.1
-_WIDE_CENTRES, _WIDE_SPREAD = (0.4, 0.6), 0.2  # such a population covers the whole box
-_WIDE_MEMBERS = 7  # for each unknown, at first; enough to average over ripples
-_FIRST_PROBE, _PROBE_RATIO = 0.03, 4  # a population's spread at its first descent, and the next
-_PROBE_STEPS = 12  # of those descents, which begin with the population's shape
-_ONE_VALLEY_SHARE = 15  # factor on that of the near population, which then has most of them
-_RAVINE_STEPS = 3  # populations in that valley: one to find a second point, and two along it
+# Scans of all the axes in "valleys": from a random point, and after a group of unknowns has moved.
+_FIRST_SWEEPS, _GROUP_SWEEPS = 6, 3
+# A move of a group of unknowns is taken at once if it brings this share of the gain so far.
+_GROUP_GAIN = 0.2
+# A restart of the scans may begin on the line through two of this many lowest minima.
+_PARENTS = 4
+# The range of such a restart's place on that line: 0 is the lower minimum, and 1 the other.
+_BLEND = (-0.5, 1.0)
+# Random points per unknown in the first quadratic fit; doubled whenever the fits stop gaining.
+_TREND_SAMPLES = 15
+_NEAR_EXPONENTS = (-2.5, -1)  # log10 of the spread of a population about the best point
+# A population that covers the whole box: the range of its centre, and its standard deviation.
+_WIDE_CENTRES, _WIDE_SPREAD = (0.4, 0.6), 0.2
+_WIDE_MEMBERS = 7  # per unknown in the first wide population; enough to average over ripples
+# A probe is a short descent from a population's centre. The first starts once the population's
+# spread is under _FIRST_PROBE, and the second once the spread is _PROBE_RATIO times smaller.
+_FIRST_PROBE, _PROBE_RATIO = 0.03, 4
+_PROBE_STEPS = 12  # most steps in a probe, whose first inverse Hessian is the population's shape
+# When several stages end in one valley, the near population's share of the evaluations is
+# multiplied by this while it follows the valley.
+_ONE_VALLEY_SHARE = 15
+# Populations run in that valley: one to find a second point on its floor, and two along the floor.
+_RAVINE_STEPS = 3
 _POLISH_TRIAL = 30  # generations that a tiny population gets to improve on a descent
 
 
@@ -58,9 +75,9 @@ class Stage:
 
     name: str
     turns: Turns
-    share: float  # of the evaluations, while it has found the lowest minimum
-    ranked: bool = True  # whether that share falls as other stages find lower ones
-    debt: float = 0.0  # evaluations charged, over the share; the stage with least goes next
+    share: float  # the stage's relative share of the evaluations, when it holds the lowest minimum
+    ranked: bool = True  # whether `share` is reduced as other stages find lower minima
+    debt: float = 0.0  # evaluations charged, divided by the share; the lowest debt goes next
     evaluations: int = 0
     gains: int = 0
 
@@ -139,7 +156,7 @@ class AutoSearch:
     def _jumps(self) -> Turns:
         """Scan the axes through the best point while that pays, and else through new points."""
         evaluator, samples = self.evaluator, _FIRST_SCAN
-        owed = 0  # evaluations that new points get before the best one is scanned again
+        owed = 0  # evaluations to spend on new points before the best point is scanned again
         for attempt in count():
             while owed <= 0:
                 before, spent = evaluator.best_value, self._stage.evaluations

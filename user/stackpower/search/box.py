@@ -11,7 +11,7 @@ from stackpower.errors import InputError
 
 # The simplex, the Hessian and the covariance are N by N: 200 MB each at this size.
 _MOST_UNKNOWNS = 5000
-_FLOAT32_ROUNDING = 2e-7  # relative
+_FLOAT32_ROUNDING = 2e-7  # relative error of a number stored in single precision
 
 
 def check_size(count: int) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from stackpower.search import kernels
 from stackpower.search.options import SearchOptions
 
-_MOVES = 3  # for each Cauchy step; this comes nearest to the paper's counts of evaluations
-_COLDEST = 1e-300  # a temperature that underflowed to zero would switch the Cauchy steps off
+_MOVES = 3  # simplex moves per Cauchy step; 3 comes nearest to the paper's counts of evaluations
+_COLDEST = 1e-300  # lowest temperature; an underflow to zero would switch the Cauchy steps off
 
 
 def schedule(options: SearchOptions) -> np.ndarray:

@@ -20,7 +20,7 @@ class Checkpoint:
     settings: str  # the parameters, bounds and start, which together decide the trials
     start: np.ndarray  # the model that the run began from; empty if it had none
     best: np.ndarray  # the best model so far
-    values: np.ndarray  # of every evaluation, in order
+    values: np.ndarray  # the objective's value at every evaluation, in order
 
     def write(self, path: Path) -> None:
         from xarray_rsf.atomic import whole_file

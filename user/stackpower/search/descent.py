@@ -17,22 +17,28 @@ from stackpower.search.evaluator import Evaluator
 from stackpower.search.minima import Minimum
 
 # Lengths are fractions of an unknown's range.
-_FIRST_STEP = 0.05  # before the curvature is known; short enough to stay in the start's valley
+# The first step, before the curvature is known, is short enough to stay in the start's valley.
+_FIRST_STEP = 0.05
 _WIDEST_DIFFERENCE = 0.01
-_CENTRAL_WIDENING = 8  # central differences have less truncation error, so they can be wider
-_NOISE_SPACING = 1e-8  # of the points that measure noise: too close for the function to bend
-_WIDER_SPACINGS = (1e-6, 1e-4, 1e-2)  # tried in turn if the values there are all alike
+# Central differences take a step this many times wider, as their truncation error is smaller.
+_CENTRAL_WIDENING = 8
+_NOISE_SPACING = 1e-8  # between the points that measure noise: too close for curvature to show
+_WIDER_SPACINGS = (1e-6, 1e-4, 1e-2)  # tried in turn if closer points give equal values
 _KINK_SPACING = _NOISE_SPACING / 1000  # a second, closer measurement tells a kink from noise
-_ROUNDING = 1e-16  # relative, of a double
-_STEPS, _STEPS_AN_UNKNOWN = 200, 20  # enough for Rosenbrock's valley, several times over
+_ROUNDING = 1e-16  # relative rounding error of a double
+# By default a descent may take _STEPS steps, plus _STEPS_AN_UNKNOWN for each unknown: enough for
+# Rosenbrock's valley, several times over.
+_STEPS, _STEPS_AN_UNKNOWN = 200, 20
 _KNOWN_BASIN = 0.03  # a descent this close to a lower minimum is taken to be heading there
 # Gains of one step, as multiples of the noise.
-_SLOW_GAIN = 100  # below this, forward differences are too inexact
+_SLOW_GAIN = 100  # below this gain, forward differences are too inexact and central ones are used
 _NO_GAIN = 10  # below this, the descent has converged
-_CLEAR_OF_NOISE = 30  # a second difference of so many times the noise is real curvature
-_LINE_TRIALS = 16  # the most in one line search
-_LINE_TOLERANCE = 0.15  # of the step; a closer search saves fewer gradients than it costs
-_LINE_SHRINK, _LINE_GROWTH = 0.1, 4.0  # limits on the ratio of one trial step to the last
+_CLEAR_OF_NOISE = 30  # a second difference this many times the noise is real curvature
+_LINE_TRIALS = 16  # most evaluations in one line search
+# A line search stops when its next trial is within this share of its best step. A closer search
+# would cost more evaluations than it saves in gradients.
+_LINE_TOLERANCE = 0.15
+_LINE_SHRINK, _LINE_GROWTH = 0.1, 4.0  # least and greatest ratio of one trial step to the last
 
 
 def descend(
@@ -120,7 +126,8 @@ def _measure_noise(
     # The third difference of independent noise has 20 times its variance.
     noise = max(np.sqrt(np.mean(np.diff(values, 3) ** 2) / 20), _ROUNDING * abs(value))
     curvature = max(abs(np.diff(wide, 2)[0]) / 0.01**2, abs(wide[2] - value) / 0.02, 1e-300)
-    if (second := abs(np.diff(values, 2).mean())) > _CLEAR_OF_NOISE * noise:  # as near a kink
+    # Near a kink, the closely spaced points show more curvature than the wide ones.
+    if (second := abs(np.diff(values, 2).mean())) > _CLEAR_OF_NOISE * noise:
         curvature = max(curvature, second / spacing**2)
     finest = spacing if spacing > closest else closest / 10_000
     return noise, min(max(2 * np.sqrt(noise) / np.sqrt(curvature), finest), _WIDEST_DIFFERENCE)

@@ -17,7 +17,7 @@ from stackpower.search.options import SearchOptions
 if TYPE_CHECKING:
     from stackpower.search.chain import Chain
 
-_UNLIMITED = 2**62  # evaluations
+_UNLIMITED = 2**62  # a count of evaluations that stands for no limit
 
 
 class Status(IntEnum):
@@ -54,7 +54,7 @@ class Evaluator:
     def __init__(self, objective: Objective, box: Box, options: SearchOptions) -> None:
         self.objective, self.box = objective, box
         self.target = -np.inf if options.target is None else float(options.target)
-        self.values = array("d")  # of every evaluation
+        self.values = array("d")  # the objective's value at every evaluation, in order
         self.best_value, self.best_point = np.inf, np.full(box.size, 0.5)
         self.on_values: Callable[[bool], None] = lambda improved: None
         self._maxeval = options.maxeval or _UNLIMITED

@@ -19,18 +19,18 @@ FILL, REFLECT, EXPAND, CONTRACT, SHRINK, CAUCHY, SCHEDULE_ENDED, CONVERGED = ran
 STATE = np.dtype(
     [
         ("phase", np.int64),
-        ("vertex", np.int64),  # the one that the trial may replace
+        ("vertex", np.int64),  # the vertex that the trial point may replace
         ("moves", np.int64),  # simplex moves for each Cauchy step: 0 is annealing alone
-        ("origin", np.int64),  # of the Cauchy steps: one of the three below
+        ("origin", np.int64),  # the vertex that Cauchy steps leave: RANDOM, LATEST or BEST
         ("latest", np.int64),  # the vertex that was replaced last
         ("all_tried", np.int64),  # Cauchy steps in the whole run
         ("all_accepted", np.int64),
         ("moved", np.int64),  # simplex moves since the last Cauchy step
-        ("iteration", np.int64),  # the paper's k
+        ("iteration", np.int64),  # number of the present temperature: the paper's k
         ("tried", np.int64),  # Cauchy steps at this temperature
-        ("accepted", np.int64),  # those of them that were accepted
-        ("change_sum", np.float64),  # of the accepted steps' absolute changes in value
-        ("mean_change", np.float64),  # the paper's delta E_a
+        ("accepted", np.int64),  # Cauchy steps accepted at this temperature
+        ("change_sum", np.float64),  # sum of the accepted steps' absolute changes in value
+        ("mean_change", np.float64),  # mean change of value in a step: the paper's delta E_a
         ("alpha", np.float64),
         ("tolerance", np.float64),  # negative until it is derived from the first values
         ("chance", np.float64),  # the random number that decides whether the step is accepted
@@ -41,10 +41,14 @@ RANDOM, LATEST, BEST = range(3)
 # (one for each unknown, then one each for the step's length, its acceptance and its vertex).
 TRIAL, TOTAL, DRAWS = range(3)
 
-_ACCEPTED_AN_UNKNOWN = 10  # steps at each temperature, as in the paper
-_TRIED_AN_UNKNOWN = 200  # the paper has no such limit, and can wait for ever at one temperature
-_DEFAULT_TOLERANCE = 1e-14  # of the first values' spread: little more than their rounding
-_ROUNDING = 1e-15  # relative, of a value
+_ACCEPTED_AN_UNKNOWN = 10  # accepted steps per unknown at each temperature, as in the paper
+# Most steps tried per unknown at each temperature. The paper has no such limit, so its method can
+# wait for ever at one temperature.
+_TRIED_AN_UNKNOWN = 200
+# The simplex has converged when its values agree to this share of the first values' spread, which
+# is little more than their rounding.
+_DEFAULT_TOLERANCE = 1e-14
+_ROUNDING = 1e-15  # relative rounding error of the objective's value
 
 
 @kernel
@@ -201,7 +205,8 @@ def advance(
         if state.moves:
             chosen = int(work[DRAWS, size + 2] * (size + 1))
             state.vertex = (chosen, state.latest, best)[state.origin]
-        # Eq. 4, cut off at -1 and 1. Narrowing the angle equals drawing again until it is inside.
+        # Draw the step's length from the Cauchy distribution of eq. 4, cut off at -1 and 1.
+        # Narrowing the tangent's angle is the same as redrawing until the length is in range.
         temperature = temperatures[state.iteration]
         length = temperature * np.tan(np.arctan(1 / temperature) * (2 * work[DRAWS, size] - 1))
         for i in range(size):  # eq. 3

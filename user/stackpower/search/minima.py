@@ -7,10 +7,12 @@ from itertools import compress
 
 import numpy as np
 
-_KEPT = 10  # minima; a stage that has found none of so many counts as the worst
-_SAME_PLACE = 0.01  # of an unknown's range: points this close in every unknown are one minimum
-_ONE_VALLEY = 0.1  # likewise, for the ends of descents that a kink has stopped
-_WITNESSES = 3  # stages
+_KEPT = 10  # lowest minima remembered; a stage that found none of them ranks last
+_SAME_PLACE = 0.01  # points within this share of every unknown's range are one minimum
+# Descents that end within this share of every unknown's range are taken to have stopped on the
+# sharp floor of one valley.
+_ONE_VALLEY = 0.1
+_WITNESSES = 3  # stages that must end near the lowest minimum to show such a valley
 
 
 @dataclass

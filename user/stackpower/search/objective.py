@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 # Compiled loops return to Python this often, so that Ctrl-C and maxtime= are noticed.
 _BATCH_SECONDS = 0.05
-_BATCH_GROWTH = 4  # limits the harm if the first calls were untypically quick
-_BATCH_NUMBERS = 1_000_000  # the size of a batch's arrays
-_LONGEST_FAULT = 400  # characters of the objective's own error message
+_BATCH_GROWTH = 4  # most growth from one batch to the next, in case the first calls were quick
+_BATCH_NUMBERS = 1_000_000  # most numbers in one array of a batch, to bound its memory
+_LONGEST_FAULT = 400  # most characters quoted from the objective's own error message
 
 
 class Objective:

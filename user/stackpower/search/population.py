@@ -17,9 +17,11 @@ _NARROWEST = 1e-12  # draws that are closer differ by little more than rounding
 _WIDEST = 0.5  # wider draws are no better than uniform ones
 _FLATTEST = 1e-7  # shortest axis over longest, at which the covariance is about to be singular
 
-_FLATTEST_GUESS = 1e-5  # the same for a given shape, which leaves it room to adapt
+_FLATTEST_GUESS = 1e-5  # least such ratio in a starting shape, which leaves it room to adapt
 _RECENT = 5  # generations whose values show how far the population can still fall
-_HOPELESS = 0.1  # it is given up when they span so little of the way down to the best value
+# A population is given up when its recent values span under this share of the way down to the best
+# value known.
+_HOPELESS = 0.1
 
 
 def default_members(size: int) -> int:
@@ -33,7 +35,7 @@ class Population:
     def __init__(
         self, mean: np.ndarray, spread: float, members: int, shape: np.ndarray | None = None
     ) -> None:
-        size, members = len(mean), members + members % 2  # they are drawn in pairs
+        size, members = len(mean), members + members % 2  # members are drawn in pairs
         self.mean, self.members, self._scale = mean.copy(), members, spread
         self.best_point, self.best_value = mean.copy(), np.inf  # of the last generation
         self._medians: list[float] = []

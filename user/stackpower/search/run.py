@@ -34,7 +34,8 @@ _MESSAGES = {
 _LIMITS = ("target", "maxeval", "maxtime", "workers", "checkpoint")
 _REPORT_SECONDS = 0.1
 _SAVE_SECONDS = 10
-_RUN_TO_SAVE_TIME = 20  # a large checkpoint is saved less often, so that saving costs under 5%
+# Run at least this many times as long as a save takes, so that checkpoints cost under 5%.
+_RUN_TO_SAVE_TIME = 20
 _SAME_VALUE = 1e-9  # relative change of the saved best value that shows a changed objective
 
 

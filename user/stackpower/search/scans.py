@@ -9,7 +9,8 @@ from stackpower.search.evaluator import Evaluator
 
 _NEAR_EXPONENTS = (-3, -1)  # samples near the point lie 0.001 to 0.1 of the range from it
 _SAMPLES_A_NEAR_ONE = 4
-_REFINED_VALLEYS = (4, 2, 1, 0)  # in each round of a scan: fewer as the lowest becomes clear
+# The valleys to refine after each round of a scan: fewer as the lowest becomes clear.
+_REFINED_VALLEYS = (4, 2, 1, 0)
 
 
 def scan_axes(

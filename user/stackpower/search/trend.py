@@ -9,8 +9,8 @@ import numpy as np
 from stackpower.search.algebra import one_thread
 from stackpower.search.evaluator import Evaluator
 
-_MOST_TERMS = 600  # beyond this, fitting the cross terms takes too long
-_SAMPLES_A_TERM = 3  # with fewer, the cross terms would fit the local minima
+_MOST_TERMS = 600  # a quadratic with more terms is fitted without cross terms, to save time
+_SAMPLES_A_TERM = 3  # fewest samples per term for cross terms, or they would fit local minima
 _TINY = 1e-300  # keeps a divisor and a logarithm finite
 
 

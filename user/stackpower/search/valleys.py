@@ -12,12 +12,14 @@ from stackpower.search.algebra import one_thread
 from stackpower.search.evaluator import Evaluator
 
 # Lengths are fractions of an unknown's range.
-_STEP = 0.0025  # of the finite differences
+_STEP = 0.0025  # step of the finite differences that give the Hessian
 _DIRECTIONS = 12
-_ALONG = np.linspace(-0.5, 0.5, 81)  # moves of a typical member of the group
-_OWN_VALLEY = 0.05  # a dip this near is the minimum itself
-_SLIDE = 0.1  # a move along a level direction, which may free unknowns from their bounds
-_FLATTEST_AXIS = 1e-3  # of the greatest curvature, so that an idle unknown does not rule
+_ALONG = np.linspace(-0.5, 0.5, 81)  # trial moves along a direction, for a typical unknown
+_OWN_VALLEY = 0.05  # a dip this near the starting minimum is that minimum itself
+_SLIDE = 0.1  # length of a move along a flat direction, which may free unknowns from their bounds
+# Floor on an unknown's curvature, as a share of the greatest, so that an unknown with no effect
+# does not dominate the flattest directions.
+_FLATTEST_AXIS = 1e-3
 
 
 def valley_starts(

@@ -9,7 +9,7 @@ import numpy as np
 from stackpower.errors import InputError
 from stackpower.synthetic.options import AcquisitionOptions
 
-_CENTIMETRES = 100  # header coordinates are whole numbers
+_CENTIMETRES = 100  # per metre; header coordinates are whole numbers of centimetres
 _BEND = 120  # stations in one wavelength of a crooked line
 
 

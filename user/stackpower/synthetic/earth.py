@@ -14,9 +14,10 @@ _SPAN = 4  # the reflectivity repeats after this many record lengths, or more
 _LONGEST_SERIES = 2**16  # samples; bounds the reflectivity's memory at very fine sampling
 _WAVES = 32  # plane waves in a random map
 _VELOCITY_SCALES = (150, 450)  # shortest and longest wavelength of velocity errors, in stations
-_VELOCITY_PERIOD = 3.0  # seconds in which a velocity error swings back to its value
-_STRETCH = 0.35  # corrected traces with velocity errors are muted where NMO stretched them more
-_MOST_COMPRESSION = 2.0  # raw traces are muted where moveout squeezes the wavelet by more
+_VELOCITY_PERIOD = 3.0  # period, in seconds of record time, at which velocity errors oscillate
+_STRETCH = 0.35  # NMO stretch above which corrected traces with velocity errors are muted
+# Raw traces are muted where moveout squeezes the wavelet by over this factor.
+_MOST_COMPRESSION = 2.0
 
 
 def band_shape(band: tuple[float, ...], count: int, dt: float) -> np.ndarray:
@@ -168,7 +169,8 @@ class Earth:
             arrival = np.hypot(grid, across)
         else:  # Slotboom's (1990) moveout of converted waves
             arrival = grid / 2 + np.hypot(grid / 2, across / np.sqrt(2))
-        # Squeezing raises the frequencies, so allow less of it where they would pass Nyquist.
+        # Moveout squeezes the wavelet and raises its frequencies, so mute sooner if they would
+        # alias.
         most = min(_MOST_COMPRESSION, max(1.25, 0.5 / options.dt / options.band[-1]))
         opening = np.clip((np.gradient(arrival, options.dt, axis=1) - 1 / most) / 0.1, 0, 1)
         vertical, mute = np.zeros((2, len(offset), options.nt))

@@ -11,11 +11,13 @@ from stackpower.synthetic.options import SurveyOptions
 DATUM = 200.0  # metres above sea level: the receivers' mean elevation, and the true statics' datum
 _THICKNESS_SCATTER = 0.3  # rms of the logarithm of the layer's thickness
 _LAYER_SCALES = (4, 160)  # shortest and longest wavelength of the thickness, in stations
-_HILL_SCALES = (20, 240)  # the same for the elevation
-_BREAK_LEVEL = 25.0  # peak of the first breaks over the reflections' rms, unless it is given
-_REFERENCE_STATIONS = 10  # the offset at which first breaks and ground roll have their stated size
-# The ground roll's modes: speed over vroll=, and frequency over the reflections' dominant one.
-# The slower are the higher, as in real ground, and reach well into the reflections' band.
+_HILL_SCALES = (20, 240)  # shortest and longest wavelength of the elevation, in stations
+_BREAK_LEVEL = 25.0  # default peak of the first breaks, as a multiple of the reflections' rms
+# The offset, in stations, at which first breaks and ground roll have their stated amplitude.
+_REFERENCE_STATIONS = 10
+# Each ground-roll mode: its speed as a multiple of vroll=, and its frequency as a multiple of the
+# reflections' dominant one. Slower modes have higher frequencies, as in real ground, and reach well
+# into the reflections' band.
 _MODES = ((1.5, 0.3), (1.0, 0.45), (0.7, 0.6))
 
 
@@ -33,7 +35,7 @@ class NearSurface:
             _THICKNESS_SCATTER * random_map(x, y, _LAYER_SCALES, rng)
         )
         height = options.relief * random_map(x, y, _HILL_SCALES, rng)
-        height = np.round(height - height[first_receiver:].mean(), 2)  # as the headers hold it
+        height = np.round(height - height[first_receiver:].mean(), 2)  # whole cm, as in the headers
         slow, fast = 1 / options.vweathering, 1 / options.top_velocity
         self.elevation = DATUM + height
         # The vertical time from the datum up, with the layer in place of bedrock.

@@ -8,14 +8,14 @@ from stackpower.errors import InputError
 from stackpower.parameters import Parameters, parameter
 
 _USUAL_VELOCITY = 1800.0  # m/s at time zero, under traces that are already NMO-corrected
-_MOST_TRACES = 30_000_000  # their headers alone take some gigabytes
-_MOST_CELLS = 100_000_000  # of the grid of bins, or of stations on a line
-_WIDEST = 2e7  # metres; header coordinates are 32-bit centimetres
+_MOST_TRACES = 30_000_000  # the headers alone of this many traces take some gigabytes
+_MOST_CELLS = 100_000_000  # most bins in a 3-D grid, or most stations on a 2-D line
+_WIDEST = 2e7  # widest survey in metres, since header coordinates are 32-bit centimetres
 _TIMES = (
     *("dip", "folds", "throw", "conflict", "moveout", "azimuthal", "multiplelag"),
     *("maxshift", "maxshot", "maxrec", "maxjump", "grid", "longwave"),
 )
-_LONGEST_TIME = 5.0  # seconds; a larger dip, moveout or delay must be in milliseconds
+_LONGEST_TIME = 5.0  # seconds; a larger dip, moveout or delay was probably typed in milliseconds
 
 
 class AcquisitionOptions(Parameters):

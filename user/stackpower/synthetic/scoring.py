@@ -18,9 +18,9 @@ _LEAST_FOLD = 3  # a gather of fewer traces has no median against which to count
 class Score:
     """Errors in the delays of the traces, in seconds."""
 
-    rms: float  # of the whole error
+    rms: float  # rms of the whole error, less the constant and tilt
     scatter: float  # rms misalignment within gathers, among traces that are not cycle-skipped
-    skipped: float  # share of traces over half a period from the middle of their gather
+    skipped: float  # share of traces whose error is over half a period from their gather's median
     false_structure: float  # rms error in the times of the stacked traces
     period: float  # dominant period of the signal
 

@@ -22,7 +22,7 @@ Velocity = float | Callable[[Array, Array], Array]
 
 _SURVEYED_NODES = 6
 _MARGIN = 1.35  # the factor by which the scan reaches past a start, or past the first picks
-_PICK_ERROR = 0.015  # of an annealed log velocity with a clear score
+_PICK_ERROR = 0.015  # standard error of an annealed pick's log velocity, where its score is clear
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,11 @@ class Analysis:
     """A velocity field, with the evidence for it."""
 
     gathers: Gathers
-    bounds: tuple[Array, Array]  # on stacking velocity, at (node, time)
-    corridor: tuple[Array, Array]  # the annealer's own, at (node, scan time)
+    bounds: tuple[Array, Array]  # lowest and highest stacking velocity, at (node, time)
+    corridor: tuple[Array, Array]  # the velocity bounds used in annealing, at (node, scan time)
     scan: Scan
     annealed: Array  # (node, scan time): the velocities before the refinement
-    score: Array  # the scan's significance at those
+    score: Array  # the scan's significance at the annealed velocities
     fit: SmoothFit
     seen: Measurement
 

@@ -14,16 +14,19 @@ from stackpower.arrays import Array
 from stackpower.velocity.field import Nodes
 from stackpower.velocity.scan import Scan
 
-CLEAR = 3.0  # a score that noise seldom reaches
-# The square of interval over stacking velocity: its likeliest value, and the spread either way.
+CLEAR = 3.0  # a score, in standard deviations of the noise, that noise seldom reaches
+# The ratio (interval velocity / stacking velocity) squared: its likeliest value, and its standard
+# deviations above and below that value.
 _USUAL_RATIO, _RATIO_ABOVE, _RATIO_BELOW = 1.2, 1.0, 0.25
 _EARLY = 0.2  # seconds added to each time, lest the velocity be free to leap near time zero
 _LATERAL = 0.04  # the usual difference in log velocity between neighbours
-_TEMPERATURES = np.geomspace(4, 0.15, 14)  # from above the freezing of the clearest events
+_TEMPERATURES = np.geomspace(4, 0.15, 14)  # starts hot enough that even the clearest picks move
 _FASTER = 1.09  # a primary is at least this much faster than a multiple that it overrules
-_OVERRULES = 0.2  # with this share of the multiple's power, it does so fully
-_SHARPER = 0.7  # the power of the scores in the second pass; near 1, loud events rule
-_NEAR = 0.08  # in log velocity: too little to reach from primaries to their multiples
+_OVERRULES = 0.2  # a primary with this share of a multiple's power overrules the multiple fully
+_SHARPER = 0.7  # exponent on the scores in the second pass; near 1, loud events dominate
+# The second pass stays within this change of log velocity from the first: too little to stray from
+# primaries to their multiples.
+_NEAR = 0.08
 _BARRED = 30.0  # the cost of a velocity out of bounds; no event gains as much
 _NODES_AT_ONCE = 256
 
@@ -104,7 +107,7 @@ def step_costs(time: Array, velocity: Array) -> Array:
     rounding = 0.7 * np.gradient(log)
     costs = np.empty((len(time) - 1, len(log), len(log)), np.float32)
     for k, rate in enumerate(np.diff(time) / (2 * (time[1:] + _EARLY))):
-        # By Dix's formula, log velocity rises by `rate` times (that squared ratio - 1).
+        # By Dix's formula, log stacking velocity rises by rate * ((interval / stacking)^2 - 1).
         excess = log - log[:, None] - rate * (_USUAL_RATIO - 1)
         spread = np.hypot(rate * np.where(excess > 0, _RATIO_ABOVE, _RATIO_BELOW), rounding)
         costs[k] = 0.5 * (excess / spread) ** 2
@@ -133,7 +136,8 @@ def anneal_paths(
 ) -> Array:
     """The trial at each (node, time), after cooling from the best function for the whole survey."""
     log = np.log(velocity).astype(np.float32)
-    # Linear for large differences, so that a fault or a salt flank is not forbidden.
+    # The cost of a velocity difference between neighbours grows only linearly when it is large, so
+    # that a fault or a salt flank is not forbidden.
     lateral = np.sqrt(1 + ((log - log[:, None]) / _LATERAL) ** 2) / len(nodes.shape)
     paths = np.tile(best_paths(gain.mean(axis=0)[None], costs)[0], (len(nodes), 1))
     neighbours = _neighbour_table(nodes)

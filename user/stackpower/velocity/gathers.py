@@ -20,12 +20,13 @@ from stackpower.velocity.field import Nodes
 
 Read = Callable[[Array], Array]
 
-GAIN_WINDOW = 0.5  # seconds: many periods, so that an event still stands above its noise
-_NODES_AN_OFFSET = 3  # stacking velocity cannot vary much faster than the spread is long
-_FEWEST_TRACES, _MOST_TRACES = 200, 1500  # at one node
+GAIN_WINDOW = 0.5  # AGC window in seconds: many periods, so that an event stands above its noise
+# Nodes per largest offset: stacking velocity cannot vary over much less than a spread length.
+_NODES_AN_OFFSET = 3
+_FEWEST_TRACES, _MOST_TRACES = 200, 1500  # least mean number of traces per node; most at any node
 _MOST_NODES = 4096  # bounds the memory of the scan and of the refinement
-_MOST_TIMES = 160  # likewise
-_SAMPLES_A_PERIOD = 7  # at least this many are kept, so that linear interpolation is good
+_MOST_TIMES = 160  # most time steps at which velocity is measured, also to bound memory
+_SAMPLES_A_PERIOD = 7  # fewest samples per period after thinning, for good linear interpolation
 _SPECTRUM_TRACES = 256
 _KEPT_BYTES = 128 * 2**20
 
@@ -37,7 +38,7 @@ class Supergather:
     samples: Array  # (trace, time)
     offset: Array
     edges: Array  # bin k holds the traces from edges[k] to edges[k + 1]
-    place: Array  # of each bin
+    place: Array  # the coordinates of each bin
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,12 @@ class Gathers:
     scale: Array
     nodes: Nodes
     members: list[Array]  # each node's traces, with the nearest bins first
-    window: tuple[float, float]  # the zero-offset times that count
+    window: tuple[float, float]  # the first and last zero-offset times analysed, in seconds
     stretch: float
     converted: bool
     agc: float
     name: str
-    period: float = math.nan  # at the centre of the power spectrum, in seconds
+    period: float = math.nan  # dominant period in seconds, from the power spectrum's centroid
     _kept: dict[int, Supergather] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -136,7 +137,8 @@ class Gathers:
 
     def _measure_period(self) -> float:
         traces = np.concatenate(self.members)
-        for count in (_SPECTRUM_TRACES, 16 * _SPECTRUM_TRACES):  # more, if those are all dead
+        # Measure the spectrum on a few traces, and on more if those are all dead.
+        for count in (_SPECTRUM_TRACES, 16 * _SPECTRUM_TRACES):
             samples = self._condition(np.unique(traces[:: max(len(traces) // count, 1)]))
             inside = samples[:, self.record_time >= self.window[0]]
             power = (np.abs(np.fft.rfft(inside)) ** 2).sum(axis=0, dtype=float)[1:]
@@ -228,13 +230,14 @@ def _choose_traces(
     """For each node, the traces of its nearest bins."""
     node = nodes.nearest(place)
     distance = np.linalg.norm((place - nodes.places[node]) * scale, axis=1)
-    # At the survey's edge, fuller bins further in say more than thin ones at the node.
+    # Prefer high-fold bins: at the survey's edge they constrain velocity better than nearer, thin
+    # ones.
     thin = 1 - fold / fold.max()
     order = np.lexsort((distance + nodes.spacing * thin, node))
     order = order[fold[order] > 1]
     before = np.cumsum(fold[order]) - fold[order]
     order = order[before - before[np.searchsorted(node[order], node[order])] < _MOST_TRACES]
-    rank = np.full(len(place) + 1, -1, np.int32)  # the last is for traces with no bin
+    rank = np.full(len(place) + 1, -1, np.int32)  # the last entry serves traces with bin -1
     rank[order] = np.arange(len(order))
     traces = np.flatnonzero(rank[bins] >= 0)
     traces = traces[np.argsort(rank[bins[traces]], kind="stable")]

@@ -18,13 +18,14 @@ from stackpower.velocity.field import Grid, Nodes
 from stackpower.velocity.gathers import Gathers
 from stackpower.velocity.scan import Scan, trial_velocities, widest_range
 
-_RECEIVERS, _SHOTS = 16, 48  # in one patch
-_PATCH_WIDTH = 0.4  # in largest offsets; wider, and the receivers see different geology
-_PATCH_SPACING = 2.0  # in largest offsets
+_RECEIVERS, _SHOTS = 16, 48  # most receivers and most shots in one patch of traces
+_PATCH_WIDTH = 0.4  # times the largest offset; in a wider patch, receivers see different geology
+_PATCH_SPACING = 2.0  # distance between patches, as a multiple of the largest offset
 _MOST_PATCHES = 64
-_CONTRAST = 10.0  # the most that the annealer gains at one time
-_WINDOW = 10  # periods; it must also hold the largest difference of statics
-_FREQUENCIES = np.arange(0.5, 1.55, 0.15)  # over the dominant one; that window resolves no more
+_CONTRAST = 10.0  # the largest reward that the annealer can get at one time sample
+_WINDOW = 10  # correlation window, in periods; it must hold the largest difference of statics
+# The frequencies compared, as multiples of the dominant one. _WINDOW resolves no finer step.
+_FREQUENCIES = np.arange(0.5, 1.55, 0.15)
 
 
 def velocity_despite_statics(
@@ -57,7 +58,8 @@ def velocity_despite_statics(
     score = anneal.pool(
         anneal.significance(Scan(time, velocity, power, np.zeros(len(nodes)))), nodes
     )
-    # These peaks stand on broad shoulders, which diminishing returns would raise to their height.
+    # Scale the scores linearly: these peaks stand on broad shoulders, which the compression in
+    # `anneal.reward` would raise almost to the peaks' height.
     top = np.maximum(score.max(axis=2, keepdims=True), 0)
     gain = _CONTRAST * score / (top + 0.2 * top.max(axis=1, keepdims=True) + 2 * anneal.CLEAR)
     costs = anneal.step_costs(time, velocity)
@@ -77,7 +79,7 @@ def _choose_patch(
     away = np.abs(position - position[receiver[near]].mean())
     around = np.argsort(away, kind="stable")
     around = around[: max(np.sum(away < _PATCH_WIDTH / 2 * gathers.reach), _RECEIVERS // 2)]
-    row = np.full(len(position) + 1, -1, np.int16)  # the last is for traces with no receiver
+    row = np.full(len(position) + 1, -1, np.int16)  # the last entry serves receiver -1
     chosen = _spread(around, _RECEIVERS)
     row[chosen] = np.arange(len(chosen))
     traces = np.flatnonzero((row[receiver] >= 0) & (gathers.bin >= 0))
@@ -107,7 +109,8 @@ def _pair_power(
     samples = np.pad(gathers.traces(np.maximum(patch, 0).ravel()), ((0, 0), (half, half)))
     windows = sliding_window_view(samples, len(lag), axis=1)
     spectra = np.stack([(rows @ transform.view(np.float32)).view(np.complex64) for rows in windows])
-    spectra /= np.abs(spectra) + 1e-20  # or a loud event would show at other times too
+    # Keep only the phase, or a loud event would show at other times too.
+    spectra /= np.abs(spectra) + 1e-20
     trace = np.arange(patch.size).reshape(patch.shape)
     lateral = gathers.offset[patch] / velocity[:, None, None]
     # Near receivers agree under any velocity, so a pair counts by its difference in offset.

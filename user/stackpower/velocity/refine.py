@@ -19,7 +19,7 @@ from stackpower.velocity.smooth_fit import SmoothFit
 
 _MOST_STEPS = 8
 _SETTLED = 5e-4  # rms change of log velocity at which to stop
-_NOT_HYPERBOLIC = 0.004  # no one event fixes the velocity closer than this fraction
+_NOT_HYPERBOLIC = 0.004  # least relative velocity error from one event, as moveout is not exact
 _OUTLIER = 2.0  # standard errors at which a measurement's weight is halved
 _BOUND_PRECISION = 1e6
 
@@ -28,10 +28,10 @@ _BOUND_PRECISION = 1e6
 class Measurement:
     """What the gathers say of a field, at each (node, time)."""
 
-    change: Array  # of log velocity, to the top of the nearest peak
-    precision: Array  # its inverse variance
+    change: Array  # the change of log velocity that reaches the nearest peak of stack power
+    precision: Array  # the inverse variance of `change`
     coherent: Array  # the power that the traces of a bin share
-    total: Array  # and what it would be if they were identical
+    total: Array  # what `coherent` would be if the traces of a bin were identical
 
     @property
     def coherence(self) -> float:

@@ -13,8 +13,8 @@ from stackpower.threads import thread_map
 from stackpower.velocity.gathers import Gathers
 
 _TRIAL_MOVEOUT = 0.4  # periods by which the farthest live trace moves from one trial to the next
-_WIDEST_STEP = 0.03  # in the logarithm of velocity
-_STACKED_A_PERIOD = 3.5  # stacked samples; power needs no more
+_WIDEST_STEP = 0.03  # largest step of log velocity from one trial to the next
+_STACKED_A_PERIOD = 3.5  # stacked samples per period; enough to measure power
 _THIN_FOLD = 2.0  # added to the fold, so that two or three traces count for little
 
 
@@ -26,26 +26,27 @@ class Scan:
     """
 
     time: Array
-    velocity: Array  # rising
+    velocity: Array  # the trial velocities, in rising order
     power: Array  # (node, time, velocity)
-    noise: Array  # (node,) its standard deviation if the traces were noise
+    noise: Array  # (node,): the standard deviation of `power` if the traces were noise
 
 
 def widest_range(gathers: Gathers, low: float = 0.0, high: float = np.inf) -> tuple[float, float]:
     """The slowest and fastest velocities that these offsets can measure, within bounds."""
     first, last = gathers.window
     offset = gathers.offset[np.concatenate(gathers.members)]
-    # Slower, and most traces are muted even at the end. Faster, and even early events are flat.
+    # Below `slowest`, the stretch mute removes most traces even at the latest time. Above
+    # `fastest`, even early events have almost no moveout.
     slowest = max(float(np.quantile(offset, 0.4)), gathers.reach / 20) / (gathers.steepest * last)
     fastest = gathers.reach / np.sqrt(gathers.period * max(first, last / 10))
-    # Bounds that lie outside this range are still the user's to give.
+    # Honour the user's bounds even where they lie outside the measurable range.
     slowest, fastest = min(slowest, high / 2), max(fastest, 2 * slowest, 2 * low)
     return float(max(slowest, low)), float(min(fastest, high))
 
 
 def trial_velocities(gathers: Gathers, slowest: float, fastest: float) -> Array:
     """Velocities close enough that no peak of power falls between two."""
-    sine = gathers.steepest / np.hypot(1, gathers.steepest)  # of the steepest live ray
+    sine = gathers.steepest / np.hypot(1, gathers.steepest)  # sine of the steepest unmuted ray
     trials = [slowest]
     while trials[-1] < fastest:
         sensitivity = sine * min(gathers.reach / trials[-1], sine * gathers.record_time[-1])
@@ -61,7 +62,7 @@ def scan_velocities(gathers: Gathers, velocity: Array, nodes: Sequence[int] | No
     stacked = np.arange(max(gathers.window[0], step), gathers.window[1], step)
     window = np.maximum(1 - np.abs(stacked[:, None] - time) / time[1], 0).astype(np.float32)
     window *= step / time[1]
-    independent = 1.5 * time[1] / (gathers.period / 2.5)  # samples in one window
+    independent = 1.5 * time[1] / (gathers.period / 2.5)  # independent samples in one window
     chosen = range(len(gathers.nodes)) if nodes is None else nodes
     power = np.zeros((len(chosen), len(time), len(velocity)), np.float32)
     noise = np.zeros(len(chosen))

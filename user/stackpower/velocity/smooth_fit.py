@@ -14,10 +14,10 @@ from stackpower.velocity.field import Grid, Nodes, VelocityField
 
 _TIMES_A_KNOT = 4
 _VERTICAL = 0.3  # the usual change of log interval velocity over one second
-_LATERAL = 0.06  # and over the length of the largest offset
+_LATERAL = 0.06  # the usual change of log interval velocity over a distance of the largest offset
 _LATERAL_DURATION = 0.5  # seconds over which a lateral change keeps its sign
-_ANCHOR = 1e-4  # a precision that only keeps the equations regular
-_DRAWS = 32  # for errors, which are then known to an eighth of their size
+_ANCHOR = 1e-4  # a small damping that only keeps the normal equations invertible
+_DRAWS = 32  # random fits that give the standard errors, to about an eighth of their size
 _TOLERANCE = 1e-3
 
 
@@ -40,7 +40,8 @@ class SmoothFit:
         variance = (_LATERAL / smoothing) ** 2 * nodes.spacing / reach * len(nodes.shape)
         self._lateral = np.linalg.inv(variance * correlation)
         self.model = np.log(velocity[:, ::_TIMES_A_KNOT])
-        self.reference = np.zeros_like(self.model)  # smoothness is that of the departure from this
+        # The smoothness penalty applies to `model` minus this reference.
+        self.reference = np.zeros_like(self.model)
 
     @property
     def log_stacking(self) -> Array:

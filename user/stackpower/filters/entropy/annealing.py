@@ -14,9 +14,12 @@ from stackpower.errors import Progress
 from stackpower.filters.entropy.varimax import Varimax
 
 _CHAINS = 8
-_FIRST_STEPS, _HOP_STEPS = 30, 15  # of Wiggins' iteration: enough to tell one maximum from another
-_TEMPERATURES = 0.03, 0.003  # first and last: the relative loss that is accepted one time in e
-_LONGEST_SHIFT = 0.2  # of the filter's length, in one hop
+# Steps of Wiggins' iteration at the start, and after each hop: enough to tell one local maximum
+# from another.
+_FIRST_STEPS, _HOP_STEPS = 30, 15
+# The first and last temperature: the relative loss of norm that is accepted with probability 1/e.
+_TEMPERATURES = 0.03, 0.003
+_LONGEST_SHIFT = 0.2  # largest shift in one hop, as a share of the filter's length
 
 
 def anneal_filter(

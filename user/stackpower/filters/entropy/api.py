@@ -24,10 +24,12 @@ from stackpower.hints import TraceSource
 from stackpower.parameters import documents
 
 _REPORT_VERSION = 1
-# Fitted to Gaussian noise, a filter reaches a norm of 3, plus 90 to 140 times taps over samples.
+# A filter fitted to Gaussian noise reaches a varimax norm of 3 + k * taps / samples, with k from 90
+# to 140. A norm below that for k = _CHANCE_GAIN draws a warning.
 _CHANCE_GAIN = 200
-_COLLAPSED = 0.5  # share of a typical output trace's energy that is in its largest sample
-_WAVELET_DAMPING = 0.01  # of the output's mean power, where the output is divided into the input
+_COLLAPSED = 0.5  # warn if one sample holds over this share of a typical output trace's energy
+# Damping of the spectral division that gives the wavelet, as a share of the output's mean power.
+_WAVELET_DAMPING = 0.01
 
 
 @documents(EntropyOptions)

@@ -21,7 +21,7 @@ class Deconvolution:
 
     coefficients: Array
     origin: int
-    continuation: Array  # turns a trace's last samples into as many that would follow
+    continuation: Array  # matrix that predicts a trace's next n samples from its last n
 
     @classmethod
     def nearest_input(cls, coefficients: Array, covariance: Array) -> Deconvolution:
@@ -39,7 +39,9 @@ class Deconvolution:
         continued[rows, end + steps] = padded[rows, end - room + steps] @ self.continuation
         continued[rows, begin - 1 - steps] = padded[rows, begin + steps[::-1]] @ self.continuation
         outputs = self._convolve(padded), self._convolve(continued)
-        # A synthetic trace may really be zero beyond its ends. Keep the quieter output at each.
+        # A synthetic trace may really be zero beyond its ends. So for each half of a trace, keep
+        # the quieter of the two outputs: the one padded with zeros or the one continued by
+        # prediction.
         place = np.arange(padded.shape[1])
         is_late, gain = place >= (begin + end) // 2, np.abs(outputs[0]) - np.abs(outputs[1])
         early, late = (np.sum(gain * half, axis=1, keepdims=True) for half in (~is_late, is_late))

@@ -9,18 +9,22 @@ from stackpower.errors import InputError
 from stackpower.files.rows import Rows
 from stackpower.filters.entropy.options import EntropyOptions
 
-_MOST_SAMPLES = 50_000  # hundreds for each coefficient; more would only cost time
-_BLOCK_SAMPLES = 2**20  # read at once in the search for live traces
-_FEWEST_SAMPLES = 24  # in a trace that can design the shortest default filter
-_PERIODS, _DEFAULT_TAPS = 8, (51, 201)  # room for the long inverse of a wavelet with notches
-_TRACE_PER_FILTER = 5  # a default filter leaves four fifths of a trace to design on
-SAMPLES_PER_TAP = 8  # with fewer, a filter can make a spike of any noise
-_GATE = 110  # output samples: enough to hold several reflections
-_SILENT = 1e-4  # of its trace's rms: a gate this quiet holds only rounding errors
-_LEAST_NOISE = 1e-6  # of the power, so that no frequency is raised by more than 60 dB
-# A spectrum has a noise floor if its lowest third is level, and far under the mean.
+_MOST_SAMPLES = 50_000  # design samples: hundreds per coefficient; more would only cost time
+_BLOCK_SAMPLES = 2**20  # samples read at once in the search for live traces
+_FEWEST_SAMPLES = 24  # live samples that a trace needs to design the shortest default filter
+# The default filter spans _PERIODS dominant periods, within the least and most taps of
+# _DEFAULT_TAPS. That leaves room for the long inverse of a wavelet with notches.
+_PERIODS, _DEFAULT_TAPS = 8, (51, 201)
+_TRACE_PER_FILTER = 5  # the longest trace is at least this many times as long as a default filter
+SAMPLES_PER_TAP = 8  # with fewer design samples per tap, a filter can make a spike of any noise
+_GATE = 110  # output samples in one design gate: enough to hold several reflections
+_SILENT = 1e-4  # a gate under this share of its trace's rms holds only rounding errors
+_LEAST_NOISE = 1e-6  # least prewhitening, as a share of the power: limits any boost to 60 dB
+# A power spectrum has a noise floor if its lowest third is level and low: its two _FLOOR_QUANTILES
+# are within a factor of _FLOOR_FLATNESS, and under _FLOOR_DEPTH times the mean power.
 _FLOOR_QUANTILES, _FLOOR_FLATNESS, _FLOOR_DEPTH = (0.05, 0.33), 2.0, 0.1
-_FLOOR_SHARE = 0.25  # the whole floor would also hold down signal that lies just above it
+# Prewhitening is this share of the noise floor; the whole floor would also suppress weak signal.
+_FLOOR_SHARE = 0.25
 _OUTSIDE_BAND = 10.0  # the power of the noise imagined outside flo and fhi, over the data's
 
 
@@ -35,7 +39,7 @@ def design_traces(rows: Rows, window: slice, name: str) -> tuple[list[Array], Ar
     """The live parts of the window on traces from all over the input, and the traces' numbers."""
     count, length = rows.shape
     stride = max(count * (window.stop - window.start) // _MOST_SAMPLES, 1)
-    # Every so many traces first; those between are read only to make up for dead ones.
+    # Read every `stride`th trace first; those between are read only to make up for dead ones.
     order = np.argsort(np.arange(count) % stride, kind="stable")
     block = max(min(-(-count // stride), _BLOCK_SAMPLES // length), 1)
     traces, numbers, is_dead = [], [], True

@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stackpower.arrays import Array
 
-_STEPS_AT_ONCE = 10  # between two tests of convergence
+_STEPS_AT_ONCE = 10  # steps of Wiggins' iteration between two tests of convergence
 _MOST_STEPS = 300
-_CONVERGED = 1e-5  # relative gain of the norm over those steps
+_CONVERGED = 1e-5  # stop when the norm changes by under this share between two tests
 
 
 class Varimax:
