@@ -11,7 +11,7 @@
   if trials == none { return [not run] }
   let outcome = if converged > 0 { cost(case, method) } else {
     let value = get(case, method, "value")
-    [stays at #fixed(value, digits: if value < 1 { 3 } else { 1 })]
+    [stays at #fixed(value, digits: if value < 0.01 { 6 } else if value < 1 { 3 } else { 1 })]
   }
   [#outcome (#converged/#trials)]
 }
@@ -162,7 +162,7 @@ cosine from 0.5 to 0.001. They take 3,000 steps, as `scons full=y` does; this bu
     ([Method], [Evaluations], [Share of true power], [Traces cycle-skipped]),
     ([Liu et al.], [–], [96.7%], [at the ends only]),
     row([Our reading, from random delays], published),
-    row([Our search alone, from zero], alone),
+    row([Our search alone, from random delays], alone),
     row([Our defaults], default),
   ),
   caption: [The statics example. Our search alone is cut off at the count shown.],
@@ -171,7 +171,9 @@ cosine from 0.5 to 0.001. They take 3,000 steps, as `scons full=y` does; this bu
 Our reading runs through the whole cosine, and falls far short of the paper (@powers, @statics). A
 random step moves every station at once, and so almost never finds a station's next cycle. Our own
 search moves one station at a time, and then whole groups along the directions in which the power
-changes least, which frees stations that a drifting constant has pushed against their bounds.
+changes least, which frees stations that a drifting constant has pushed against their bounds. It
+#if alone.share > 0.967 [passes the authors' figure on this line, but not from every start.] else [passes
+  the authors' figure on many lines, but not on this one within the count shown.]
 
 A black box cannot see the line's structure, which solves it far sooner. By default, `problem=statics`
 starts from the lags between neighbouring stations. That start already has
