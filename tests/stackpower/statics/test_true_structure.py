@@ -122,3 +122,11 @@ def test_a_fall_in_power_is_blamed_on_the_velocities_first():
     warnings = quietly(anneal_statics, survey, **keywords).attrs["report"]["warnings"]
     assert "the stack power fell" in warnings[0]
     assert "velocity=" in warnings[0]
+
+
+def test_close_bounds_narrow_the_structure_error_which_still_covers_the_truth():
+    survey = small_line(shots=55, channels=12, step=1, spread="offend", nt=125, maxshift=0.04)
+    close, loose = (quietly(anneal_statics, survey, maxshift=bound) for bound in (0.04, 0.08))
+    stated = close["structure_error"].median()
+    assert stated < 0.8 * loose["structure_error"].median()
+    assert score_statics(survey, close["shift"]).false_structure < 2.5 * stated
