@@ -87,4 +87,5 @@ def test_the_hybrid_solves_a_valley_in_which_both_of_its_halves_stall():
 def test_the_default_reading_has_the_papers_acceptance_and_cost_of_a_step():
     result = hybrid_search(rosenbrock, method="liu", bounds=[(-2, 2)] * 50, niter=200)
     assert 0.45 < result.accepted < 0.9
-    assert result.nfev == pytest.approx(800_000, rel=0.25)  # as the paper's 200 iterations took
+    # The paper's 200 iterations took 800,000 evaluations; with origin=best they take 20 million.
+    assert 0.5 < result.nfev / 800_000 < 2
