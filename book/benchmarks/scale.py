@@ -36,7 +36,7 @@ def main():
         print(f"{survey.traces:,} traces, {survey.megabytes:.0f} MB of samples\n")
         print("| Run | Seconds | Peak MB of any process | Error |")
         print("|---|---|---|---|")
-        for words in ([], ["memsize=480"], ["workers=2"]):
+        for words in ([], ["memsize=800"], ["workers=2"]):
             wall, peak = survey.solve(*words)
             name = f"`{words[0]}`" if words else "defaults"
             print(f"| {name} | {wall:.0f} | {peak:.0f} | {survey.score()} |", flush=True)

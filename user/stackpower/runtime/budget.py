@@ -22,7 +22,7 @@ _MEGABYTE = 2**20
 _LIBRARIES = 210 * _MEGABYTE  # Python with NumPy, SciPy, Numba and xarray loaded
 # Bytes for each trace of the whole survey: its geometry, and its values in the least-squares
 # finish.
-_SURVEY_TRACE = 160
+_SURVEY_TRACE = 500
 _CHUNK_TRACE = 80  # bytes for each trace of the open chunk, besides its spectrum
 # Bytes for each frequency of a trace: a pair of 16-bit numbers as read, and another pair with
 # residual moveout removed.

@@ -25,7 +25,8 @@ _MEASURED_PRIOR = 1.22
 _FINEST = 5e-4  # periods; the least error, since the window's edges bias even noise-free data
 _TRUSTED = 8  # a station's misfit is averaged with this many imaginary traces of expected misfit
 _NEAR_BOUND = 100  # most stations whose bounds narrow the errors; those nearest to them count
-_OUT_OF_REACH = 3  # standard errors of room, beyond which a bound rules out nothing
+# A bound more than this many standard errors away is ignored, since users only guess their bounds.
+_OUT_OF_REACH = 2
 
 
 def estimate_errors(

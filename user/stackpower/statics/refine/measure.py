@@ -97,6 +97,7 @@ def measure(
     # Past a stack's signal-to-noise ratio of one, more fold sharpens a pilot no further.
     fold_weight = 1 / (1 + total * np.float32(typical**2 / (1 - typical**2)))
     gradient, precision = sums.slope * fold_weight * (others > 0), curvature * fold_weight
+    del total, curvature
     stiffness = precision * others
     freedom = max(1 - traces.free.sum() / others.sum(dtype=float), 0.3)
     scatter = np.einsum("tw,tw->w", gradient, gradient, dtype=float) / freedom
@@ -108,7 +109,7 @@ def measure(
     # Ray paths give a real trace an error that all of its windows share, and that does not average.
     slopes = gradient / scatter.astype(np.float32)
     shared = np.sum(slopes.sum(axis=1) ** 2) / max(float(np.sum(slopes**2)), 1e-300)
-    del slopes
+    del slopes, fold_weight, others
     for array in (gradient, precision, stiffness):
         array /= scatter * (max(shared, 1))
     misfit = gradient.sum(axis=1) ** 2 / np.where(tested, stiffness.sum(axis=1) + 1e-30, np.nan)
