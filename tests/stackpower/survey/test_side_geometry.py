@@ -7,6 +7,7 @@ import pytest
 from spreads import delayed, line, rank, traces
 
 from stackpower import DataWarning, InputError
+from stackpower.files.geometry_table import read_topography
 from stackpower.survey.elevations import read_heights
 from stackpower.survey.geometry import find_geometry
 from stackpower.survey.options import GeometryOptions
@@ -246,3 +247,11 @@ def test_damaged_sps_is_read_or_refused_in_one_line(tmp_path):
             refusals.append(str(error))
     assert len(refusals) > 50
     assert all(str(tmp_path) in text and "\n" not in text for text in refusals)
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#REF!", "#N/A"])
+def test_a_row_that_starts_with_a_spreadsheet_error_is_no_comment(cell, tmp_path):
+    path = tmp_path / "ground.csv"
+    path.write_text(f"x,elevation\n# surveyed twice\n0,600\n{cell},601\n10,602\n15,603\n")
+    with pytest.raises(InputError, match="line 4"):
+        read_topography(path, None)

@@ -35,6 +35,8 @@ PathLike = str | os.PathLike[str]
 LARGEST_TEXT = 256 * 2**20  # bytes; anything larger was named by mistake
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
+# A row that starts with a spreadsheet's error, such as #DIV/0!, is data and no comment.
+_COMMENT = re.compile(r"\s*#(?!(?:DIV/0|REF|VALUE|NUM|NULL)!|NAME\?|N/A\b)")
 _HEADING_WITHIN = 200  # lines searched for the heading, since titles and notes may come first
 _LONGEST_HEADING = 10_000  # characters
 _CSV: dict[str, Any] = {"skipinitialspace": True}
@@ -378,7 +380,7 @@ def _rows(
     body = lines[start:]
     if delimiter == " ":
         body = [line.replace("\t", " ").strip() for line in body]
-    body = ["\n" if line.lstrip().startswith("#") else f"{line}\n" for line in body]
+    body = ["\n" if _COMMENT.match(line) else f"{line}\n" for line in body]
     reader = csv.reader(body, delimiter=delimiter, **_CSV)
     line = start + 1
     try:
