@@ -35,7 +35,7 @@ PathLike = str | os.PathLike[str]
 LARGEST_TEXT = 256 * 2**20  # bytes; anything larger was named by mistake
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
-# A row that starts with a spreadsheet's error, such as #DIV/0!, is data and no comment.
+# A row that starts with a spreadsheet's error, such as #DIV/0!, is data, not a comment.
 _COMMENT = re.compile(r"\s*#(?!(?:DIV/0|REF|VALUE|NUM|NULL)!|NAME\?|N/A\b)")
 _HEADING_WITHIN = 200  # lines searched for the heading, since titles and notes may come first
 _LONGEST_HEADING = 10_000  # characters
