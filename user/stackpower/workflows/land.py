@@ -23,14 +23,12 @@ from stackpower.workflows.land_run import Run
 from stackpower.workflows.statics import anneal_statics
 from stackpower.workflows.velocity import anneal_velocity
 from stackpower.workflows.velocity_options import VelocityOptions
+from stackpower.workflows.velocity_result import LEAST_SIGNIFICANCE
 
 _WITHOUT_BREAKS = (
     "the field statics correct for elevation alone, so weathering that changes over more than "
     "a spread stays in the stack as false structure; give picks= or prior= if you have them"
 )
-# Residual statics are kept only if the significance of the agreement between neighbouring traces
-# reaches this, which pure noise does not.
-_LEAST_SIGNIFICANCE = 4.0
 
 
 @documents(LandOptions)
@@ -136,7 +134,7 @@ def _residual_statics(run: Run, field: xr.Dataset, found: xr.Dataset | None) -> 
             given["start"] = found.attrs["statics"]
     totals = run.stage("residual", anneal_statics, StaticsOptions, **given)
     report = totals.attrs["report"]
-    if report["signal_significance"] < _LEAST_SIGNIFICANCE:
+    if report["signal_significance"] < LEAST_SIGNIFICANCE:
         run.warn("residual statics would only align noise, so the field statics are final")
         return None
     ranges = {key: report["parameters"][key] for key in ("maxshot", "maxrec")}

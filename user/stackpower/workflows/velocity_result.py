@@ -21,7 +21,7 @@ REPORT_VERSION = 1
 _SECONDS = {"units": "s"}
 _PANELS = 3  # nodes whose scans and gathers the result keeps, for the quality-control sheet
 _PANEL_OFFSETS = 24
-_PAIRS_AGREE = 4.0  # a statics report's signal_significance must exceed this; noise does not
+LEAST_SIGNIFICANCE = 4.0  # a statics report's signal_significance must exceed this; noise does not
 _AT_BOUND = 0.05  # warn if over this share of the score-weighted picks lie at a velocity bound
 _LABELS = {
     "velocity": "Stacking velocity",
@@ -101,7 +101,7 @@ def _has_signal(estimate: Estimate) -> bool:
     if estimate.statics is None or estimate.history[0]["clear"]:
         return estimate.analysis.is_clear
     significance = estimate.statics.attrs["report"]["signal_significance"]
-    return bool(significance > _PAIRS_AGREE and estimate.analysis.is_clear)
+    return bool(significance > LEAST_SIGNIFICANCE and estimate.analysis.is_clear)
 
 
 def _doubts(rounds: Rounds, estimate: Estimate) -> list[str]:

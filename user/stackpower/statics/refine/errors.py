@@ -12,7 +12,7 @@ from stackpower.decompose.posterior import Posterior
 from stackpower.decompose.smooth import planes
 from stackpower.statics.model.solution import Quality, Solution
 from stackpower.statics.model.traces import Traces
-from stackpower.statics.refine.measure import Measurement
+from stackpower.statics.refine.measure import FINEST_TIMING, Measurement
 from stackpower.threads import slices
 
 # Random draws of the delays' errors, with the smooth statics and the moveout held fixed. This many
@@ -22,7 +22,6 @@ _BOUND_DOUBT = 1 - 2 / np.pi  # share of a Gaussian's variance left when it is c
 # Factor on the long-wavelength errors. Their prior is sized from a handful of numbers, so they
 # follow Student's t distribution; this is its standard deviation for six degrees of freedom.
 _MEASURED_PRIOR = 1.22
-_FINEST = 5e-4  # periods; the least error, since the window's edges bias even noise-free data
 _TRUSTED = 8  # a station's misfit is averaged with this many imaginary traces of expected misfit
 _NEAR_BOUND = 100  # most stations whose bounds narrow the errors; those nearest to them count
 # A bound more than this many standard errors away is ignored, since users only guess their bounds.
@@ -62,7 +61,7 @@ def estimate_errors(
     tested = np.isfinite(seen.misfit)
     scatter = index.by_station(np.where(tested, seen.misfit, 0)) + _TRUSTED
     scatter /= index.by_station(tested) + _TRUSTED
-    variance = clipped**2 + traces.free * (_FINEST * solution.period) ** 2
+    variance = clipped**2 + traces.free * (FINEST_TIMING * solution.period) ** 2
     variance[stations] += np.maximum(scatter[stations], 1) / diagonal + shared
     whole = np.zeros((2, index.stations, columns.shape[1]))
     whole[0, stations], whole[1, stations] = columns, level

@@ -22,7 +22,8 @@ from stackpower.threads import slices, thread_map
 _BLOCK = 2**16  # envelope samples compared at a time, to stay in cache
 _UNMUTED = 0.5  # a window with this share of its usual energy counts as wholly live
 _STRENGTHS = (0.3, 3.0)  # least and greatest ratio of a trace's measured to expected signal
-_FINEST = 5e-4  # periods; no trace is timed better, since the window's edges bias even clean data
+# Periods. Nothing is timed better, since the window's edges bias even data without noise.
+FINEST_TIMING = 5e-4
 # A trace is rejected as wild if its correlation coefficient with its pilot is under _WILD_SHARE of
 # the typical one, and is _WILD_DEVIATIONS standard deviations below what its weight predicts.
 _WILD_SHARE, _WILD_DEVIATIONS = 0.3, 3.5
@@ -102,7 +103,7 @@ def measure(
     freedom = max(1 - traces.free.sum() / others.sum(dtype=float), 0.3)
     scatter = np.einsum("tw,tw->w", gradient, gradient, dtype=float) / freedom
     scatter = np.minimum(scatter / (stiffness.sum(axis=0, dtype=float) + 1e-300), most_scatter)
-    sharpest = np.median(precision[tested].sum(axis=1)) * (_FINEST * solution.period) ** 2
+    sharpest = np.median(precision[tested].sum(axis=1)) * (FINEST_TIMING * solution.period) ** 2
     scatter = np.where(strength > 0, np.maximum(scatter, sharpest), np.inf)
     usual = np.average(scatter[strength > 0], weights=stiffness.sum(axis=0)[strength > 0])
     temperature = 2 * usual / float(np.median(fold_weight[tested].mean(axis=1)))
