@@ -54,6 +54,9 @@ def time_cut(dataset: xr.Dataset) -> float:
     return round(start - noted, TIME_DECIMALS)
 
 
-def start_times(dataset: xr.Dataset) -> NDArray[np.float64]:
-    """The time of each trace's first sample, in seconds."""
-    return (recorded_delays(dataset) + time_cut(dataset)).round(TIME_DECIMALS)
+def start_times(dataset: xr.Dataset, traces: Any = slice(None)) -> NDArray[np.float64]:
+    """The time of each trace's first sample, in seconds; or that of some `traces`."""
+    some = xr.Dataset(
+        {word: ("trace", words.column(dataset, word)[traces]) for word in ("delrt", "tscalar")}
+    )
+    return (recorded_delays(some) + time_cut(dataset)).round(TIME_DECIMALS)

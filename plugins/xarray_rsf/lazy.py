@@ -17,6 +17,7 @@ from xarray.core import indexing
 from xarray_rsf.source import BLOCK_BYTES
 
 Read = Callable[[NDArray[np.intp]], NDArray[Any]]
+Positions = range | NDArray[np.intp]  # a range takes no memory, however many rows it has
 Item = TypeVar("Item")
 Block = TypeVar("Block")
 _INDEX_BYTES = 64  # the least memory that reading a row takes, for its arrays of indices
@@ -57,17 +58,17 @@ class _RowArray(BackendArray):
             return np.empty(shape, self.dtype)
         rows = picks[0]
         for axis in range(1, self.row_axes):
-            rows = np.add.outer(rows * self.shape[axis], picks[axis]).ravel()
+            rows = np.add.outer(_listed(rows) * self.shape[axis], _listed(picks[axis])).ravel()
         row_shape, within = self.shape[self.row_axes :], picks[self.row_axes :]
         whole = all(map(_is_everything, within, row_shape))
         row_bytes = max(math.prod(row_shape) * self.dtype.itemsize, _INDEX_BYTES)
         step = max(BLOCK_BYTES // row_bytes, 1)
         if whole and len(rows) <= step:
-            return np.asarray(self.read(rows), self.dtype).reshape(shape)
+            return np.asarray(self.read(_listed(rows)), self.dtype).reshape(shape)
         result = np.empty((len(rows), *map(len, within)), self.dtype)
-        inner: Any = (slice(None), *np.ix_(*within))
+        inner: Any = (slice(None), *np.ix_(*map(_listed, within)))
         for first in range(0, len(rows), step):
-            block = np.reshape(self.read(rows[first : first + step]), (-1, *row_shape))
+            block = np.reshape(self.read(_listed(rows[first : first + step])), (-1, *row_shape))
             result[first : first + step] = block if whole else block[inner]
         return result.reshape(shape)
 
@@ -76,13 +77,17 @@ def _is_scalar(part: Any) -> bool:
     return isinstance(part, int | np.integer)
 
 
-def _is_everything(pick: NDArray[np.intp], length: int) -> bool:
-    return len(pick) == length and bool((pick == np.arange(length)).all())
+def _is_everything(pick: Positions, length: int) -> bool:
+    return len(pick) == length and bool((_listed(pick) == np.arange(length)).all())
 
 
-def _positions(part: Any, length: int) -> NDArray[np.intp]:
+def _listed(pick: Positions) -> NDArray[np.intp]:
+    return np.arange(pick.start, pick.stop, pick.step) if isinstance(pick, range) else pick
+
+
+def _positions(part: Any, length: int) -> Positions:
     if isinstance(part, slice):
-        return np.arange(*part.indices(length))
+        return range(*part.indices(length))
     positions = np.atleast_1d(part).astype(np.intp, copy=False)
     if positions.size and (positions.min() < -length or positions.max() >= length):
         raise IndexError(f"an index is out of bounds for an axis of length {length}")

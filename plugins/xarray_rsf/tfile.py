@@ -115,4 +115,4 @@ def first_time(
 def _some_trace_starts_at(table: words.HeaderTable, delrt: float) -> bool:
     if "delrt" not in (table.layout.names or ()):
         return False
-    return bool(np.isclose(table.word("delrt", np.arange(table.count)), delrt).any())
+    return bool(np.isclose(np.unique(table.coordinates()["delrt"].values), delrt).any())

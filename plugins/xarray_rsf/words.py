@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import threading
 import weakref
 from collections.abc import Mapping, Sequence
@@ -179,9 +180,15 @@ class HeaderTable:
         if count > _KEPT_WHOLE:
             _LARGE_TABLES.add(self)
 
-    def forget(self) -> None:
+    def forget(self, names: Sequence[str] = ()) -> None:
+        """Free these words where they vary; by default, all words."""
         with self._lock:
-            self._blocks, self._latest = {}, {}
+            self._latest = {}
+            self._blocks = {
+                number: {w: kept for w, kept in block.items() if w not in names or kept[1] is None}
+                for number, block in self._blocks.items()
+                if names
+            }
 
     def __reduce__(self) -> tuple[Any, ...]:
         return HeaderTable, (self.count, self.layout, self.read)
@@ -208,6 +215,9 @@ class HeaderTable:
 
     def word(self, name: str, indices: NDArray[np.intp]) -> NDArray[Any]:
         values: NDArray[Any] = np.empty(len(indices), self._type(name))
+        if len(indices) >= min(_BLOCK, self.count) and (np.diff(indices) == 1).all():
+            self._fill_run(name, int(indices[0]), values)
+            return values
         numbers = (indices // _BLOCK).astype(np.int32)
         order = None if (numbers[1:] >= numbers[:-1]).all() else np.argsort(numbers)
         numbers = numbers if order is None else numbers[order]
@@ -225,6 +235,16 @@ class HeaderTable:
             else:
                 values[where] = differences[indices[where] % _BLOCK] + np.int64(least)
         return values
+
+    def _fill_run(self, name: str, first: int, values: NDArray[Any]) -> None:
+        """Put in `values` the word of consecutive traces, from trace `first` on."""
+        for start in range(first - first % _BLOCK, first + len(values), _BLOCK):
+            least, differences = self._packed(start // _BLOCK, name)
+            part = values[max(start - first, 0) : start + _BLOCK - first]
+            if differences is None:
+                part[:] = least
+            else:
+                part[:] = differences[max(first - start, 0) :][: len(part)] + np.int64(least)
 
     def _packed(self, number: int, name: str) -> tuple[int, Any]:
         with self._lock:
@@ -246,15 +266,25 @@ class HeaderTable:
 _LARGE_TABLES: weakref.WeakSet[HeaderTable] = weakref.WeakSet()
 
 
-def forget_large_tables() -> None:
-    """Free the header words that large files keep in memory. They are read again if needed."""
+def forget_large_tables(*names: str) -> None:
+    """Free some or all of the words that large files keep. They are read again if needed."""
     for table in list(_LARGE_TABLES):
-        table.forget()
+        table.forget(names)
+
+
+def _varying_bytes(headers: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which bytes of the record are not the same in all headers."""
+    # NumPy reduces long rows far faster than short ones, so several headers make a row.
+    rows = headers.view(np.uint8).reshape(-1, math.gcd(len(headers), 32) * headers.itemsize)
+    in_any, in_all = (
+        combine.reduce(combine.reduce(rows).reshape(-1, headers.itemsize))
+        for combine in (np.bitwise_or, np.bitwise_and)
+    )
+    return in_any != in_all
 
 
 def _pack(headers: NDArray[Any]) -> _Packed:
-    raw = headers.view(np.uint8).reshape(len(headers), -1)
-    varies = (raw != raw[0]).any(axis=0).tolist()
+    varies = _varying_bytes(headers).tolist()
     packed: _Packed = {}
     fields: Any = headers.dtype.fields
     for (name, (dtype, start)), value in zip(fields.items(), headers[0].item(), strict=True):

@@ -214,6 +214,10 @@ def test_scattered_headers_of_a_large_file_are_read_alone(monkeypatch):
     np.testing.assert_array_equal(dataset["tracr"], np.arange(count))
     sizes.clear()
     assert not dataset["sx"].values.any() and not sizes
+    words.forget_large_tables("sx", "gx")
+    assert not dataset["sx"].values.any() and not sizes
+    np.testing.assert_array_equal(dataset["tracr"][5000:25_001], np.arange(5000, 25_001))
+    sizes.clear()
     words.forget_large_tables()
     assert not dataset["sx"].values.any() and sum(sizes) == 4 * 91 * count
 

@@ -3,6 +3,7 @@ import pytest
 from spreads import end_on, line, patch, rank, traces
 
 from stackpower import InputError
+from stackpower.survey import groups
 from stackpower.survey.geometry import find_geometry
 from stackpower.survey.options import GeometryOptions
 
@@ -236,3 +237,15 @@ def test_one_gather_or_one_trace_has_a_geometry():
     shot, receiver = line(shots=1)
     assert len(geometry(traces(shot, receiver)).bin_x) == 16
     assert len(geometry(traces(shot[:1], receiver[:1])).bin_x) == 1
+
+
+def test_the_blocks_of_a_large_survey_change_nothing(monkeypatch):
+    shot, receiver = patch()
+    fldr = rank(shot) + 1000 * (np.arange(len(shot)) % 7 == 0)
+    dataset = traces(shot + UTM, receiver + UTM, fldr=fldr)
+    whole = geometry(dataset)
+    monkeypatch.setattr(groups, "BLOCK", 100)
+    monkeypatch.setattr(groups, "_HASHED", 70)
+    found = geometry(dataset)
+    assert_same(found, whole)
+    np.testing.assert_array_equal(found.fldr, fldr)

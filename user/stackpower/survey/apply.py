@@ -96,9 +96,9 @@ def remove_delays(
     Each trace is then multiplied by its one of `factors`, and loses the residual `moveout`.
     """
     array, dt = dataset["data"], sample_interval(traces)
-    if np.abs(delays).max() >= dt * traces.sizes["time"]:
+    if (longest := max(delays.max(), -delays.min())) >= dt * traces.sizes["time"]:
         raise InputError(
-            f"{name_of(traces)}: a delay of {np.abs(delays).max():g} s is longer than the record; "
+            f"{name_of(traces)}: a delay of {longest:g} s is longer than the record; "
             "give delays in seconds"
         )
     source = array.variable.transpose(..., time_dimension(array))

@@ -12,6 +12,7 @@ from stackpower.files.traces import name_of
 from stackpower.survey import groups, points
 from stackpower.survey.bins import Cells, cells_from_numbers
 from stackpower.survey.headers import header, named_header
+from stackpower.survey.midpoints import Midpoints
 from stackpower.survey.options import GeometryOptions
 from stackpower.survey.stations import StationMap
 from stackpower.threads import slices
@@ -28,37 +29,46 @@ def header_cells(
     traces: xr.Dataset,
     options: GeometryOptions,
     stations: StationMap,
-    midpoint: np.ndarray,
-    offset_vector: Vectors,
+    midpoint: Midpoints,
     warnings: list[str],
-) -> Cells | None:
-    """Bins from cmpkey=, else from iline,xline or cdp. None where they must be made."""
+) -> tuple[Cells, np.ndarray] | None:
+    """The cell of each bin, and the bin of each trace; None where bins must be made.
+
+    They come from cmpkey=, else from iline,xline or cdp.
+    """
     name, seismic = name_of(traces), stations.shot >= 0
     known_midpoint = midpoint if stations.located else None
     if options.cmpkey:
         words = options.cmpkey.split(",")
         if len(words) > 2:
             raise InputError(f"cmpkey={options.cmpkey} names too many words; give one or two")
-        numbers = [named_header(traces, word, "cmpkey")[seismic] for word in words]
-        if not any(np.ptp(values) for values in numbers):
+        numbers, bins = _gather([named_header(traces, word, "cmpkey") for word in words], seismic)
+        if not bins.any():
             raise InputError(f"{name}: {options.cmpkey} is the same on every trace; change cmpkey=")
-        return cells_from_numbers(numbers, known_midpoint)
+        return cells_from_numbers(numbers, bins, known_midpoint), bins
     if options.vpvs or options.binsize:
         return None
     for label in ("iline,xline", "cdp"):
-        numbers = [header(traces, word)[seismic] for word in label.split(",")]
+        numbers, bins = _gather([header(traces, word) for word in label.split(",")], seismic)
         if not (varying := sum(bool(np.ptp(values)) for values in numbers)):
             continue
-        bins = groups.number_rows(numbers)
         if not _follows_stations(bins, stations) and (
-            not stations.located or _is_compact(bins, stations, midpoint, offset_vector, varying)
+            not stations.located or _is_compact(bins, stations, midpoint, varying)
         ):
-            return cells_from_numbers(numbers, known_midpoint)
+            return cells_from_numbers(numbers, bins, known_midpoint), bins
         warnings.append(
             f"{name}: {label} does not gather traces with a common midpoint and is "
             f"not used; cmpkey={label} insists on it"
         )
     return None
+
+
+def _gather(words: list[np.ndarray], seismic: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """The values that the words have in each bin, and the bin of each seismic trace."""
+    words = [groups.masked(values, seismic) for values in words]
+    bins = groups.number_rows(words)
+    one = groups.members(bins)
+    return [values[one] for values in words], bins
 
 
 def _follows_stations(bins: np.ndarray, stations: StationMap) -> bool:
@@ -73,16 +83,14 @@ def _follows_stations(bins: np.ndarray, stations: StationMap) -> bool:
     return False
 
 
-def _is_compact(
-    bins: np.ndarray, stations: StationMap, midpoint: np.ndarray, offset: Vectors, axes: int
-) -> bool:
+def _is_compact(bins: np.ndarray, stations: StationMap, midpoint: Midpoints, axes: int) -> bool:
     """Whether midpoints scatter far less than offsets do within the bins.
 
     A grid with two `axes` must also pass in its worst direction. A crooked line's bins need not,
     since they are long across the line.
     """
     of_midpoints = _moments(lambda block: midpoint[block], bins)
-    total, uneven = of_midpoints - _WIDEST_SCATTER**2 * _moments(offset, bins)
+    total, uneven = of_midpoints - _WIDEST_SCATTER**2 * _moments(midpoint.offset_vectors, bins)
     interval = np.abs(points.neighbour_steps(stations.receivers.position)).mean() if axes > 1 else 0
     worst = (total.real + abs(uneven)) / 2  # the greater eigenvalue of the covariances' difference
     return bool(total.real <= 0 and (axes < 2 or worst <= interval**2))
@@ -95,5 +103,5 @@ def _moments(vectors: Vectors, bins: np.ndarray) -> np.ndarray:
         values = vectors(block)
         np.add.at(sums, bins[block], values)
         squares += np.square(np.abs(values)).sum(), np.square(values).sum()
-    fold = np.bincount(bins)
+    fold = groups.sizes(bins)
     return (squares - [np.sum(np.abs(sums) ** 2 / fold), np.sum(sums**2 / fold)]) / len(bins)

@@ -6,8 +6,9 @@ import numpy as np
 
 from stackpower.errors import InputError
 from stackpower.survey import groups, points
+from stackpower.survey.midpoints import Midpoints
 
-Cells = tuple[np.ndarray, np.ndarray]  # a row and a column for each trace
+Cells = tuple[np.ndarray, np.ndarray]  # a row and a column for each trace, or for each bin
 
 _STRIDE = 4  # bins over which a step is measured, since a crooked line's centres scatter sideways
 # Bins are a 3-D raster if the path through them, in order of number, is longer than this many times
@@ -40,19 +41,23 @@ def count_steps(numbers: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(steps)]).astype(np.int32)[index]
 
 
-def cells_from_numbers(numbers: list[np.ndarray], midpoint: np.ndarray | None) -> Cells:
-    """Cells from two header words, or from one, which may count through a 3-D survey."""
+def cells_from_numbers(
+    numbers: list[np.ndarray], bins: np.ndarray, midpoint: Midpoints | None
+) -> Cells:
+    """A cell for each bin, from its two header words, or one that may count through a 3-D survey.
+
+    The bins are in order of their `numbers`, and `bins` has the bin of each trace.
+    """
     steps = [count_steps(values) for values in numbers if np.ptp(values)] or [numbers[0] * 0]
     if len(steps) == 2:
         return steps[0], steps[1]
     column = steps[0].astype(np.int32, copy=False)
     if midpoint is None:
         return np.zeros_like(column), column
-    distinct, index = groups.distinct(column)
-    centre = points.rounded(points.means(midpoint, index))
+    centre = midpoint.centres(bins)
     if _crosses_repeatedly(centre):
-        rows, columns = _raster_cells(distinct, centre)
-        return rows.astype(np.int32)[index], columns.astype(np.int32)[index]
+        rows, columns = _raster_cells(column, centre)
+        return rows.astype(np.int32), columns.astype(np.int32)
     along = points.along_and_across(centre)[0]
     return np.zeros_like(column), column if along[-1] >= along[0] else column.max() - column
 
@@ -85,10 +90,9 @@ def _raster_cells(number: np.ndarray, centre: np.ndarray) -> Cells:
     return rows, columns - columns.min()
 
 
-def cells_from_points(
-    point: np.ndarray, shots: np.ndarray, receivers: np.ndarray, share: float, size: float | None
-) -> Cells:
-    """Bin reflection points. Bins are `size` wide, or else `share` of the station interval."""
+def cells_from_points(point: Midpoints, share: float, size: float | None) -> Cells:
+    """A cell for each trace. Cells are `size` wide, or else `share` of the station interval."""
+    shots, receivers = point.shots, point.receivers
     steps = points.neighbour_steps(receivers)
     interval = float(np.abs(steps).mean())
     stations = np.concatenate([shots, receivers])
@@ -144,7 +148,11 @@ def _grid_axes(
 
 
 def _grid_cells(
-    point: np.ndarray, rotation: complex, along: float, across: float, origin: complex = 0
+    point: np.ndarray | Midpoints,
+    rotation: complex,
+    along: float,
+    across: float,
+    origin: complex = 0,
 ) -> Cells:
     """Cells of a regular grid, whose rows `rotation` lays along x."""
 
@@ -172,7 +180,7 @@ def _cell_numbers(values: np.ndarray, size: float) -> np.ndarray:
         lambda block: (np.rint(scaled(block) * parts).astype(int) % parts).astype(np.uint8),
         len(values),
     )
-    counts = np.bincount(part, minlength=parts)
+    counts = groups.sizes(part, parts)
     # The share of values near each trial edge, smoothed with a triangle.
     crowd = sum(np.roll(counts, k) * (4 - abs(k)) for k in range(-3, 4)) / len(values)
     # Among edges that are nearly as clear, prefer the one that centres a cell on zero.

@@ -14,15 +14,17 @@ _OPPOSED = 5.0  # standard errors by which two records' traces must anticorrelat
 
 def has_opposite_blows(stations: StationMap, rows: Rows) -> bool:
     """Whether some shot position has two field records, with their own fldr, that cancel."""
-    seismic = np.flatnonzero(stations.shot >= 0)
-    shot, fldr = stations.shot[seismic], stations.fldr
-    some = np.zeros(len(stations.shots), fldr.dtype)
-    some[shot] = fldr
-    repeated = np.unique(shot[fldr != some[shot]])
-    for position in repeated[:: -(-len(repeated) // _POSITIONS) or 1]:
+    others = stations.numbers.others
+    if not len(others):
+        return False
+    seismic = np.flatnonzero(stations.shot >= 0).astype(np.int32)
+    shot = stations.shot[seismic]
+    repeated = np.unique(shot[others])
+    in_last_record = np.ones(len(shot), bool)
+    in_last_record[others] = False
+    for position in repeated[:: -(-len(repeated) // _POSITIONS)]:
         own = np.flatnonzero(shot == position)
-        last = fldr[own] == some[position]
-        receiver = stations.receiver[seismic[own]]
+        last, receiver = in_last_record[own], stations.receiver[seismic[own]]
         _, one, other = np.intersect1d(receiver[last], receiver[~last], return_indices=True)
         step = max(len(one) // _RECEIVERS, 1)
         pairs = seismic[own][last][one[::step]], seismic[own][~last][other[::step]]

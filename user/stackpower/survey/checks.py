@@ -12,8 +12,9 @@ from functools import partial
 
 import numpy as np
 
+from stackpower.survey import groups
 from stackpower.survey.geometry import Geometry
-from stackpower.threads import thread_map
+from stackpower.threads import slices, thread_map
 
 Design = Callable[[np.ndarray], np.ndarray]
 # Shots sampled, and receiver pairs for each: enough to show clear moveout, and quick to test.
@@ -160,22 +161,22 @@ def _offset_term(geometry: Geometry, quartets: np.ndarray) -> np.ndarray:
 
 def _choose_quartets(geometry: Geometry, shot_count: int, pair_count: int) -> np.ndarray:
     """Rows of four traces: one shot into two near receivers, then another shot into the same."""
-    usable = np.flatnonzero(geometry.usable).astype(np.int32)
-    shot, receiver = geometry.shot[usable], geometry.receiver[usable]
     shots, receivers = geometry.shots.position, geometry.receivers.position
-    quartets = [np.zeros((0, 4), int)]
-    for first in np.unique(np.linspace(0, len(shots) - 1, shot_count).astype(int)):
-        # For each of the two shots, its trace at each receiver, or -1.
-        trace_at = np.full((2, len(receivers)), -1)
-        own = np.flatnonzero(shot == first)
-        trace_at[0, receiver[own]] = usable[own]
-        shared = np.bincount(shot[(trace_at[0] >= 0).take(receiver)], minlength=len(shots))
+    firsts = np.unique(np.linspace(0, len(shots) - 1, shot_count).astype(int))
+    pairs = []
+    for first, shared in zip(firsts, _shared_receivers(geometry, firsts), strict=True):
         # The second shot is the farthest that shares half of the first one's receivers.
         far = np.abs(shots - shots[first]).round(3) * (shared >= max(0.5 * int(shared[first]), 3.0))
-        if not far.any():
-            continue
-        second = np.flatnonzero(shot == far.argmax())
-        trace_at[1, receiver[second]] = usable[second]
+        if far.any():
+            pairs.append((first, far.argmax()))
+    traces = geometry.traces_of(np.array(pairs, int))
+    shot, receiver = geometry.shot[traces], geometry.receiver[traces]
+    quartets = [np.zeros((0, 4), int)]
+    for pair in pairs:
+        # For each of the two shots, its trace at each receiver, or -1.
+        trace_at = np.full((2, len(receivers)), -1)
+        for row, number in zip(trace_at, pair, strict=True):
+            row[receiver[shot == number]] = traces[shot == number]
         common = np.flatnonzero((trace_at >= 0).all(axis=0))
         found = np.c_[*(trace_at[k, ends] for k in (0, 1) for ends in (common[:-2], common[2:]))]
         apart = np.abs(receivers[common[2:]] - receivers[common[:-2]])
@@ -186,3 +187,18 @@ def _choose_quartets(geometry: Geometry, shot_count: int, pair_count: int) -> np
         places = np.linspace(0, len(found) - 1, pair_count + 2)[1:-1]
         quartets.append(found[np.unique(places.astype(int))])
     return np.concatenate(quartets)
+
+
+def _shared_receivers(geometry: Geometry, shots: np.ndarray) -> np.ndarray:
+    """For each of some `shots`, in rising order: every shot's traces at that one's receivers."""
+    traces = geometry.traces_of(shots)
+    hears = np.zeros((len(geometry.receivers), len(shots)), bool)
+    hears[geometry.receiver[traces], shots.searchsorted(geometry.shot[traces])] = True
+    hears_any = hears.sum(axis=1) > 0
+    shared = np.zeros((len(shots), len(geometry.shots)), np.int64)
+    for block in slices(len(geometry.shot), groups.BLOCK):
+        near = geometry.usable[block] & hears_any[geometry.receiver[block]]
+        heard = np.flatnonzero(hears.take(geometry.receiver[block][near], axis=0))
+        trace, row = np.divmod(heard, len(shots))
+        np.add.at(shared.reshape(-1), row * shared.shape[1] + geometry.shot[block][near][trace], 1)
+    return shared

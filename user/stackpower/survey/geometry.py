@@ -13,7 +13,8 @@ from stackpower.files.traces import name_of
 from stackpower.survey import groups, points
 from stackpower.survey.bin_words import header_cells
 from stackpower.survey.bins import cells_from_points
-from stackpower.survey.headers import DEAD, header
+from stackpower.survey.headers import header, is_dead
+from stackpower.survey.midpoints import Midpoints
 from stackpower.survey.offsets import choose_offsets
 from stackpower.survey.options import GeometryOptions
 from stackpower.survey.outliers import wild_offsets
@@ -45,6 +46,12 @@ class Geometry(StationMap):
     def is_3d(self) -> bool:
         return bool(self.bin_row.any())
 
+    def traces_of(self, shots: np.ndarray) -> np.ndarray:
+        """The numbers of the usable traces of some shots, in rising order."""
+        chosen = np.zeros(len(self.shots), bool)
+        chosen[shots] = True
+        return np.flatnonzero(self.usable & chosen[self.shot])
+
 
 def find_geometry(
     traces: xr.Dataset, options: GeometryOptions, maxoffset: float | None = None
@@ -59,13 +66,10 @@ def find_geometry(
     )
     shot, receiver = (groups.masked(index, seismic) for index in (stations.shot, stations.receiver))
     ratio = options.vpvs or 1
-
-    def offset_vector(block: slice) -> np.ndarray:
-        return receivers[receiver[block]] - shots[shot[block]]
-
+    point = Midpoints(shots, receivers, shot, receiver, ratio / (1 + ratio))
     offset = np.zeros(len(seismic), np.float32)
     distance = groups.by_blocks(
-        lambda block: np.abs(offset_vector(block)).astype(np.float32), len(shot)
+        lambda block: np.abs(point.offset_vectors(block)).astype(np.float32), len(shot)
     )
     offset[seismic] = choose_offsets(traces, stations, distance, warnings)
     del distance
@@ -75,28 +79,22 @@ def find_geometry(
             f"such as trace {wild[0] + 1} with {offset[wild[0]]:g}; mend them"
         )
         offset[wild] = 0
-    point = groups.by_blocks(
-        lambda block: shots[shot[block]] + offset_vector(block) * (ratio / (1 + ratio)), len(shot)
-    )
-    cells = header_cells(traces, options, stations, point, offset_vector, warnings)
-    if cells is None:
-        if not stations.located and not offset.any():
-            raise InputError(
-                f"{name_of(traces)} has no coordinates, offsets or cdp numbers; "
-                "name the header word that numbers the bins with cmpkey="
-            )
+    if (numbered := header_cells(traces, options, stations, point, warnings)) is not None:
+        row, column, bins = _occupied(*numbered[0])
+        bins = bins[numbered[1]]
+    elif stations.located or offset.any():
         # One shot's conversion points are over half a station apart, so their bins are a whole one.
         share = 0.5 if ratio == 1 else 1
-        cells = cells_from_points(point, shots, receivers, share, options.binsize)
-    row, column = cells
-    if not np.ptp(column):
-        row, column = column, row
-    width = int(column.max()) + 1
-    occupied, bins = groups.distinct(groups.flat_index(row, column, width))
-    centre = points.rounded(points.means(point, bins)) + origin
-    del point, cells, row, column
+        row, column, bins = _occupied(*cells_from_points(point, share, options.binsize))
+    else:
+        raise InputError(
+            f"{name_of(traces)} has no coordinates, offsets or cdp numbers; "
+            "name the header word that numbers the bins with cmpkey="
+        )
+    del numbered
+    centre = point.centres(bins) + origin
 
-    usable = seismic & ~np.isin(header(traces, "trid"), DEAD)
+    usable = seismic & ~is_dead(header(traces, "trid"))
     usable[wild] = False
     if not usable.any():
         raise InputError(f"{name_of(traces)}: trid marks every trace as dead; set it to 1")
@@ -113,11 +111,20 @@ def find_geometry(
         bin=groups.unmasked(bins, seismic),
         offset=offset,
         usable=usable,
-        bin_row=occupied.astype(np.int64) // width,
-        bin_column=occupied.astype(np.int64) % width,
+        bin_row=row,
+        bin_column=column,
         bin_x=centre.real.copy(),
         bin_y=centre.imag.copy(),
     )
     if SUMMARY_LOG.isEnabledFor(logging.INFO):
         SUMMARY_LOG.info(describe(geometry, traces.attrs.get("length_unit", "")))
     return geometry
+
+
+def _occupied(row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows and columns of the distinct cells, and each cell's index among those."""
+    if not np.ptp(column):
+        row, column = column, row
+    width = int(column.max()) + 1
+    occupied, index = groups.distinct(groups.flat_index(row, column, width))
+    return *np.divmod(occupied.astype(np.int64), width), index

@@ -13,6 +13,7 @@ from pandas import factorize
 from stackpower.threads import slices
 
 BLOCK = 2**15  # traces whose temporary arrays fit in the processor's cache
+_HASHED = 2**19  # values hashed at a time; many, since each block's distinct ones are kept
 
 
 def distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -29,19 +30,42 @@ def distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             table = np.cumsum(seen, dtype=np.int32) - np.int32(1)
             index = by_blocks(lambda b: table[values[b].astype(np.int64) - least], len(values))
             return (np.flatnonzero(seen) + least).astype(values.dtype), index
-    index, found = factorize(values, size_hint=1024)
-    order = np.argsort(found)
-    return found[order], np.argsort(order).astype(np.int32)[index]
+    index, blocks = np.empty(len(values), np.int32), slices(len(values), _HASHED)
+    of_blocks = []
+    for block in blocks:
+        index[block], found = factorize(values[block], size_hint=1024)
+        of_blocks.append(found)
+    ordered = np.unique(np.concatenate([values[:0], *of_blocks]))
+    for block, found in zip(blocks, of_blocks, strict=True):
+        index[block] = ordered.searchsorted(found)[index[block]]
+    return ordered, index
 
 
 def number_rows(columns: Sequence[np.ndarray]) -> np.ndarray:
     """A number from zero up for each distinct row of the columns."""
     index = np.zeros(len(columns[0]), np.int32)
-    for column in columns:
-        if column.min() < column.max():
-            values, place = distinct(column)
-            index = distinct(flat_index(index, place, len(values)))[1] if index.any() else place
+    for count, column in enumerate(column for column in columns if column.min() < column.max()):
+        values, place = distinct(column)
+        index = flat_index(index, place, len(values)) if count else place
+        del place
+        index = distinct(index)[1] if count else index
     return index
+
+
+def members(group: np.ndarray) -> np.ndarray:
+    """The place of one member of each group: its last."""
+    one = np.empty(group.max() + 1, np.int32)
+    for block in slices(len(group), BLOCK):
+        one[group[block]] = np.arange(block.start, block.stop, dtype=np.int32)
+    return one
+
+
+def sizes(group: np.ndarray, least: int = 0) -> np.ndarray:
+    """`np.bincount(group, minlength=least)`, without its 64-bit copy of `group`."""
+    count = np.zeros(max(int(group.max()) + 1, least), np.int64)
+    for block in slices(len(group), BLOCK):
+        np.add.at(count, group[block], 1)
+    return count
 
 
 def repeats(group: np.ndarray) -> np.ndarray:

@@ -11,22 +11,32 @@ from stackpower.errors import InputError
 from stackpower.files.traces import name_of
 from stackpower.survey import groups
 from xarray_rsf import delays
-from xarray_rsf.words import scaled
+from xarray_rsf.words import column, scaled
 
-__all__ = ["DEAD", "extra_delays", "header", "named_header", "scaled", "time_unit"]
+__all__ = ["DEAD", "extra_delays", "header", "is_dead", "named_header", "scaled", "time_unit"]
 
 DEAD = (2, 3)  # SEG-Y trace identification codes: dead and dummy
 _SAME_TIME = 1e-6  # seconds; start times this close differ only by single-precision rounding
 
 
 def header(traces: xr.Dataset, word: str) -> np.ndarray:
-    """One value a trace; zeros where the word is absent, as in a blank header."""
+    """One value a trace; zeros where the word is absent, as in a blank header.
+
+    A word that is the same on every trace takes no memory.
+    """
     if word not in traces.variables:
         return np.zeros(traces.sizes["trace"], np.int32)
     values = np.asarray(traces.variables[word].values)
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         raise InputError(f"{name_of(traces)}: header {word} holds NaN; drop or mend those traces")
+    if values.size > 1 and values.dtype.kind == "i" and values.min() == values.max():
+        values = values[:1].copy()
     return np.broadcast_to(values, traces.sizes["trace"])
+
+
+def is_dead(trid: np.ndarray) -> np.ndarray:
+    """Which values of trid mark a dead trace."""
+    return (trid == DEAD[0]) | (trid == DEAD[1])
 
 
 def named_header(traces: xr.Dataset, word: str, parameter: str) -> np.ndarray:
@@ -51,5 +61,7 @@ def extra_delays(traces: xr.Dataset, usable: np.ndarray) -> np.ndarray | None:
     """Seconds by which each trace starts after the time axis does; None where none does."""
     if "delrt" not in traces.variables:
         return None
-    extra = delays.start_times(traces) - round(float(traces["time"][0]), delays.TIME_DECIMALS)
-    return extra if np.abs(extra[usable]).max() > _SAME_TIME else None
+    kind = groups.number_rows([column(traces, word) for word in ("delrt", "tscalar")])
+    start = delays.start_times(traces, groups.members(kind))
+    extra = start - round(float(traces["time"][0]), delays.TIME_DECIMALS)
+    return extra[kind] if ((np.abs(extra) > _SAME_TIME)[kind] & usable).any() else None

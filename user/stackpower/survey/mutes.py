@@ -110,9 +110,7 @@ def find_noise(
 
 def _sample_offsets(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
     """Trace numbers and their offset classes, in an order that the file's does not affect."""
-    chosen = np.zeros(len(geometry.shots), bool)
-    chosen[np.linspace(0, len(chosen) - 1, _SHOTS).astype(int)] = True
-    traces = np.flatnonzero(geometry.usable & chosen[geometry.shot])
+    traces = geometry.traces_of(np.linspace(0, len(geometry.shots) - 1, _SHOTS).astype(int))
     if not len(traces):
         return traces, traces
     traces = traces[np.lexsort((geometry.receiver[traces], geometry.shot[traces]))]

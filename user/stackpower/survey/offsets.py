@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from stackpower.files.traces import name_of
-from stackpower.survey import points
+from stackpower.survey import groups, points
 from stackpower.survey.headers import header
 from stackpower.survey.stations import StationMap
 
@@ -24,12 +24,13 @@ def choose_offsets(
     traces: xr.Dataset, stations: StationMap, distance: np.ndarray, warnings: list[str]
 ) -> np.ndarray:
     """Unsigned offsets of the traces that have stations, `distance` apart."""
-    stated = np.abs(header(traces, "offset")[stations.shot >= 0].astype(np.float32))
+    stated = np.abs(groups.masked(header(traces, "offset"), stations.shot >= 0), dtype=np.float32)
     if not stations.located:
         return stated
     if not stated.any() or not distance.any():
         return distance
-    if np.isin(header(traces, "counit"), _ANGULAR).all():
+    unit = header(traces, "counit")
+    if unit[0] in _ANGULAR and np.isin(unit, _ANGULAR).all():
         return stated
     # The longer offsets give the ratio, since the word is rounded to a whole number.
     sample = np.arange(0, len(stated), max(len(stated) // _SAMPLED_TRACES, 1) | 1)

@@ -55,7 +55,10 @@ def wild_positions(
 
 def _denied_by_offset(distance: np.ndarray, offset: np.ndarray) -> np.ndarray:
     """Traces far longer than their offset word says, and than any trace whose word agrees."""
-    agrees = np.abs(distance - offset) <= _OFFSET_SLACK * offset + 1  # the word is a whole number
+    agrees = groups.by_blocks(  # the 1 allows for the word being a whole number
+        lambda block: np.abs(distance[block] - offset[block]) <= _OFFSET_SLACK * offset[block] + 1,
+        len(distance),
+    )
     if agrees.mean() < _WITNESS_SHARE or not offset.any():
         return np.zeros(len(distance), bool)
     longest = np.max(distance, where=agrees, initial=0)

@@ -9,12 +9,13 @@ import xarray as xr
 
 from stackpower.errors import InputError
 from stackpower.files.traces import name_of
+from stackpower.heap import trim_heap
 from stackpower.survey import groups, points
-from stackpower.survey.headers import DEAD, header, named_header, scaled
+from stackpower.survey.headers import header, is_dead, named_header, scaled
 from stackpower.survey.options import StationOptions
 from stackpower.survey.outliers import wild_offsets, wild_positions
 from stackpower.survey.unlocated import check_receiver_key, invent_positions
-from xarray_rsf.words import is_auxiliary
+from xarray_rsf.words import forget_large_tables, is_auxiliary
 
 _COMPONENTS = range(11, 18)  # trid of a pressure sensor and of each direction of a geophone
 
@@ -31,8 +32,7 @@ class Positions:
         """From sx,sy where `side` is "s", and from gx,gy where it is "g"."""
         x, y, scalar = (header(traces, word) for word in (f"{side}x", f"{side}y", "scalco"))
         index = groups.number_rows([x, y, scalar])
-        one = np.empty(index.max() + 1, np.int32)  # one trace at each point
-        one[index] = np.arange(len(index), dtype=np.int32)
+        one = groups.members(index)
         return cls(scaled(x[one], scalar[one]) + 1j * scaled(y[one], scalar[one]), index)
 
     @property
@@ -70,6 +70,8 @@ class TracePositions:
 def read_positions(traces: xr.Dataset, options: StationOptions) -> TracePositions:
     """Read the positions of the seismic traces, or make some up from the words that number them."""
     name, ends = name_of(traces), [Positions.read(traces, side) for side in "sg"]
+    forget_large_tables("sx", "sy", "gx", "gy")
+    trim_heap()
     seismic, warnings = _placed_traces(name, header(traces, "trid"), *ends)
     warnings += _leave_out_wild(name, header(traces, "offset"), ends, seismic)
     ends = [end.among(seismic) for end in ends]
@@ -97,7 +99,7 @@ def read_positions(traces: xr.Dataset, options: StationOptions) -> TracePosition
         warnings += check_receiver_key(name, options.reckey, shot_key, receiver_key, offset)
         invented = invent_positions(shot_key, receiver_key, offset, crossline + 1j * inline)
         ends = [Positions(*groups.distinct(end)) for end in invented]
-    labels = [header(traces, word)[seismic] for word in ("fldr", "ep")]
+    labels = [groups.masked(header(traces, word), seismic) for word in ("fldr", "ep")]
     return TracePositions(
         seismic, ends[0], ends[1], shot_key, receiver_key, labels, located, warnings
     )
@@ -111,7 +113,7 @@ def _placed_traces(
     if not seismic.any():
         raise InputError(f"{name}: trid marks every trace as auxiliary; set it to 1")
     lost = seismic & (_blank_and_far(shot, seismic) | _blank_and_far(receiver, seismic))
-    dead = np.isin(trid, DEAD)
+    dead = is_dead(trid)
     if shot.points.any() or receiver.points.any():
         lost |= dead & shot.blank & receiver.blank
     seismic &= ~lost

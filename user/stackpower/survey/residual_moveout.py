@@ -19,14 +19,14 @@ from stackpower.survey import points
 from stackpower.survey.geometry import Geometry
 from stackpower.survey.options import StationOptions
 
-_TERMS = ("residual_moveout", "residual_moveout_cos", "residual_moveout_sin")
+TERMS = ("residual_moveout", "residual_moveout_cos", "residual_moveout_sin")
 _LARGEST_CHANGE = 2.0  # largest factor by which a velocity is changed; more is not a velocity error
 _USUAL_OFFSET = 0.7  # share of the largest offset near which a parabolic fit has most weight
 
 
 def binning_of(statics: xr.Dataset, options: StationOptions) -> dict[str, Any]:
     """The keywords that give traces the stations of `options`, and bins like the result's."""
-    if not isinstance(statics, xr.Dataset) or _TERMS[0] not in statics.variables:
+    if not isinstance(statics, xr.Dataset) or TERMS[0] not in statics.variables:
         raise InputError(
             "a table of statics holds no residual moveout; ask the statics program itself "
             "for it, or pass its whole result"
@@ -57,7 +57,7 @@ class ResidualMoveout:
         return cls(
             geometry=geometry,
             bin=points.nearest(fitted, geometry.bin_x + 1j * geometry.bin_y)[:, 0],
-            terms=np.array([statics[name].values for name in _TERMS if name in statics.variables]),
+            terms=np.array([statics[name].values for name in TERMS if name in statics.variables]),
             nodes=statics["moveout_time"].values,
             time=traces["time"].values.astype(float),
             far=report["moveout"]["offset"] or 1.0,

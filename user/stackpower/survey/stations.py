@@ -40,6 +40,21 @@ class Stations:
 
 
 @dataclass(frozen=True)
+class RecordNumbers:
+    """The word fldr, held by shot station, since most stations have a single field record."""
+
+    of_shot: np.ndarray  # that of each shot's last trace
+    others: np.ndarray  # the traces with another, counted among those that have stations
+    of_others: np.ndarray
+
+    @classmethod
+    def of(cls, fldr: np.ndarray, shot: np.ndarray) -> RecordNumbers:
+        of_shot = fldr[groups.members(shot)]
+        others = np.flatnonzero(fldr != of_shot[shot]).astype(np.int32)
+        return cls(of_shot, others, fldr[others])
+
+
+@dataclass(frozen=True)
 class StationMap:
     """Stations, and each trace's index among them: -1 for an auxiliary trace."""
 
@@ -49,7 +64,14 @@ class StationMap:
     receivers: Stations
     located: bool  # False where the headers hold no positions, and those here are made up
     warnings: tuple[str, ...]
-    fldr: np.ndarray  # the field record number of each trace that has stations
+    numbers: RecordNumbers
+
+    @cached_property
+    def fldr(self) -> np.ndarray:
+        """The field record number of each trace that has stations."""
+        fldr = self.numbers.of_shot[groups.masked(self.shot, self.shot >= 0)]
+        fldr[self.numbers.others] = self.numbers.of_others
+        return fldr
 
     @cached_property
     def record(self) -> np.ndarray:
@@ -85,9 +107,11 @@ def find_stations(traces: xr.Dataset, options: StationOptions) -> StationMap:
                 f"{name_of(traces)}: each value of {options.reckey} moves about {travel:g} along "
                 "the ground, so it is a channel and not a station; leave reckey= out to use gx,gy"
             )
+    numbers = RecordNumbers.of(found.shot_labels[0], shot)
     shot, receiver = (groups.unmasked(index, found.seismic) for index in (shot, receiver))
-    warnings, fldr = tuple(found.warnings), found.shot_labels[0]
-    return StationMap(shot, receiver, shots, receivers, found.located, warnings, fldr)
+    return StationMap(
+        shot, receiver, shots, receivers, found.located, tuple(found.warnings), numbers
+    )
 
 
 def _group(

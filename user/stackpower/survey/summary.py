@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stackpower.survey import points
+from stackpower.survey import groups, points
 
 if TYPE_CHECKING:
     from stackpower.survey.geometry import Geometry
@@ -21,8 +21,8 @@ def describe(geometry: Geometry, unit: str = "") -> str:
         if geometry.located and np.ptp(stations.position):
             spacing = np.abs(points.neighbour_steps(stations.position)).mean()
             sides[-1] += f" {_length(spacing)}{unit} apart"
-    offset = geometry.offset[geometry.usable]
-    fold = np.bincount(geometry.bin[geometry.usable])
+    offset = groups.masked(geometry.offset, geometry.usable)
+    fold = groups.sizes(groups.masked(geometry.bin, geometry.usable))
     fold = fold[fold > 0]
     sizes = " by ".join(map(_length, _bin_sizes(geometry))) if geometry.located else ""
     return (
