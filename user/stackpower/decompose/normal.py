@@ -8,14 +8,15 @@ within a spread length and their block of the matrix is banded.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from stackpower.arrays import Array
-from stackpower.decompose.banded import Matrix
-from stackpower.survey.trace_index import TraceIndex
+from stackpower.decompose.matrix import Matrix, second_difference
+from stackpower.decompose.patches import Part, Patch, Patches
+from stackpower.runtime.chunk import Chunk, Derived
 
 
 class SmoothTerm(NamedTuple):
@@ -24,103 +25,108 @@ class SmoothTerm(NamedTuple):
     Its unknowns are the amounts of the functions, window by window unless it is `constant`.
     """
 
-    pattern: Array  # a value for each trace, such as the squared offset
-    basis: Array  # (bin, function)
+    pattern: int  # which of `Patch.patterns` it has, such as the squared offset
+    functions: int  # how many of `Patch.functions` it has
     constant: bool = False  # whether the term is the same in all time windows
 
 
-class Roughness(NamedTuple):
-    """Second differences of the stack's times across bins, which should be small."""
+@dataclass(frozen=True)
+class Times:
+    """What the traces of a patch say of their times, and its stack of its roughness."""
 
-    difference: sparse.csr_array  # (difference, bin)
-    bend: Array  # the present value of each second difference, in seconds
-    weight: Array
+    gradient: Array  # (window, trace): the log-likelihood's derivative in the trace's time shift
+    precision: Array  # (trace, window): one over the variance of the trace's measured time shift
+    total: Array  # (bin, window): the sum of the bin's precisions, never zero
+    bend: Array  # the second difference of each triple of bins, in seconds; 0 if unknown
+    noise: Array  # the variance of each bend's measurement; infinite if unknown
+
+    def weight(self, geology: float) -> Array:
+        """Each bend's weight, by how rough the stack is. It is hardly any at faults."""
+        # Adjacent differences share their noise, so each counts for half.
+        variance = 2 * (self.noise + geology)
+        return 1 / variance / (1 + self.bend**2 / (4 * variance)) ** 2
 
 
-def band_order(index: TraceIndex, free: Array) -> Array:
-    """The free stations, in an order that keeps the matrix's band narrow."""
-    stations = np.flatnonzero(free)
-    return stations[np.argsort(index.place[stations, index.axes[0]], kind="stable")]
+class Measured(NamedTuple):
+    """The times, which stay with the patches, and the variance of the stack's true bends."""
+
+    times: Derived[list[Any]]  # of `Times`
+    geology: float
 
 
 class Normal:
-    """The curvature of the log-likelihood, over `stations` and then the unknowns of `terms`.
+    """The curvature of the log-likelihood, over the patches' unknowns and then those of `terms`.
 
-    `matrix` is the stations' block, `corner` that of the terms, and `border` joins the two.
+    `matrix` is the stations' block, which stays with the patches.
     """
 
-    def __init__(
-        self,
-        index: TraceIndex,
-        stations: Array,
-        precision: Array,
-        roughness: Roughness,
-        terms: Sequence[SmoothTerm],
-    ) -> None:
-        """`precision` (trace, window) is one over the variance of each measured time."""
-        self.index, self.stations, self.terms = index, stations, terms
-        rank = np.full(index.stations, len(stations), np.int32)
-        rank[stations] = np.arange(len(stations))
-        total = np.column_stack([index.by_bin(column) for column in precision.T]) + 1e-300
-        triple = roughness.difference.indices.reshape(-1, 3).astype(np.int32)
-        ends = rank[index.shot], rank[index.receiver]
-        self.matrix = Matrix(*ends, precision, index.bin_start, total, triple, roughness.weight)
-        # Each trace's share in the time of its bin's stack.
-        self._share = precision.sum(axis=1, dtype=float) / total.sum(axis=1)[index.bin]
-        sizes = [term.basis.shape[1] for term in terms]
-        sizes = [
-            n if term.constant else n * precision.shape[1]
-            for n, term in zip(sizes, terms, strict=True)
-        ]
-        self._edges = np.r_[0, np.cumsum(sizes, dtype=int)]
-        self.border = np.zeros((len(stations), self._edges[-1]))
-        self.corner = np.zeros((self._edges[-1], self._edges[-1]))
-        # (bin, unknown): how each unknown of the terms moves the bin's stack.
-        self._on_stack = np.zeros((index.bins, self._edges[-1]))
-        for window, weight in enumerate(precision.T):
-            self._add_window(window, weight.astype(float), total)
-        force = roughness.difference.T @ sparse.diags_array(roughness.weight) @ roughness.difference
-        force = force @ self._on_stack
-        self.border += self._to_stations(self._share, force)
-        self.corner += self._on_stack.T @ force
+    def __init__(self, patches: Patches, measured: Measured, terms: Sequence[SmoothTerm]) -> None:
+        self.patches, self.stations, self.terms = patches, patches.stations, terms
+        self.matrix = Derived("matrix", _matrices, (measured,))
 
-    def _unknowns(self, term: int, window: int) -> slice:
-        count = self.terms[term].basis.shape[1]
-        first = self._edges[term] + count * window * (not self.terms[term].constant)
-        return slice(first, first + count)
+    def border_and_corner(self) -> tuple[Array, Array]:
+        """The block that joins the stations to the terms, and the terms' own."""
+        return self.patches.sum(_border_and_corner, [self.matrix], self.terms)[1:]
 
-    def _add_window(self, window: int, weight: Array, total: Array) -> None:
-        index, centred = self.index, []
-        for number, (pattern, basis, _) in enumerate(self.terms):
-            own, summed = self._unknowns(number, window), index.by_bin(weight * pattern)
+    def gradient(self, measured: Measured) -> tuple[Array, Array]:
+        """The log-likelihood's slope in the stations and in the terms."""
+        slope = self.patches.sum(_gradient, [measured.times], measured.geology, self.terms)
+        return slope.rows[:, 0], slope.rest
+
+
+def _matrices(chunk: Chunk, measured: Measured) -> list[Matrix]:
+    return [
+        Matrix(times.precision, times.total, times.weight(measured.geology))
+        for times in measured.times.on(chunk)
+    ]
+
+
+def _unknowns(terms: Sequence[SmoothTerm], windows: int) -> tuple[list[list[slice]], int]:
+    """The unknowns of each term in each window, and their number."""
+    runs, count = [], 0
+    for _, functions, constant in terms:
+        firsts = count + functions * np.arange(windows) * (not constant)
+        runs.append([slice(first, first + functions) for first in firsts])
+        count = runs[-1][-1].stop
+    return runs, count
+
+
+def _border_and_corner(patch: Patch, matrix: Matrix, terms: Sequence[SmoothTerm]) -> Part:
+    runs, count = _unknowns(terms, matrix.total.shape[1])
+    border, corner = np.zeros((patch.size, count)), np.zeros((count, count))
+    on_stack = np.zeros((len(patch.bins), count))  # how each unknown moves each bin's stack
+    whole, own = matrix.total.sum(axis=1), patch.by_trace(patch.own)
+    bases = [np.ascontiguousarray(patch.functions[:, : term.functions]) for term in terms]
+    for window, precision in enumerate(matrix.precision.T.astype(float, "C")):
+        centred: list[Array] = []
+        for number, (term, basis) in enumerate(zip(terms, bases, strict=True)):
+            pattern, run = patch.patterns[term.pattern], runs[number][window]
+            summed = patch.by_bin(precision * pattern)
+            on_stack[:, run] += basis * (summed / whole)[:, None]
             # The bin's own time takes up the part of the pattern that its traces share.
-            centred.append(pattern - (summed / total[:, window])[index.bin])
-            self._on_stack[:, own] += basis * (summed / total.sum(axis=1))[:, None]
-            self.border[:, own] += self._to_stations(weight * centred[number], basis)
+            centred.append(pattern - patch.by_trace(summed / matrix.total[:, window]))
+            weighted = precision * centred[number] * own
+            border[:, run] += patch.to_unknowns(weighted, basis)
             for other in range(number + 1):
-                product = index.by_bin(weight * centred[number] * centred[other])
-                block = (basis.T * product) @ self.terms[other].basis
-                theirs = self._unknowns(other, window)
-                self.corner[own, theirs] += block
+                block = (basis.T * patch.by_bin(weighted * centred[other])) @ bases[other]
+                corner[run, runs[other][window]] += block
                 if other < number:
-                    self.corner[theirs, own] += block.T
+                    corner[runs[other][window], run] += block.T
+    difference = second_difference(patch)
+    force = difference.T @ (matrix.weight[:, None] * (difference @ on_stack))
+    share = matrix.precision.sum(axis=1, dtype=float) / patch.by_trace(whole)
+    border += patch.to_unknowns(share, force)
+    return Part(patch.first, border, corner + on_stack.T @ force)
 
-    def _to_stations(self, values: Array, by_bin: Array) -> Array:
-        """Sum over each station's traces a value for the trace times a row for its bin."""
-        shape = (self.index.bins, len(self.stations) + 1)
-        shots, receivers = (
-            sparse.csr_array((values, end, self.index.bin_start), shape).T @ by_bin
-            for end in (self.matrix.shot, self.matrix.receiver)
-        )
-        return (shots + receivers)[:-1]
 
-    def gradient(self, gradient: Array, roughness: Roughness) -> tuple[Array, Array]:
-        """The log-likelihood's slope in the stations and in the terms, from that in each time."""
-        index = self.index
-        force = roughness.difference.T @ (roughness.weight * roughness.bend)
-        stations = index.by_station(gradient.sum(axis=1) + self._share * force[index.bin])
-        terms = self._on_stack.T @ force
-        for number, (pattern, basis, _) in enumerate(self.terms):
-            for window, column in enumerate(gradient.T):
-                terms[self._unknowns(number, window)] += index.by_bin(column * pattern) @ basis
-        return stations[self.stations], terms
+def _gradient(patch: Patch, times: Times, geology: float, terms: Sequence[SmoothTerm]) -> Part:
+    force = second_difference(patch).T @ (times.weight(geology) * times.bend)
+    slope = times.precision.T.astype(float, "C") * patch.by_trace(force / times.total.sum(axis=1))
+    slope += times.gradient * patch.by_trace(patch.own)
+    runs, count = _unknowns(terms, len(slope))
+    amounts = np.zeros(count)
+    for term, own in zip(terms, runs, strict=True):
+        by_window = patch.by_bin(slope * patch.patterns[term.pattern])
+        for run, row in zip(own, by_window @ patch.functions[:, : term.functions], strict=True):
+            amounts[run] += row
+    return Part(patch.first, patch.by_unknown(slope.sum(axis=0))[:, None], amounts)

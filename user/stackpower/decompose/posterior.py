@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from stackpower.arrays import Array
 from stackpower.decompose.banded import BandSolver
 from stackpower.decompose.normal import Normal
 from stackpower.decompose.smooth import block_diagonal
+from stackpower.decompose.sparse import Sparse
 from stackpower.decompose.variances import Component, fit_variances
 
 
@@ -24,7 +24,7 @@ from stackpower.decompose.variances import Component, fit_variances
 class StationPrior:
     """The prior of the delays, in band order."""
 
-    root: sparse.csr_array  # turns the rough part into independent unit variables
+    root: Sparse  # turns the rough part into independent unit variables
     smooth: Array  # (station, function): the functions of which the smooth field is made
     components: Sequence[Component]  # the prior of those functions' amounts
 
@@ -41,13 +41,12 @@ class Posterior:
         delay: Array,
         values: Array,
     ) -> None:
-        index, self.normal, self.prior = normal.index, normal, stations
-        self._damping = sparse.csr_array(stations.root.T @ stations.root)
-        where = index.position[normal.stations], index.is_shot[normal.stations]
-        self.solver = BandSolver(normal.matrix, self._damping, *where)
-        damped = self._damping @ stations.smooth
-        self._border = np.hstack([-damped, normal.border])
-        self._corner = block_diagonal(stations.smooth.T @ damped, normal.corner)
+        self.normal, self.prior, self._damping = normal, stations, stations.root.gram()
+        self.solver = BandSolver(normal, self._damping)
+        damped, (border, corner) = self._damping @ stations.smooth, normal.border_and_corner()
+        self._border = np.hstack([-damped, border])
+        self._corner = block_diagonal(stations.smooth.T @ damped, corner)
+        del damped, border
         self._mimic = self.solver.solve(self._border)  # the delays that mimic each slow unknown
         # Eliminate the stations with a symmetric formula, whose error is only of second order in
         # any error of `_mimic`.

@@ -5,15 +5,20 @@ Those are the traces of the stations' own bins, and of a halo of bins that their
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from stackpower.arrays import Array
+from stackpower.heap import release_spilled, spilled
 from stackpower.survey.trace_index import TraceIndex, bins_at, mix_stencil
+
+Value = TypeVar("Value")
 
 
 @dataclass
@@ -59,6 +64,7 @@ class Chunk:
     station_trace: Array
     # A cache of arrays that solvers compute from the spectra, under keys that they choose.
     derived: dict[str, Array] = field(default_factory=dict)
+    kept: dict[str, tuple[str, Any]] = field(default_factory=dict)  # see `Derived`
     _mixes: dict[int, tuple[Array, Array]] = field(default_factory=dict)
     _tiles: dict[int, list[Tile]] = field(default_factory=dict)
 
@@ -100,6 +106,29 @@ class Chunk:
         return self._tiles[mix]
 
 
+@dataclass(frozen=True)
+class Derived(Generic[Value]):
+    """A value that each chunk works out for itself, and keeps until another takes its `name`.
+
+    It carries its recipe, so that a chunk which was lost with its worker can work it out again.
+    """
+
+    name: str
+    make: Callable[..., Value]  # a module-level function of a chunk and the `arguments`
+    arguments: tuple[Any, ...]
+    key: str = field(default_factory=lambda: os.urandom(16).hex())
+
+    def on(self, chunk: Chunk) -> Value:
+        if chunk.kept.get(self.name, ("",))[0] != self.key:
+            self.drop(chunk)
+            chunk.kept[self.name] = self.key, self.make(chunk, *self.arguments)
+        value: Value = chunk.kept[self.name][1]
+        return value
+
+    def drop(self, chunk: Chunk) -> None:
+        chunk.kept.pop(self.name, None)
+
+
 def _tile(plan: ChunkPlan, margin: int) -> list[Tile]:
     """Cut the stations into tiles a spread across, in rounds of tiles that share no pilot."""
     stations = plan.stations[np.lexsort(plan.place[plan.stations].T[::-1])]
@@ -132,33 +161,42 @@ def _are_apart(box: Array, others: Array) -> Array:
     return np.any((box[1] < others[:, 0]) | (others[:, 1] < box[0]), axis=1)
 
 
-def plan_chunks(index: TraceIndex, groups: list[Array], mix: int) -> Iterator[ChunkPlan]:
-    """A plan for each group of stations, made when it is asked for."""
-    owner = np.full(index.stations, -1, np.int32)
-    for number, stations in enumerate(groups):
-        owner[stations] = number
-    bin_owner = np.full(index.bins, -1)
-    bin_owner[index.bin] = owner[index.receiver]
-    # A mix of 3 at least, since the finish compares each bin with its neighbours.
-    halo = bins_at(index.bin_place, mix_stencil(max(mix, 3), index.is_3d)[0])
-    for number, stations in enumerate(groups):
-        touched, held = np.zeros(index.bins, bool), np.zeros(index.bins + 1, bool)
-        is_own = owner == number
-        touched[index.bin[is_own[index.shot] | is_own[index.receiver]]] = True
-        held[halo[touched]] = True
-        bins, rows = np.flatnonzero(held[:-1]), np.flatnonzero(held[index.bin]).astype(np.int32)
-        # Use a slice when the chunk holds every trace, which avoids copying the arrays.
-        chosen = rows if len(rows) < len(index.bin) else slice(None)
-        yield ChunkPlan(
+class Planner:
+    """Makes the plan for each of some `groups` of stations, when it is asked for."""
+
+    def __init__(self, index: TraceIndex, groups: list[Array], mix: int) -> None:
+        self.index, self.groups, self.mix = index, groups, mix
+
+    def plan(self, number: int) -> ChunkPlan:
+        index, stations = self.index, self.groups[number]
+        is_own, fold = np.zeros(index.stations, bool), index.by_bin()
+        is_own[stations] = True
+        touched = index.by_bin(partial(index.by_trace, is_own)) > 0
+        held = np.zeros(index.bins + 1, bool)
+        # A mix of 3 at least, since the finish compares each bin with its neighbours.
+        for step in mix_stencil(max(self.mix, 3), index.is_3d)[0]:
+            held[bins_at(index.bin_place, step[None])[touched]] = True
+        bins = np.flatnonzero(held[:-1])
+        rows = rows_of_bins(index.bin_start, bins)
+
+        def of_rows(values: Array) -> Array:
+            """A chunk that holds every trace shares the index's arrays."""
+            own = values if len(rows) == len(values) else spilled(values[rows])
+            release_spilled()
+            return own
+
+        # A bin belongs to the chunk that solves for the receiver of its last trace.
+        own_bin = (fold[bins] > 0) & is_own[index.receiver[index.bin_start[bins + 1] - 1]]
+        return ChunkPlan(
             stations=stations,
             bins=bins,
-            own_bin=bin_owner[bins] == number,
-            rows=rows,
-            trace=index.trace[chosen],
-            shot=index.shot[chosen],
-            receiver=index.receiver[chosen],
-            bin=(np.cumsum(held, dtype=np.int32) - 1)[index.bin[chosen]],
-            offset_squared=index.offset_squared[chosen],
+            own_bin=own_bin,
+            trace=of_rows(index.trace),
+            shot=of_rows(index.shot),
+            receiver=of_rows(index.receiver),
+            offset_squared=of_rows(index.offset_squared),
+            bin=spilled(np.repeat(np.arange(len(bins), dtype=np.int32), fold[bins])),
+            rows=spilled(rows),
             bin_place=index.bin_place[bins],
             bin_centre=index.bin_centre[bins],
             position=index.position,
@@ -166,13 +204,21 @@ def plan_chunks(index: TraceIndex, groups: list[Array], mix: int) -> Iterator[Ch
             box=index.box,
             span=index.span,
             is_3d=index.is_3d,
-            mix=mix,
+            mix=self.mix,
         )
+
+
+def rows_of_bins(bin_start: Array, bins: Array) -> Array:
+    """The rows of the traces of some bins, given where each bin's traces begin."""
+    fold = bin_start[bins + 1] - bin_start[bins]
+    rows = np.repeat((bin_start[bins] - np.cumsum(fold) + fold).astype(np.int32), fold)
+    rows += np.arange(len(rows), dtype=np.int32)
+    return rows
 
 
 def divide(index: TraceIndex, count: int) -> list[Array]:
     """The stations with traces, in at most `count` compact groups of about equal work."""
-    fold = index.by_station()
+    fold = index.station_fold
     return _divide(index, np.flatnonzero(fold), fold, count)
 
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.heap import trim_heap
-from stackpower.runtime.chunk import Chunk, ChunkPlan
+from stackpower.runtime.chunk import Chunk, Planner
 from stackpower.runtime.store import ChunkStore, Result
 
 Reader = Callable[[Array], Array]  # trace numbers -> their design windows
@@ -28,8 +28,12 @@ class ChunkExecutor(ABC):
         """Run work(chunk, *arguments) on one chunk."""
 
     @abstractmethod
+    def deal(self, work: Callable[..., Result], arguments: list[tuple[Any, ...]]) -> list[Result]:
+        """Run work on every chunk, each with its own tuple of `arguments`."""
+
     def map(self, work: Callable[..., Result], *arguments: Any) -> list[Result]:
         """Run work(chunk, *arguments) on every chunk."""
+        return self.deal(work, [arguments] * len(self.stations))
 
     def gather(self, count: int, work: Callable[..., Any], *arguments: Any) -> list[Array]:
         """Run work on every chunk, and join the results into arrays of `count` rows.
@@ -47,12 +51,9 @@ class ChunkExecutor(ABC):
 class LocalExecutor(ChunkExecutor):
     """Chunks that this process works through, one after another."""
 
-    def __init__(
-        self, plans: Iterable[ChunkPlan], transform: Transform, read: Reader, on_disk: bool
-    ) -> None:
-        self.stations, self._stores = [], []
-        for plan in plans:
-            self.stations.append(plan.stations)
+    def __init__(self, planner: Planner, transform: Transform, read: Reader, on_disk: bool) -> None:
+        self.stations, self._stores = planner.groups, []
+        for plan in map(planner.plan, range(len(self.stations))):
             self._stores.append(ChunkStore(Chunk.of(plan, *transform(read, plan.trace)), on_disk))
             trim_heap()
 
@@ -62,5 +63,5 @@ class LocalExecutor(ChunkExecutor):
             trim_heap()
         return result
 
-    def map(self, work: Callable[..., Result], *arguments: Any) -> list[Result]:
-        return [self.call(number, work, *arguments) for number in range(len(self.stations))]
+    def deal(self, work: Callable[..., Result], arguments: list[tuple[Any, ...]]) -> list[Result]:
+        return [self.call(number, work, *own) for number, own in enumerate(arguments)]

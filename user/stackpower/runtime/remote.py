@@ -1,14 +1,18 @@
 """Chunks that stay on Dask workers, which exchange only statics, curves and measurements.
 
-Each chunk is the result of a task, so Dask reads it again elsewhere if its worker dies.
+If a worker dies, its chunks are planned and read again, on the workers that are left.
 """
 
 from __future__ import annotations
 
+import itertools
+import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import dask
@@ -17,54 +21,88 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stackpower.arrays import Array
+from stackpower.errors import InputError
 from stackpower.heap import trim_heap
-from stackpower.runtime.chunk import Chunk, ChunkPlan
+from stackpower.runtime.chunk import Chunk, ChunkPlan, Planner
 from stackpower.runtime.cluster import Sealed, await_results, worker_addresses
 from stackpower.runtime.executor import ChunkExecutor, Transform
 from stackpower.runtime.store import ChunkStore, Result
 from stackpower.survey.design import Design, Notices
 
 _Piece = tuple[tuple[Array, ...], list[str]]  # transformed traces, and their warnings
+_BY_TRACE = ("rows", "trace", "shot", "receiver", "bin", "offset_squared")  # a plan's large fields
+_LOSSES = 3  # times that one step is tried again after it lost a chunk
+_NEWS = 0.5  # seconds
 
 
 class DaskExecutor(ChunkExecutor):
     def __init__(
-        self,
-        client: Any,
-        plans: Iterable[ChunkPlan],
-        transform: Transform,
-        design: Design,
-        on_disk: bool,
+        self, client: Any, planner: Planner, transform: Transform, design: Design, on_disk: bool
     ) -> None:
-        self.client, self.stations, self._held = client, [], []
-        addresses, pieces_of = worker_addresses(client), _piece_maker(transform, design)
-        with warnings.catch_warnings():
-            # The plans travel in the graph on purpose: the scheduler can then rebuild a chunk.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            stores = []
-            for plan in plans:
-                self.stations.append(plan.stations)
-                stores.append(dask.delayed(_store)(Sealed(plan), on_disk, *pieces_of(plan)))
-            for number, store in enumerate(stores):
-                home = {"workers": addresses[number % len(addresses)], "allow_other_workers": True}
-                self._held.append(client.compute(store, optimize_graph=False, **home))
-        for texts in await_results(
-            self.client, [client.submit(_warnings, held) for held in self._held]
-        ):
+        self.client, self.stations, self._planner = client, planner.groups, planner
+        self._pieces_of, self._on_disk = _piece_maker(transform, design), on_disk
+        self._held: dict[int, Any] = {}
+        for texts in self._retrying(partial(self._each_held, _warnings)):
             for text in texts:
                 design.notices.warn(text)
 
     def call(self, number: int, work: Callable[..., Result], *arguments: Any) -> Result:
-        return self._run([self._held[number]], work, arguments)[0]
+        return self._run({number: arguments}, work)[0]
 
-    def map(self, work: Callable[..., Result], *arguments: Any) -> list[Result]:
-        return self._run(self._held, work, arguments)
+    def deal(self, work: Callable[..., Result], arguments: list[tuple[Any, ...]]) -> list[Result]:
+        return self._run(dict(enumerate(arguments)), work)
 
-    def _run(self, held: list[Any], work: Callable[..., Result], arguments: Any) -> list[Result]:
-        job, name = Sealed((work, arguments)), f"stackpower-{uuid.uuid4().hex}"
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return await_results(self.client, self.client.map(_work, held, key=name, job=job))
+    def _run(self, arguments: dict[int, Any], work: Callable[..., Result]) -> list[Result]:
+        def submit() -> list[Any]:
+            jobs = [Sealed((work, own)) for own in arguments.values()]
+            held = [self._held[number] for number in arguments]
+            return self.client.map(_work, held, jobs, key=f"stackpower-{uuid.uuid4().hex}")
+
+        return self._retrying(submit)
+
+    def _each_held(self, function: Callable[..., Any]) -> list[Any]:
+        return self.client.map(function, [self._held[number] for number in sorted(self._held)])
+
+    def _retrying(self, submit: Callable[[], list[Any]]) -> list[Any]:
+        """The results of the tasks from `submit`, once the chunks that are missing are made."""
+        for losses in itertools.count():
+            try:
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    for number in range(len(self.stations)):
+                        if self._is_missing(number):
+                            self._held[number] = self._send(number)
+                    futures = submit()
+                return await_results(self.client, futures)
+            except (InputError, CancelledError, OSError):
+                if losses == _LOSSES or not self._await_loss():
+                    raise
+        raise AssertionError
+
+    def _is_missing(self, number: int) -> bool:
+        return number not in self._held or self._held[number].status == "cancelled"
+
+    def _await_loss(self) -> bool:
+        """Whether a chunk is gone. The news of that may come just after a task's failure."""
+        time.sleep(_NEWS)
+        return any(map(self._is_missing, range(len(self.stations))))
+
+    def _send(self, number: int) -> Any:
+        """Start a worker on a chunk. The scheduler keeps no copy of its plan."""
+        addresses, plan = worker_addresses(self.client), self._planner.plan(number)
+        home = addresses[number % len(addresses)]
+
+        def scatter(value: Any) -> Any:
+            sent = self.client.scatter([Sealed(value)], [home], hash=False)[0]
+            trim_heap()
+            return sent
+
+        arrays = {name: scatter(getattr(plan, name)) for name in _BY_TRACE}
+        rest = scatter(replace(plan, **dict.fromkeys(_BY_TRACE, plan.trace[:0].copy())))
+        pieces = self._pieces_of(plan.trace, arrays["trace"])
+        store = dask.delayed(_store)(rest, arrays, self._on_disk, *pieces)
+        where = {"workers": home, "allow_other_workers": True}
+        return self.client.compute(store, optimize_graph=False, **where)
 
 
 @dataclass
@@ -79,25 +117,32 @@ class _Block:
         return np.asarray(self.samples[indices - self.first], np.float32)
 
 
-def _piece_maker(transform: Transform, design: Design) -> Callable[[ChunkPlan], list[Any]]:
-    """Tasks that transform a plan's traces, in the order of their numbers."""
+def _piece_maker(transform: Transform, design: Design) -> Callable[[Array, Any], list[Any]]:
+    """Makes the tasks that transform some traces, given their numbers and a worker's copy of those.
+
+    The tasks' results are in the order of the numbers, from the lowest up.
+    """
     variable, design = design.rows.variable, replace(design, notices=Notices())
     task = dask.delayed(_transform)
     if not variable.chunks and not variable._in_memory:  # a file, which each worker can read
         shared = dask.delayed(Sealed((transform, design)))
-        return lambda plan: [task(shared, np.sort(plan.trace))]
+        return lambda traces, sent: [task(shared, dask.delayed(_sorted)(sent))]
     samples = dask.array.asarray(variable.data).reshape(design.rows.shape).rechunk({1: -1})
     edges, blocks = np.cumsum([0, *samples.chunks[0]]), samples.to_delayed()[:, 0]
     rows: Any = _Block(design.rows.shape)
     shared = dask.delayed(Sealed((transform, replace(design, rows=rows))))
 
-    def pieces(plan: ChunkPlan) -> list[Any]:
-        traces = np.sort(plan.trace)
+    def pieces(traces: Array, sent: Any) -> list[Any]:
+        traces = np.sort(traces)
         runs = np.split(traces, np.searchsorted(traces, edges[1:-1]))
         chunks = zip(runs, edges[:-1], blocks, strict=True)
         return [task(shared, run, first, block) for run, first, block in chunks if len(run)]
 
     return pieces
+
+
+def _sorted(traces: Sealed) -> Array:
+    return np.sort(traces.value)
 
 
 def _transform(shared: Sealed, traces: Array, first: int = 0, samples: Any = None) -> _Piece:
@@ -107,8 +152,11 @@ def _transform(shared: Sealed, traces: Array, first: int = 0, samples: Any = Non
     return transform(design, traces), design.notices.texts
 
 
-def _store(sealed: Sealed, on_disk: bool, *pieces: _Piece) -> tuple[ChunkStore, list[str]]:
-    plan: ChunkPlan = sealed.value
+def _store(
+    rest: Sealed, by_trace: dict[str, Sealed], on_disk: bool, *pieces: _Piece
+) -> tuple[ChunkStore, list[str]]:
+    # Copy what came over the wire, which may be read-only or out of alignment.
+    plan: ChunkPlan = replace(rest.value, **{key: a.value.copy() for key, a in by_trace.items()})
     rank = np.argsort(np.argsort(plan.trace))
     columns = zip(*(arrays for arrays, _ in pieces), strict=True)
     arrays = [(np.concatenate(some) if len(some) > 1 else some[0])[rank] for some in columns]

@@ -8,6 +8,7 @@ import os
 import pickle
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from stackpower.runtime.chunk import Chunk
@@ -21,49 +22,63 @@ class ChunkStore:
     """Holds one chunk, and opens it for each piece of work."""
 
     def __init__(self, chunk: Chunk, on_disk: bool) -> None:
-        self._chunk = None if on_disk else chunk
+        self._chunk: Chunk | _Scratch = chunk
+        self._kept: dict[str, tuple[str, _Scratch]] = {}
         if on_disk:
-            self._store(chunk)
-
-    def _store(self, chunk: Chunk) -> None:
-        arrays: list[pickle.PickleBuffer] = []
-        self._frame = pickle.dumps(chunk, protocol=5, buffer_callback=arrays.append)
-        self._places: list[slice] = []
-        folder = scratch_folder()
-        try:
-            # The file has no name, so not even a kill leaves it behind.
-            with tempfile.TemporaryFile(dir=folder) as file:
-                for array in arrays:
-                    file.write(bytes(-file.tell() % _ALIGNMENT))
-                    start = file.tell()
-                    self._places.append(slice(start, start + file.write(array.raw())))
-                self._descriptor = os.dup(file.fileno())
-        except OSError as error:
-            error.filename = f"the scratch file in {folder} (TMPDIR)"
-            raise
+            self._chunk = _Scratch(replace(chunk, kept={}))
 
     def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
         """Call work(chunk, *arguments)."""
         chunk = self._open()
         derived = set(chunk.derived)
         result = work(chunk, *arguments)
-        if self._chunk is None and set(chunk.derived) != derived:
-            stale = self._descriptor
-            self._store(chunk)
-            os.close(stale)
+        if chunk is self._chunk:
+            return result
+        if set(chunk.derived) != derived:
+            self._chunk = _Scratch(replace(chunk, kept={}))
+        stored = self._kept
+        self._kept = {
+            name: stored[name] if stored.get(name, ("",))[0] == key else (key, _Scratch(value))
+            for name, (key, value) in chunk.kept.items()
+        }
         # Copy the result, since a view into a chunk mapped from disk would keep it all in memory.
-        return copy.deepcopy(result) if self._chunk is None else result
+        return copy.deepcopy(result)
 
     def _open(self) -> Chunk:
-        if self._chunk is not None:
+        if isinstance(self._chunk, Chunk):
             return self._chunk
-        # A private mapping is writable, so kernels need no second, read-only version.
-        view = memoryview(mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_COPY))
-        chunk: Chunk = pickle.loads(self._frame, buffers=[view[place] for place in self._places])
+        chunk: Chunk = self._chunk.open()
+        chunk.kept = {name: (key, file.open()) for name, (key, file) in self._kept.items()}
         return chunk
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ChunkStore, (self._open(), self._chunk is None)
+        return ChunkStore, (self._open(), isinstance(self._chunk, _Scratch))
+
+
+class _Scratch:
+    """A value whose arrays wait in a file. The file has no name, so no kill leaves it behind."""
+
+    def __init__(self, value: Any) -> None:
+        arrays: list[pickle.PickleBuffer] = []
+        self._frame = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
+        self._places: list[slice] = []
+        folder = scratch_folder()
+        try:
+            with tempfile.TemporaryFile(dir=folder) as file:
+                for array in arrays:
+                    file.write(bytes(-file.tell() % _ALIGNMENT))
+                    start = file.tell()
+                    self._places.append(slice(start, start + file.write(array.raw())))
+                file.write(b"\0")  # an empty file cannot be mapped
+                self._descriptor = os.dup(file.fileno())
+        except OSError as error:
+            error.filename = f"the scratch file in {folder} (TMPDIR)"
+            raise
+
+    def open(self) -> Any:
+        # A private mapping is writable, so kernels need no second, read-only version.
+        view = memoryview(mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_COPY))
+        return pickle.loads(self._frame, buffers=[view[place] for place in self._places])
 
     def __del__(self) -> None:
         if hasattr(self, "_descriptor"):

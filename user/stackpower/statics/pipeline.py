@@ -26,8 +26,6 @@ from stackpower.statics.options import (
 from stackpower.statics.quality.advice import in_order
 from stackpower.statics.quality.appraisal import appraise
 from stackpower.statics.quality.gaps import count_separate_parts, fill_unknown
-from stackpower.statics.quality.limits import estimate_limits
-from stackpower.statics.quality.posterior import sample_posterior
 from stackpower.statics.refine.finish import finish, keep_to_bounds
 from stackpower.statics.repair.stage import repair, repair_or_restart
 from stackpower.statics.result import describe
@@ -71,10 +69,17 @@ def stages(options: StaticsOptions, method: Method) -> dict[str, Stage]:
         "appraise": appraise,
         "fill": fill_unknown,
         "parts": count_separate_parts,
-        "posterior": sample_posterior if options.samples else None,
-        "last": method.last,
-        "limits": estimate_limits if options.limits else None,
     }
+    # These stages are imported only when they are asked for, since they need SciPy.
+    if options.samples:
+        from stackpower.statics.quality.posterior import sample_posterior
+
+        chosen["posterior"] = sample_posterior
+    chosen["last"] = method.last
+    if options.limits:
+        from stackpower.statics.quality.limits import estimate_limits
+
+        chosen["limits"] = estimate_limits
     return {name: stage for name, stage in chosen.items() if stage is not None}
 
 

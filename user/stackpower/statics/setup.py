@@ -9,7 +9,7 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.errors import InputError
 from stackpower.runtime.budget import Budget
-from stackpower.runtime.chunk import plan_chunks
+from stackpower.runtime.chunk import Planner
 from stackpower.runtime.cluster import worker_addresses
 from stackpower.runtime.executor import ChunkExecutor, LocalExecutor
 from stackpower.statics.model.moveout import Moveout
@@ -67,7 +67,9 @@ def _no_moveout(survey: Survey, index: TraceIndex, band: Band) -> Moveout:
     normal = np.zeros(len(times))
     if survey.velocity is not None:
         velocity = np.interp(times, time, np.median(survey.velocity.rows, axis=0))
-        normal = (survey.geometry.offset[index.trace].max() / velocity) ** 2
+        normal = (
+            survey.geometry.offset[index.trace[index.offset_squared.argmax()]] / velocity
+        ) ** 2
     zeros = np.zeros((3 if index.is_3d else 1, len(basis), len(times)))
     windows = TimeWindows.of(band, float(time[0]), len(index.trace))
     return Moveout(windows, basis, times, normal, zeros, zeros, np.zeros(0), np.zeros(0))
@@ -97,17 +99,17 @@ def _read_chunks(
     budget = Budget.of(index, len(band.power), options.memsize, workers)
     if budget.warning:
         survey.warn(f"{survey.name}: {budget.warning}")
-    plans = plan_chunks(index, budget.groups, options.mix or possible_mixes(index)[-1])
+    planner = Planner(index, budget.groups, options.mix or possible_mixes(index)[-1])
     if client is None:
-        return LocalExecutor(plans, band.transform, survey.design, budget.on_disk)
+        return LocalExecutor(planner, band.transform, survey.design, budget.on_disk)
     from stackpower.runtime.remote import DaskExecutor
 
-    return DaskExecutor(client, plans, band.transform, survey.design, budget.on_disk)
+    return DaskExecutor(client, planner, band.transform, survey.design, budget.on_disk)
 
 
 def _check_fold(survey: Survey, traces: Traces) -> None:
     index = traces.index
-    if index.by_bin(traces.live).max() < 2:
+    if traces.bin_fold.max() < 2:
         raise InputError(
             f"{survey.name}: no bin holds two live traces, so there is nothing to stack; "
             "give unstacked data, or check cdp and cmpkey="

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stackpower.arrays import Array
+from stackpower.heap import release_spilled, spilled
 from stackpower.survey import points
 from stackpower.threads import slices
 
@@ -16,8 +19,11 @@ if TYPE_CHECKING:
     from stackpower.survey.geometry import Geometry
 
 _NEAREST = 48  # neighbours kept for each station, to reach the next 3-D line and average a trend
-_LINKS = 2**18  # traces handled at a time when finding connected stations, to bound the memory
+_BLOCK = 2**18  # traces handled at a time, to bound the memory
 NEXT_BINS = np.array([(1, 0), (0, 1)])  # the step to the next bin along each axis
+
+# A value for each trace, or a function that gives those of a run of traces.
+Values = Array | Callable[[slice], Array] | None
 
 
 @dataclass
@@ -36,17 +42,21 @@ class TraceIndex:
 
     @classmethod
     def of(cls, geometry: Geometry) -> TraceIndex:
-        trace = np.flatnonzero(geometry.usable)
-        keys = (geometry.receiver[trace], geometry.shot[trace], geometry.bin[trace])
-        trace = trace[np.lexsort(keys)]
-        shots, receivers = geometry.shots, geometry.receivers
-        square = geometry.offset[trace].astype(np.float32) ** 2
+        trace = np.argsort(np.where(geometry.usable, geometry.bin, -1), kind="stable")
+        trace = trace[len(trace) - np.count_nonzero(geometry.usable) :].astype(np.int32)
+        shots, receivers, bins = geometry.shots, geometry.receivers, geometry.bin[trace]
+        edges = np.r_[np.unique(bins.searchsorted(bins[::_BLOCK])), len(bins)]
+        for first, last in itertools.pairwise(edges):
+            run = trace[first:last]
+            stations = geometry.shot[run].astype(np.int64) * len(receivers.x)
+            run[:] = run[np.lexsort((stations + geometry.receiver[run], bins[first:last]))]
+        square = geometry.offset[trace].astype(np.float32, copy=False) ** 2
         return cls(
-            trace=trace.astype(np.int32),
-            shot=geometry.shot[trace].astype(np.int32),
-            receiver=(geometry.receiver[trace] + len(shots.x)).astype(np.int32),
-            bin=geometry.bin[trace].astype(np.int32),
-            offset_squared=square / (square.max(initial=0) or 1),
+            bin=spilled(bins.astype(np.int32, copy=False)),
+            offset_squared=spilled(square / (square.max(initial=0) or 1)),
+            shot=spilled(geometry.shot[trace].astype(np.int32, copy=False)),
+            receiver=spilled(geometry.receiver[trace].astype(np.int32) + len(shots.x)),
+            trace=spilled(trace),
             bin_place=np.column_stack([geometry.bin_row, geometry.bin_column]).astype(np.int64),
             position=np.column_stack([np.r_[shots.x, receivers.x], np.r_[shots.y, receivers.y]]),
             is_shot=np.arange(len(shots.x) + len(receivers.x)) < len(shots.x),
@@ -61,7 +71,7 @@ class TraceIndex:
     def bins(self) -> int:
         return len(self.bin_place)
 
-    @property
+    @cached_property
     def is_3d(self) -> bool:
         return bool(np.ptp(self.bin_place[:, 0]))
 
@@ -70,29 +80,49 @@ class TraceIndex:
         """Masks of the shots and of the receivers."""
         return self.is_shot, ~self.is_shot
 
-    def by_station(self, values: Array | None = None) -> Array:
+    def runs(self) -> Iterator[slice]:
+        """The traces in runs, so that work on them needs little memory."""
+        for run in slices(len(self.trace), _BLOCK):
+            yield run
+            release_spilled()
+
+    def by_station(self, values: Values = None) -> Array:
         """Sum a value a trace over each station's traces; count them by default."""
-        shots = np.bincount(self.shot, values, self.stations)
-        return shots + np.bincount(self.receiver, values, self.stations)
+        total = np.zeros(self.stations, int if values is None else float)
+        for run in self.runs():
+            own = _of_run(values, run)
+            for station in (self.shot[run], self.receiver[run]):
+                total += np.bincount(station, own, self.stations)
+        return total
 
-    def by_bin(self, values: Array | None = None) -> Array:
+    def by_bin(self, values: Values = None) -> Array:
         """Sum a value a trace over each bin; count the traces by default."""
-        return np.bincount(self.bin, values, self.bins)
+        if values is None:
+            return np.diff(self.bin_start).astype(int)
+        total = np.zeros(self.bins)
+        for run in self.runs():
+            first, last = self.bin[run][[0, -1]]
+            total[first : last + 1] += np.bincount(self.bin[run] - first, _of_run(values, run))
+        return total
 
-    def by_trace(self, delay: Array) -> Array:
+    def by_trace(self, delay: Array, rows: slice = slice(None)) -> Array:
         """Each trace's delay."""
-        return delay[self.shot] + delay[self.receiver]
+        return delay.take(self.shot[rows]) + delay.take(self.receiver[rows])
 
     @cached_property
     def bin_start(self) -> Array:
         """Where each bin's traces begin, and the last bin's end."""
-        return np.searchsorted(self.bin, np.arange(self.bins + 1)).astype(np.int32)
+        return np.searchsorted(self.bin, np.arange(self.bins + 1, dtype=np.int32)).astype(np.int32)
+
+    @cached_property
+    def station_fold(self) -> Array:
+        return self.by_station()
 
     @cached_property
     def bin_centre(self) -> Array:
         """(bin, 2): the mean midpoint of each bin's traces; the survey's middle if it has none."""
         middle, fold = self.position.mean(axis=0), np.maximum(self.by_bin(), 1)
-        sums = [self.by_bin(self.by_trace(along)) for along in (self.position - middle).T]
+        sums = [self.by_bin(partial(self.by_trace, along)) for along in (self.position - middle).T]
         return middle + np.column_stack(sums) / (2 * fold[:, None])
 
     @cached_property
@@ -104,18 +134,22 @@ class TraceIndex:
     @cached_property
     def place(self) -> Array:
         """(station, 2): where each station lies on the bin grid, as the mean of its bins."""
-        sums = [self.by_station(self.bin_place[self.bin, axis]) for axis in (0, 1)]
-        return np.column_stack(sums) / np.maximum(self.by_station(), 1)[:, None]
+        sums = [self.by_station(partial(self._bin_values, along)) for along in self.bin_place.T]
+        return np.column_stack(sums) / np.maximum(self.station_fold, 1)[:, None]
+
+    def _bin_values(self, values: Array, rows: slice) -> Array:
+        return values[self.bin[rows]]
 
     @cached_property
     def box(self) -> Array:
         """(2, station, 2): the least and the greatest row and column of each station's bins."""
         box = np.stack([np.floor(self.place).T, np.ceil(self.place).T]).astype(np.int64)
-        for axis in (0, 1):
-            along = self.bin_place[self.bin, axis]
-            for station in (self.shot, self.receiver):
-                np.minimum.at(box[0, axis], station, along)
-                np.maximum.at(box[1, axis], station, along)
+        for run in self.runs():
+            for axis in (0, 1):
+                along = self.bin_place[self.bin[run], axis]
+                for station in (self.shot[run], self.receiver[run]):
+                    np.minimum.at(box[0, axis], station, along)
+                    np.maximum.at(box[1, axis], station, along)
         return box.transpose(0, 2, 1)
 
     @cached_property
@@ -150,13 +184,17 @@ class TraceIndex:
         label = join_labels(
             np.arange(size), here + self.stations, beside[here, way] + self.stations
         )
-        for run in slices(len(live), _LINKS):
+        for run in self.runs():
             for station in (self.shot[run], self.receiver[run]):
                 used = live[run] & free[station]
                 label = join_labels(label, station[used], self.bin[run][used] + self.stations)
         component = np.full(self.stations, -1)
         component[free] = np.unique(label[: self.stations][free], return_inverse=True)[1]
         return component
+
+
+def _of_run(values: Values, run: slice) -> Array | None:
+    return values(run) if callable(values) else None if values is None else values[run]
 
 
 def join_labels(label: Array, first: Array, second: Array) -> Array:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from stackpower.arrays import Array
+from stackpower.heap import spilled
 from stackpower.runtime.chunk import Chunk
 from stackpower.runtime.executor import ChunkExecutor
 from stackpower.statics.model.solution import Solution
@@ -39,11 +40,16 @@ class Traces:
         free = ~held & (fold > 0)
         nearest = index.nearest(free)
         weights = plane_weights(index.position, nearest)
-        return cls(index, chunks, band, trace_rms, fold, free, nearest, weights)
+        return cls(index, chunks, band, spilled(trace_rms), fold, free, nearest, weights)
 
-    @property
+    @cached_property
     def live(self) -> Array:
-        return self.trace_rms > 0
+        return spilled(self.trace_rms > 0)
+
+    @cached_property
+    def bin_fold(self) -> Array:
+        """Each bin's number of live traces."""
+        return self.index.by_bin(self.live)
 
     @property
     def mean_fold(self) -> float:
@@ -52,18 +58,26 @@ class Traces:
 
     def full_bins(self) -> Array:
         """A mask of the bins whose fold is high enough to interpret."""
-        fold = self.index.by_bin(self.live)
-        return fold >= min(_FULL_FOLD, fold.max())
+        return self.bin_fold >= min(_FULL_FOLD, self.bin_fold.max())
 
-    def bin_means(self) -> sparse.csr_array:
-        """(bin, station): turns the stations' delays into the mean delay of each bin's traces."""
-        index = self.index
-        share = self.live / np.maximum(index.by_bin(self.live), 1)[index.bin]
-        shots, receivers = (
-            sparse.csr_array((share, end, index.bin_start), (index.bins, index.stations))
-            for end in (index.shot, index.receiver)
-        )
-        return shots + receivers
+    def bin_mean(self, delay: Array) -> Array:
+        """The mean delay of each bin's live traces, from the stations' delays."""
+        total = self.index.by_bin(lambda run: self.index.by_trace(delay, run) * self.live[run])
+        return total / np.maximum(self.bin_fold, 1)
+
+    def bin_variance(self, variance: Array) -> Array:
+        """The variance of `bin_mean`, from independent errors of the stations' delays."""
+        index, total = self.index, np.zeros(self.index.bins)
+        # A station's traces in one bin share its error. Errors too small to matter are skipped.
+        matters = variance > 1e-14
+        for run in index.runs():
+            for station in (index.shot[run], index.receiver[run]):
+                used = matters[station] & self.live[run]
+                pairs = index.bin[run][used].astype(np.int64) * index.stations + station[used]
+                pairs, count = np.unique(pairs, return_counts=True)
+                bins, station = np.divmod(pairs, index.stations)
+                np.add.at(total, bins, count**2 * variance[station])
+        return total / np.maximum(self.bin_fold, 1) ** 2
 
     def trend(self, delay: Array) -> Array:
         """The smooth part of the free stations' delays: the plane through their neighbours'."""

@@ -33,11 +33,13 @@ def appraise(
 ) -> StageResult:
     """Add to the finish's errors the chance that a station, or a block, is on the wrong peak."""
     peaks, may_move = Peaks.of(traces, solution), solution.bound > 0
-    means, ambiguity = traces.bin_means(), peaks.ambiguity * traces.free
+    ambiguity = peaks.ambiguity * traces.free
     quality = replace(
         solution.quality,
         error=np.sqrt(solution.quality.error**2 + ambiguity),
-        structure_error=np.sqrt(solution.quality.structure_error**2 + means.power(2) @ ambiguity),
+        structure_error=np.sqrt(
+            solution.quality.structure_error**2 + traces.bin_variance(ambiguity)
+        ),
         confidence=np.where(may_move, peaks.confidence, 1.0),
         note=np.where(may_move, "", "fixed").astype("U32"),
     )
@@ -75,7 +77,7 @@ def _mark_busts(
             _add_note(quality, bust.doubted, "bust")
             skip = solution.period * np.sqrt(bust.probability)
             quality.error[bust.moved] = np.hypot(quality.error[bust.moved], skip)
-            share = traces.bin_means()[:, bust.moved].sum(axis=1)
+            share = traces.bin_mean(np.bincount(bust.moved, minlength=index.stations))
             quality.structure_error[:] = np.hypot(quality.structure_error, share * skip)
             x, y = index.position[bust.station].tolist()
             kind = "shot" if index.is_shot[bust.station] else "receiver"
@@ -134,8 +136,8 @@ def _mark_odd_stations(
             yield f"{marked.sum()} stations (noted '{note}') {text}"
     index, weak = traces.index, traces.free & peaks.compared & (peaks.confidence < 0.5)
     _add_note(quality, weak & (quality.note == ""), "weak")
-    doubtful = index.by_bin((weak[index.shot] | weak[index.receiver]) & traces.live)
-    lost = traces.full_bins() & (doubtful > index.by_bin(traces.live) / 2)
+    doubtful = index.by_bin(lambda run: index.by_trace(weak, run) & traces.live[run])
+    lost = traces.full_bins() & (doubtful > traces.bin_fold / 2)
     if (share := weak.sum() / traces.free.sum()) > _MANY_WEAK:
         yield f"{share:.0%} of the stations have a confidence under 0.5; try another design window"
     elif lost.any():

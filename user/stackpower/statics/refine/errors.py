@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import sparse
 
 from stackpower.arrays import Array
+from stackpower.decompose.patches import Part, Patch, Patches
 from stackpower.decompose.posterior import Posterior
 from stackpower.decompose.smooth import planes
+from stackpower.decompose.sparse import Sparse
 from stackpower.statics.model.solution import Quality, Solution
 from stackpower.statics.model.traces import Traces
-from stackpower.statics.refine.measure import FINEST_TIMING, Measurement
-from stackpower.threads import slices
+from stackpower.statics.refine.measure import Measurement
+from stackpower.statics.refine.timing import FINEST_TIMING
 
 # Random draws of the delays' errors, with the smooth statics and the moveout held fixed. This many
 # give a standard error to about 9%.
@@ -35,15 +36,24 @@ def estimate_errors(
     seen: Measurement,
     pressed: Array,
     clipped: Array,
+    with_factor: bool,
 ) -> Quality:
     """Errors for stations that sit on the right peak, apart from a constant and a trend.
 
-    `pressed` numbers the unknowns that their bounds hold, and `clipped` is what those cut off.
+    `pressed` numbers the unknowns that their bounds hold, and `clipped` is what those cut off. The
+    covariance factor is large, so it is left out unless `with_factor`.
     """
     index, stations, diagonal = traces.index, posterior.normal.stations, posterior.solver.diagonal
+    patches = posterior.normal.patches
     draws, forces = posterior.solver.draw(np.random.default_rng(0), _DRAWS, posterior.prior.root)
+    # The variance that a station has on its own is exactly 1 / diagonal. The draws' noisy estimate
+    # of it is subtracted below, and the exact value added.
+    alone = np.einsum("ij,ij->i", forces, forces) / _DRAWS / diagonal**2
+    del forces
     # The covariance of the delays is columns @ columns.T.
-    columns = np.hstack([draws / np.sqrt(_DRAWS), _MEASURED_PRIOR * posterior.slow_errors()])
+    slow = posterior.slow_errors().astype(np.float32)
+    columns = np.hstack([draws / np.sqrt(_DRAWS), _MEASURED_PRIOR * slow], dtype=np.float32)
+    del draws, slow
     if len(pressed):
         # A bound holds from one side only, so it counts as a rough measurement.
         covariance = posterior.inverse_columns(pressed)
@@ -51,27 +61,27 @@ def estimate_errors(
         gain = np.linalg.solve(covariance[pressed] + np.diag(doubt), covariance.T).T
         columns = np.hstack([columns - gain @ columns[pressed], gain * np.sqrt(doubt)])
     columns = _within_bounds(columns, solution.delay[stations], solution.bound[stations])
+    structure_error = _structure_error(traces, patches, columns)
     unseen = planes(index.position[stations], [kind[stations] for kind in index.kinds])
-    level = columns - unseen @ (unseen.T @ columns)
-    # The variance that a station has on its own is exactly 1 / diagonal. Subtract the draws' noisy
-    # estimate of it here; the exact value is added below.
-    alone = np.mean(forces**2, axis=1) / diagonal**2
-    shared = np.maximum(np.sum(level**2, axis=1) - alone, 0)
+    unseen = unseen.astype(columns.dtype)
+    columns -= unseen @ (unseen.T @ columns)
+    shared = np.maximum(np.einsum("ij,ij->i", columns, columns) - alone, 0)
     # A station whose traces scatter more than their weights promise is known less well.
-    tested = np.isfinite(seen.misfit)
-    scatter = index.by_station(np.where(tested, seen.misfit, 0)) + _TRUSTED
-    scatter /= index.by_station(tested) + _TRUSTED
+    scatter = np.divide(*(seen.misfit + _TRUSTED).T)
+    partners = patches.sum(_covariance_with_partners, [], given=columns).rows[:, 0]
     variance = clipped**2 + traces.free * (FINEST_TIMING * solution.period) ** 2
-    variance[stations] += np.maximum(scatter[stations], 1) / diagonal + shared
-    whole = np.zeros((2, index.stations, columns.shape[1]))
-    whole[0, stations], whole[1, stations] = columns, level
-    variance += np.maximum(_covariance_with_partners(traces, whole[1]), 0)
+    variance[stations] += np.maximum(scatter, 1) / diagonal + shared
+    variance[stations] += np.maximum(partners / traces.fold[stations], 0)
+    factor = np.zeros(0)
+    if with_factor:
+        factor = np.zeros((index.stations, columns.shape[1]))
+        factor[stations] = columns
     return Quality(
         error=np.sqrt(variance),
-        structure_error=_structure_error(traces, whole[0]),
+        structure_error=structure_error,
         clipped=clipped,
-        covariance_factor=whole[1],
-        temperature=seen.temperature,
+        covariance_factor=factor,
+        temperature=seen.figures.temperature,
     )
 
 
@@ -81,7 +91,7 @@ def _within_bounds(columns: Array, delay: Array, bound: Array) -> Array:
     One station after another, the Gaussian takes the mean and the variance that it has when cut at
     the bound. The delays do not follow that mean, so its shift is one more column of error.
     """
-    room, sigma = bound - np.abs(delay), np.linalg.norm(columns, axis=1) + 1e-12
+    room, sigma = bound - np.abs(delay), np.sqrt(np.einsum("ij,ij->i", columns, columns)) + 1e-12
     near = np.argsort(room / sigma)[:_NEAR_BOUND]
     near = near[room[near] < _OUT_OF_REACH * sigma[near]]
     if not len(near):
@@ -97,29 +107,64 @@ def _within_bounds(columns: Array, delay: Array, bound: Array) -> Array:
         kept, along = math.sqrt(1 - hazard * (hazard + distance)), narrow @ own / size
         shift -= hazard * along
         narrow -= np.outer(along, own * (1 - kept) / size)
-    return columns @ np.column_stack([narrow, shift])
+    return columns @ np.column_stack([narrow, shift]).astype(columns.dtype)
 
 
-def _covariance_with_partners(traces: Traces, columns: Array) -> Array:
-    """Each station's mean covariance with the stations at the other ends of its traces.
+def _covariance_with_partners(patch: Patch, columns: Array) -> Part:
+    """Each station's summed covariance with the stations at the other ends of its traces.
 
-    A false structure delays shots and receivers alike. With this added to each one's variance,
-    the sum of a shot's and a receiver's is that of their trace, as users take it to be.
+    A false structure delays shots and receivers alike. With the mean of this added to each one's
+    variance, the sum of a shot's and a receiver's is that of their trace, as users take it to be.
     """
-    index = traces.index
-    pairs = traces.live.astype(np.float32)
-    links = sparse.csr_array((pairs, (index.shot, index.receiver)), (index.stations,) * 2)
-    partners = links @ columns + links.T @ columns
-    return np.einsum("ij,ij->i", columns, partners) / np.maximum(traces.fold, 1)
+    columns, counted = _with_held(columns), patch.live & patch.by_trace(patch.own)
+    links = Sparse(patch.shot, patch.receiver, counted, (len(columns),) * 2)
+    summed = np.einsum("ij,ij->i", columns, links @ columns + links.T @ columns)
+    return Part(patch.first, summed[:-1, None])
 
 
-def _structure_error(traces: Traces, columns: Array) -> Array:
+def _structure_error(traces: Traces, patches: Patches, columns: Array) -> Array:
     """The error of the mean delay in each bin, apart from a plane over the whole survey."""
-    index, fold = traces.index, traces.index.by_bin(traces.live)
-    mean, full = traces.bin_means(), traces.full_bins()
-    plane = planes(index.bin_centre, [np.ones(index.bins)])
-    fit, variance = np.linalg.pinv(plane[full], 1e-6), np.zeros(index.bins)
-    for run in slices(columns.shape[1], 32):
-        errors = mean @ columns[:, run]
-        variance += np.sum((errors - plane @ (fit @ errors[full])) ** 2, axis=1)
-    return np.where(fold > 0, np.sqrt(variance), np.nan)
+    index, full = traces.index, traces.full_bins()
+    middle = index.bin_centre.mean(axis=0)
+    extent = np.abs(index.bin_centre - middle).max() or 1
+    plane = _plane(index.bin_centre[full], middle, extent)
+    moments = np.linalg.pinv(plane.T @ plane, 1e-6, hermitian=True)
+    least_fold = traces.bin_fold[full].min()
+    sums = patches.sum(_plane_moments, [], middle, extent, least_fold).rows
+    fit = moments @ (sums.T.astype(columns.dtype) @ columns)
+    error = np.full(index.bins, np.nan)
+    for bins, own in patches.map(_bin_errors, [], middle, extent, fit, given=columns):
+        error[bins] = own
+    return np.where(traces.bin_fold > 0, error, np.nan)
+
+
+def _plane(centre: Array, middle: Array, extent: float) -> Array:
+    return np.column_stack([np.ones(len(centre)), (centre - middle) / extent])
+
+
+def _share_of_bin(patch: Patch) -> Array:
+    """Each trace's share in the mean of its bin's live traces."""
+    return patch.live / patch.by_trace(np.maximum(patch.by_bin(patch.live.astype(int)), 1))
+
+
+def _plane_moments(patch: Patch, middle: Array, extent: float, least_fold: int) -> Part:
+    """How each unknown's delay adds to the moments of the mean delays in the full bins."""
+    full = patch.own & (patch.by_bin(patch.live.astype(int)) >= least_fold)
+    plane = _plane(patch.centre, middle, extent) * full[:, None]
+    return Part(patch.first, patch.to_unknowns(_share_of_bin(patch), plane))
+
+
+def _bin_errors(
+    patch: Patch, middle: Array, extent: float, fit: Array, columns: Array
+) -> tuple[Array, Array]:
+    columns, share = _with_held(columns), _share_of_bin(patch)
+    bins = patch.by_trace(np.arange(len(patch.bins)))
+    errors = -_plane(patch.centre, middle, extent) @ fit
+    for end in (patch.shot, patch.receiver):
+        errors += Sparse(bins, end, share, (len(errors), len(columns))) @ columns
+    return patch.survey_bins[patch.own], np.sqrt(np.einsum("ij,ij->i", errors, errors))[patch.own]
+
+
+def _with_held(columns: Array) -> Array:
+    """With a last row of zeros, for the stations that are held."""
+    return np.vstack([columns, np.zeros(columns.shape[1])])

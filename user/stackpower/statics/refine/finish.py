@@ -13,7 +13,8 @@ from functools import partial
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.decompose.normal import Normal, band_order
+from stackpower.decompose.normal import Normal
+from stackpower.decompose.patches import Patches
 from stackpower.decompose.posterior import Posterior
 from stackpower.decompose.smooth import planes
 from stackpower.statics.model.objective import (
@@ -28,7 +29,7 @@ from stackpower.statics.options import StaticsOptions
 from stackpower.statics.refine.bounds import push_into_bounds
 from stackpower.statics.refine.errors import estimate_errors
 from stackpower.statics.refine.measure import Measurement, measure
-from stackpower.statics.refine.moveout_prior import MoveoutPrior
+from stackpower.statics.refine.moveout_prior import MoveoutPrior, moveout_patches
 from stackpower.statics.refine.statics_prior import statics_prior
 from stackpower.statics.refine.weak_stations import place_weak_stations
 from stackpower.statics.start.station_weights import weigh_stations
@@ -59,13 +60,14 @@ def finish(
     """Refine the delays, fit the residual moveout, and estimate the errors."""
     if options.weight and not options.repair:
         solution = weigh_stations(traces, solution)[0]
-    solution, fit = _settle(traces, solution.range_from_bounds(), None, options, context)
+    settle = partial(_settle, traces, moveout_patches(traces, solution), options, context)
+    solution, fit = settle(solution.range_from_bounds(), None)
     if solution.moveout.is_removed and 0 < np.mean(solution.gain < 0) < _FEW_REVERSED:
         # Moveout of half a period makes an end station look reversed, so test the polarities again
         # now that the moveout is removed.
         signs, solution = np.sign(solution.gain), weigh_stations(traces, solution, True)[0]
         if (signs != np.sign(solution.gain)).any():
-            solution, fit = _settle(traces, solution, None, options, context)
+            solution, fit = settle(solution, None)
     for jumps_left in range(_JUMPS, -1, -1):
         solution, pressed, clipped = _into_bounds(traces, solution, fit.posterior)
         peaks = Peaks.of(traces, solution)
@@ -75,7 +77,7 @@ def finish(
         # Refit only if a strong station changed peak; a weak one hardly moves the others.
         if not (jumps_left and (jump & (peaks.sure | peaks.beyond)).any()):
             break
-        solution, fit = _settle(traces, solution, fit, options, context)
+        solution, fit = settle(solution, fit)
     if options.weight:
         solution = place_weak_stations(
             traces, solution, Peaks.of(traces, solution) if jump.any() else peaks
@@ -99,7 +101,8 @@ def keep_to_bounds(
         )
         ends = [polish(traces, solution.with_delay(trial), 30) for trial in trials]
         solution = max(ends, key=partial(stack_power, traces))
-    fit = _Fit.of(traces, solution, measure(traces, solution), moveout=False)
+    patches = moveout_patches(traces, solution)
+    fit = _Fit.of(traces, patches, solution, measure(traces, patches, solution), moveout=False)
     return _with_errors(traces, solution, fit, options, np.zeros(0, int), 0 * solution.delay)
 
 
@@ -108,29 +111,33 @@ class _Fit:
     """The problem near one state, with its priors."""
 
     seen: Measurement
+    slope: tuple[Array, Array]  # of the log-likelihood, in the stations and in the moveout
     moveout: MoveoutPrior
     posterior: Posterior
 
     @classmethod
-    def of(cls, traces: Traces, solution: Solution, seen: Measurement, moveout: bool) -> _Fit:
-        stations = band_order(traces.index, traces.free)
-        prior = MoveoutPrior(traces.index, solution, seen.signal, moveout)
-        normal = Normal(traces.index, stations, seen.precision, seen.roughness, prior.terms)
+    def of(
+        cls, traces: Traces, patches: Patches, solution: Solution, seen: Measurement, moveout: bool
+    ) -> _Fit:
+        stations = patches.stations
+        prior = MoveoutPrior(solution, seen.signal, moveout)
+        normal = Normal(patches, seen.measured, prior.terms)
+        slope = normal.gradient(seen.measured)
         posterior = Posterior(
             normal,
             statics_prior(traces, solution, stations),
             prior.components,
-            normal.gradient(seen.gradient, seen.roughness),
+            slope,
             solution.delay[stations],
             prior.unknowns(solution.moveout.removed),
         )
-        return cls(seen, prior, posterior)
+        return cls(seen, slope, prior, posterior)
 
     def step(self, solution: Solution) -> Solution:
         """The most probable delays and moveout, if the likelihood were quadratic."""
         normal, delay = self.posterior.normal, solution.delay.copy()
         delay[normal.stations], weights = self.posterior.maximum(
-            normal.gradient(self.seen.gradient, self.seen.roughness),
+            self.slope,
             delay[normal.stations],
             self.moveout.unknowns(solution.moveout.removed),
         )
@@ -139,7 +146,12 @@ class _Fit:
 
 
 def _settle(
-    traces: Traces, solution: Solution, fit: _Fit | None, options: StaticsOptions, context: Context
+    traces: Traces,
+    patches: Patches,
+    options: StaticsOptions,
+    context: Context,
+    solution: Solution,
+    fit: _Fit | None,
 ) -> tuple[Solution, _Fit]:
     """Step to the nearest maximum. `fit` is that of a state close by, if there is one."""
     is_far = is_new = fit is None
@@ -147,11 +159,11 @@ def _settle(
     for step in range(_STEPS):
         context.progress("finish", step, _STEPS)
         # Cap the noise estimate: damping raises the residuals, which would raise the damping.
-        seen = measure(
-            traces, solution, np.inf if fit is None else _SCATTER_GROWTH * fit.seen.scatter
-        )
+        cap = np.inf if fit is None else _SCATTER_GROWTH * fit.seen.figures.scatter
+        seen = measure(traces, patches, solution, cap)
         if fit is not None and seen.power < _ASTRAY * highest:
-            return best, _Fit.of(traces, best, measure(traces, best), options.moveout)
+            fit, seen = None, measure(traces, patches, best)
+            return best, _Fit.of(traces, patches, best, seen, options.moveout)
         is_gaining = seen.power > _GAINING * highest
         # The first step may lose power, since the search's delays have absorbed NMO stretch.
         if seen.power > highest and fit is not None:
@@ -159,8 +171,9 @@ def _settle(
         is_first = fit is None
         if fit is None or is_far:
             fit = None  # frees the old matrices before the new ones are made
-            fit = _Fit.of(traces, solution, seen, options.moveout)
-        fit = replace(fit, seen=seen)
+            fit = _Fit.of(traces, patches, solution, seen, options.moveout)
+        else:
+            fit = replace(fit, seen=seen, slope=fit.posterior.normal.gradient(seen.measured))
         before, solution = solution, fit.step(solution)
         move = (
             np.percentile(np.abs(solution.delay - before.delay)[traces.free], 90) / solution.period
@@ -183,18 +196,18 @@ def _settle(
 def _needs_removal(traces: Traces, solution: Solution, stretched: Array, fit: _Fit) -> bool:
     """Whether the stack holds more moveout, or NMO stretch of the statics, than a line can fit."""
     index, moveout = traces.index, solution.moveout
-    sample = slice(None, None, (len(index.trace) // 5000) | 1)
-    precision = fit.seen.precision[sample].astype(float)
+    precision = fit.seen.sample_precision.T.astype(float)
     if not fit.moveout.terms or not precision.any():
         return False
     centre = index.bin_centre[:: 1 + index.bins // 500]
     left = np.abs(moveout.at(centre, moveout.fitted - moveout.removed) @ fit.moveout.means.T)
     # A window counts only out to the offsets that its mute leaves, taken as twice their rms.
-    fourth = index.offset_squared[sample] ** 2 @ precision / (precision.sum(axis=0) + 1e-300)
+    fourth = fit.seen.sample_offset_squared**2 @ precision / (precision.sum(axis=0) + 1e-300)
     size = np.max(np.percentile(left.sum(axis=0), 90, axis=0) * np.minimum(2 * fourth**0.5, 1))
     if len(stretched):
         change = stretched - (moveout.stretched if moveout.is_removed else 0)
-        size += _STRETCH * np.percentile(np.abs(index.by_trace(change)), 90)
+        sample = slice(None, None, (len(index.trace) // 20_000) | 1)
+        size += _STRETCH * np.percentile(np.abs(index.by_trace(change, sample)), 90)
     precision = precision.sum(axis=1)
     timing = 1 / np.sqrt(np.median(precision[precision > 0])) / solution.period
     return bool(size > np.clip(timing, *_LINEAR) * solution.period)
@@ -223,7 +236,7 @@ def _with_errors(
     pressed: Array,
     clipped: Array,
 ) -> StageResult:
-    quality = estimate_errors(traces, solution, fit.posterior, fit.seen, pressed, clipped)
-    if not options.samples:  # drop the large matrix, which later stages would send to every worker
-        quality = replace(quality, covariance_factor=np.zeros(0))
+    quality = estimate_errors(
+        traces, solution, fit.posterior, fit.seen, pressed, clipped, bool(options.samples)
+    )
     return StageResult(replace(solution, quality=quality))

@@ -9,15 +9,19 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.decompose.normal import SmoothTerm
+from stackpower.decompose.patches import Patches
 from stackpower.decompose.smooth import CosineBasis, block_diagonal
 from stackpower.decompose.variances import Component
+from stackpower.runtime.chunk import ChunkPlan
 from stackpower.statics.model.moveout import Moveout, interpolation, patterns
 from stackpower.statics.model.solution import Solution
+from stackpower.statics.model.traces import Traces
 from stackpower.survey.trace_index import TraceIndex
 
 # The shortest lateral wavelength of the moveout, in multiples of the largest offset. Moveout of
@@ -58,6 +62,18 @@ def moveout_basis(index: TraceIndex) -> CosineBasis:
     return replace(basis, wavenumber=basis.wavenumber[:1]) if is_short else basis
 
 
+def moveout_patches(traces: Traces, solution: Solution) -> Patches:
+    """The survey's patches, with the patterns and functions that `MoveoutPrior.terms` name."""
+    shapes = partial(_patterns, len(solution.moveout.fitted))
+    return Patches(traces.index, traces.chunks, traces.free, shapes, solution.moveout.basis)
+
+
+def _patterns(count: int, plan: ChunkPlan, rows: Any) -> list[Array]:
+    shapes = patterns(plan, count, rows)
+    # Subtract 6/7 x² from x⁴: the part that a parabola fits over evenly spread offsets.
+    return [*shapes, shapes[0] * (shapes[0] - np.float32(6 / 7))]
+
+
 def decay_shapes(moveout: Moveout) -> Array:
     """(time, shape): 1 / (t v²) for the known velocities, or for each of some usual ones."""
     record = moveout.times / max(moveout.times[-1], 1e-9)
@@ -70,15 +86,13 @@ def decay_shapes(moveout: Moveout) -> Array:
 class MoveoutPrior:
     """The moveout's unknowns, which are its means in the time windows, and their prior."""
 
-    def __init__(self, index: TraceIndex, solution: Solution, signal: Array, fitted: bool) -> None:
+    def __init__(self, solution: Solution, signal: Array, fitted: bool) -> None:
         """`signal` weights the times within a window. Unless `fitted`, there are no unknowns."""
         moveout = self.moveout = solution.moveout
         self.means = _window_means(moveout, signal)
-        basis = moveout.basis.at(index.bin_centre)
         self.counts = [len(moveout.basis), *[min(_AZIMUTHAL_FUNCTIONS, len(moveout.basis))] * 2]
         self.counts = self.counts[: len(moveout.fitted) * fitted]
-        shapes = patterns(index, len(moveout.fitted))
-        self.terms = [SmoothTerm(shapes[k], basis[:, :n]) for k, n in enumerate(self.counts)]
+        self.terms = [SmoothTerm(k, n) for k, n in enumerate(self.counts)]
         self.components: list[Component] = []
         self._at_times: list[Array] = []  # each component's factor, sampled at `Moveout.times`
         self._quartic = 0  # the number of fourth-power moveout unknowns, which come last
@@ -113,17 +127,15 @@ class MoveoutPrior:
             # never show that such moveout is absent.
             add_constant(absent=0.0, azimuthal=True)
         if len(level) > 1:
-            self._allow_quartic(index, basis, np.hypot(long, short), _TYPICAL * solution.period)
+            self._allow_quartic(np.hypot(long, short), _TYPICAL * solution.period)
 
-    def _allow_quartic(self, index: TraceIndex, basis: Array, place: Array, size: float) -> None:
+    def _allow_quartic(self, place: Array, size: float) -> None:
         """Add unknowns for moveout in the fourth power of offset, which is never removed.
 
         Smooth statics differ from the moveout that they mimic only by such a term. Real traces
         have one of their own, and a fraction of a millisecond of it would bend the stack by tens.
         """
-        square = index.offset_squared
-        # Subtract 6/7 x² from x⁴: the part that a parabola fits over evenly spread offsets.
-        self.terms.append(SmoothTerm(square * (square - np.float32(6 / 7)), basis, constant=True))
+        self.terms.append(SmoothTerm(len(self.counts), len(place), constant=True))
         before, self._quartic = len(self.components[0].factor), len(place)
         self.components = [each.padded(0, len(place)) for each in self.components]
         quartic = Component(np.diag(np.r_[1, place[1:]]), size, 0.0, _LARGEST_LATERAL * size, size)

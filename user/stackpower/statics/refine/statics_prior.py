@@ -7,11 +7,11 @@ of the short wavelengths, measured here, are the prior that settles the long one
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from stackpower.arrays import Array
 from stackpower.decompose.posterior import StationPrior
 from stackpower.decompose.smooth import CosineBasis, orthonormal, planes
+from stackpower.decompose.sparse import Sparse
 from stackpower.decompose.variances import Component
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.traces import Traces
@@ -52,8 +52,9 @@ def statics_prior(traces: Traces, solution: Solution, stations: Array) -> Statio
     tie, untied = _tie(position, is_shot, rough[stations])
     rough[stations] -= tie @ rough[stations]
     size, floor = np.zeros(len(stations)), _LEAST * solution.period
+    is_tied = tie @ np.ones(len(stations)) > 0
     for kind in kinds:
-        for group in (kind & (tie.sum(axis=1) > 0), kind & (tie.sum(axis=1) == 0)):
+        for group in (kind & is_tied, kind & ~is_tied):
             if group.any():
                 among = np.isin(
                     np.arange(index.stations),
@@ -61,13 +62,14 @@ def statics_prior(traces: Traces, solution: Solution, stations: Array) -> Statio
                 )
                 alike = correlation_factor(rough, traces.nearest, among)
                 size[group] = np.sqrt(alike * np.mean(rough[among] ** 2) + floor**2)
-    root = sparse.diags_array(1 / size) @ (sparse.eye_array(len(stations)) - tie)
+    row, column = (np.r_[: len(stations), ends] for ends in (tie.row, tie.column))
+    root = Sparse(row, column, np.r_[np.ones(len(stations)), -tie.value] / size[row], tie.shape)
     typical = float(
         np.hypot(np.std(solution.delay[stations] - traces.trend(solution.delay)[stations]), floor)
     )
     components = _components(basis, len(kinds), typical, untied, solution.long_wavelengths)
     smooth = np.hstack([functions * kind[:, None] for kind in kinds])
-    return StationPrior(sparse.csr_array(root), smooth, components)
+    return StationPrior(root, smooth, components)
 
 
 def _high_pass(delay: Array, functions: Array) -> Array:
@@ -76,13 +78,14 @@ def _high_pass(delay: Array, functions: Array) -> Array:
     return (delay - vectors @ (vectors.T @ delay)) / np.sqrt(1 - vectors.shape[1] / len(delay))
 
 
-def _tie(position: Array, is_shot: Array, rough: Array) -> tuple[sparse.csr_array, float]:
+def _tie(position: Array, is_shot: Array, rough: Array) -> tuple[Sparse, float]:
     """A matrix that predicts shots' delays from those of the receivers beside them.
 
     Also returns the share of those shots' rms that it leaves. Deep shots and converted waves show
     no agreement, and so get no tie.
     """
-    none = sparse.csr_array((len(rough), len(rough))), 1.0
+    shape, empty = (len(rough), len(rough)), np.zeros(0, int)
+    none = Sparse(empty, empty, np.zeros(0), shape), 1.0
     shots, receivers, place = np.flatnonzero(is_shot), np.flatnonzero(~is_shot), position @ [1, 1j]
     if len(shots) < _FEWEST_TIES or len(np.unique(place[receivers])) < 3:
         return none
@@ -99,8 +102,8 @@ def _tie(position: Array, is_shot: Array, rough: Array) -> tuple[sparse.csr_arra
     if agreement <= 0 or (kept := 1 - 4 * (1 - agreement**2) / (count * agreement**2)) <= 0:
         return none
     slope = kept * (own @ beside) / (beside @ beside)
-    entries = (slope * weight.ravel(), (np.repeat(shots, 2), near.ravel()))
-    return sparse.csr_array(entries, none[0].shape), float(np.sqrt(1 - kept * agreement**2))
+    tie = Sparse(np.repeat(shots, 2), near.ravel(), slope * weight.ravel(), shape)
+    return tie, float(np.sqrt(1 - kept * agreement**2))
 
 
 def _components(

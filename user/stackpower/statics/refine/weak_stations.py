@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.decompose.terms import indicator
+from stackpower.decompose.sparse import Sparse
 from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model.peaks import Peaks
 from stackpower.statics.model.solution import Solution
@@ -88,7 +88,7 @@ def _correlate(
     station = np.where(weak[plan.shot[rows]], plan.shot[rows], plan.receiver[rows])
     products = Stack.unsummed(chunk, solution).aligned(rows, 0.0, solution.lags.weight)
     products *= pilots[bins.searchsorted(plan.bins[plan.bin[rows]])].conj()
-    by_station = indicator((np.cumsum(weak) - 1)[station], int(weak.sum())).T
+    by_station = Sparse.summing((np.cumsum(weak) - 1)[station], int(weak.sum()))
     cross = by_station @ products
     variance = by_station @ np.sum(np.abs(products) ** 2, axis=1) / 2
     return np.stack([cross.real, cross.imag], axis=1), variance

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -90,13 +91,14 @@ def _repair(
         distance = np.linalg.norm((index.place - index.place[merit.argmax()]) / index.span, axis=1)
         seeded += np.exp(-((2 * distance) ** 2))
         grown = polish(traces, traces.range_around_trend(grow(traces, solution, merit)))
-        disputed = float(_disputed(traces, grown, solution).mean())
+        counts = _disputed(traces, grown, solution)
+        disputed = float(counts.sum() / len(index.trace))
         agrees = disputed <= _SETTLED
         if not agrees:
             grown, more = move_blocks(traces, grown)
-            moves += more
+            moves, counts = moves + more, _disputed(traces, grown, solution)
         # Compare power only in disputed bins; elsewhere a gain comes from flattening real dip.
-        bins = index.by_bin(_disputed(traces, grown, solution)) > 0
+        bins = counts > 0
         if bins.any() and (bin_power(traces, grown) - bin_power(traces, solution))[bins].sum() > 0:
             solution = grown
         solution = traces.range_around_trend(solution)
@@ -107,10 +109,14 @@ def _repair(
 
 
 def _disputed(traces: Traces, one: Solution, other: Solution) -> Array:
-    """A mask of the traces that two solutions align differently with their own and nearby bins."""
+    """How many traces of each bin two solutions align differently with it and its neighbours."""
     index = traces.index
-    shift, fold = index.by_trace(one.delay - other.delay), np.r_[index.by_bin(), 0]
+    shift, fold = partial(index.by_trace, one.delay - other.delay), np.r_[index.by_bin(), 0]
     sums = np.r_[index.by_bin(shift), 0]
     near = bins_at(index.bin_place, np.array([(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)]))
     around = sums[near].sum(axis=1) / np.maximum(fold[near].sum(axis=1), 1)
-    return (np.abs(shift - around[index.bin]) > one.period / 4) & traces.live
+
+    def differs(run: slice) -> Array:
+        return (np.abs(shift(run) - around[index.bin[run]]) > one.period / 4) & traces.live[run]
+
+    return index.by_bin(differs)

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.decompose.terms import indicator
+from stackpower.decompose.sparse import Sparse
 from stackpower.filters.loudness import gaussian_mean
 from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model.moveout import interpolation
@@ -66,7 +66,7 @@ def scan_moveout(traces: Traces, solution: Solution) -> Solution | None:
 
 def _sample_regions(traces: Traces) -> Array:
     """Each bin's region, about half a spread across; -1 for bins outside the sample."""
-    index, fold = traces.index, traces.index.by_bin(traces.live)
+    index, fold = traces.index, traces.bin_fold
     usable = np.flatnonzero(fold >= max(_FEWEST, np.median(fold[fold > 0])))
     region, side = np.full(index.bins, -1), max(index.largest_distance, 1e-9)
     if not len(usable):
@@ -91,7 +91,7 @@ def _panels(chunk: Chunk, solution: Solution, sampled: Array) -> tuple[Array, Ar
     )
     rank = np.minimum(plan.offset_squared[rows] * _CLASSES, _CLASSES - 1).astype(int)
     cell = (np.cumsum(chosen) - 1)[plan.bin[rows]] * _CLASSES + rank
-    classes = indicator(cell, count * _CLASSES).T.astype(np.float32) @ spectra
+    classes = (Sparse.summing(cell, count * _CLASSES) @ spectra).astype(np.complex64)
     classes = classes.reshape(count, _CLASSES, len(lags.frequency)).transpose(2, 0, 1)
     late = np.outer((np.arange(_CLASSES) + 0.5) / _CLASSES, _TRIALS * solution.period)
     stacks = np.ascontiguousarray(classes) @ phase_factor(lags.frequency[:, None, None] * late)

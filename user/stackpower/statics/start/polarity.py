@@ -8,7 +8,6 @@ peak.
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from stackpower.arrays import Array
 from stackpower.statics.model.objective import (
@@ -19,6 +18,7 @@ from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.traces import Traces
 from stackpower.statics.start.neighbours import Neighbours
 from stackpower.survey.trace_index import join_labels
+from stackpower.threads import slices
 
 # Polarity is judged only if the median `lean` is this many standard deviations above 0.
 _CLEAR = 4.0
@@ -27,6 +27,7 @@ _MANY = 0.15  # if this share of the pairs correlates in a trough, try polaritie
 _AGREEMENT = 0.92  # share of the pairs' weight that mixed polarities must fit; noise reaches 0.85
 # Least pairs per station to try mixed polarities; fewer can always be fitted.
 _PAIRS_A_STATION = 2.5
+_PAIRS_AT_ONCE = 8192  # bounds the memory of the correlations
 
 
 def find_polarities(traces: Traces, solution: Solution, neighbours: Neighbours) -> Array:
@@ -34,9 +35,12 @@ def find_polarities(traces: Traces, solution: Solution, neighbours: Neighbours) 
     index, lags = traces.index, solution.lags
     sign = np.ones(index.stations)
     trials = lag_grid(solution, 2 * solution.bound.max() + solution.period)
-    curves = correlation_curves(solution, neighbours.cross * lags.weight, trials)
     # Positive where a pair's highest peak outweighs its deepest trough.
-    lean = (curves.max(axis=1) + curves.min(axis=1)) / np.maximum(np.ptp(curves, axis=1), 1e-30)
+    lean = np.zeros(len(neighbours.cross), np.float32)
+    for run in slices(len(lean), _PAIRS_AT_ONCE):
+        curves = correlation_curves(solution, neighbours.cross[run] * lags.weight, trials)
+        peak, trough = curves.max(axis=1), curves.min(axis=1)
+        lean[run] = (peak + trough) / np.maximum(peak - trough, 1e-30)
     for kind in index.kinds:
         stations = np.flatnonzero(kind & (traces.fold > 0))
         stations = stations[np.argsort(index.place[stations, index.axes[0]], kind="stable")]
@@ -60,15 +64,15 @@ def _mixed_signs(count: int, ends: Array, lean: Array) -> Array | None:
     """Signs that fit the pairs where many are opposed, as blows of a shear source are; or None."""
     if np.mean(lean < 0) < _MANY or len(lean) < _PAIRS_A_STATION * count:
         return None
-    links = sparse.csr_array(
-        (np.r_[lean, lean], (ends.T.ravel(), ends.T[::-1].ravel())), (count,) * 2
-    )
+    order = np.argsort(ends.T.ravel(), kind="stable")
+    start = ends.T.ravel()[order].searchsorted(np.arange(count + 1))
+    other, link = ends.T[::-1].ravel()[order], np.r_[lean, lean][order]
     sign, vote = np.zeros(count), np.zeros(count)
     for _ in range(count):  # next comes the station with the strongest vote from signed neighbours
         station = int(np.argmax(np.where(sign == 0, np.abs(vote), -1)))
         sign[station] = -1 if vote[station] < 0 else 1
-        row = slice(*links.indptr[station : station + 2])
-        vote[links.indices[row]] += sign[station] * links.data[row]
+        row = slice(*start[station : station + 2])
+        vote[other[row]] += sign[station] * link[row]
     fits = lean * sign[ends].prod(axis=1) > 0
     if np.abs(lean) @ fits < _AGREEMENT * np.abs(lean).sum():
         return None

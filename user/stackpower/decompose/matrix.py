@@ -1,0 +1,216 @@
+"""One patch's share of the stations' block of the finish's normal equations."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stackpower.arrays import Array
+from stackpower.compiled import kernel
+from stackpower.decompose.patches import Part, Patch
+from stackpower.decompose.sparse import Sparse
+from stackpower.statics.model.simd import LANES, broadcast, load, store
+from stackpower.threads import slices
+
+
+class Matrix(NamedTuple):
+    """Traces' misfits within their bins, and the stack's roughness.
+
+    Each bin has a time of its own in each time window, and those unknowns are eliminated.
+    """
+
+    precision: Array  # (trace, window): one over the variance of the trace's time
+    total: Array  # (bin, window): the sum of the bin's precisions, never zero
+    weight: Array  # the weight of the second difference of each triple of bins
+
+
+def second_difference(patch: Patch) -> Sparse:
+    """(triple, bin): a row of 1, -2, 1 for each of the patch's triples."""
+    count = len(patch.triple)
+    row, value = np.repeat(np.arange(count, dtype=np.int32), 3), np.tile([1.0, -2, 1], count)
+    return Sparse(row, patch.triple.ravel(), value, (count, len(patch.bins)))
+
+
+def band(patch: Patch, matrix: Matrix, depth: int | None, group: Array | None = None) -> Part:
+    """(column, depth): the matrix's band, or that for a common delay of each `group` of unknowns.
+
+    `depth` is 1 for the diagonal alone, and None for the whole band.
+    """
+    first, size, shot, receiver = patch.first, patch.size, patch.shot, patch.receiver
+    if group is not None and size:
+        first, size = int(group.min()), int(np.ptp(group)) + 1
+        merged = np.r_[group - first, size].astype(np.int32)
+        shot, receiver = merged[shot], merged[receiver]
+    out = np.zeros((size, depth or max(patch.depth(shot, receiver, size), 1)))
+    slot, used = np.full((2, size), -1, np.int32)
+    values, whole = np.empty((size, matrix.total.shape[1])), matrix.total.sum(axis=1)
+    bins = patch.bin_start, patch.own, patch.triple, 1 / whole, matrix.total**-0.5
+    _assemble(shot, receiver, matrix.precision, *bins, matrix.weight, slot, used, values, out)
+    return Part(first, out)
+
+
+def times(patch: Patch, matrix: Matrix, x: Array) -> Part:
+    """The matrix times some columns, in single precision."""
+    out = np.empty(x.shape, np.float32)
+    padded, product = np.zeros((2, patch.size + 1, LANES), np.float32)
+    inverse = np.where(matrix.total > 1e-30, 1 / matrix.total, 0).astype(np.float32)
+    whole = matrix.total.sum(axis=1)
+    whole = np.where(whole > 1e-30, 1 / whole, 0).astype(np.float32)
+    bins = patch.bin_start, patch.own, patch.triple, whole, inverse, matrix.weight
+    traces = patch.shot, patch.receiver, matrix.precision, _by_trace(matrix)
+    scratch = np.empty((2, len(whole), LANES), np.float32)
+    room = np.empty((np.diff(patch.bin_start).max() + inverse.shape[1], LANES), np.float32)
+    for run in slices(x.shape[1], LANES):
+        count = run.stop - run.start
+        padded[:-1, :count], product[:], scratch[1] = x[:, run], 0, 0
+        _multiply(*traces, *bins, scratch[0], scratch[1], room, padded, product)
+        out[:, run] = product[:-1, :count]
+    return Part(patch.first, out)
+
+
+def noise(patch: Patch, matrix: Matrix, seed: int, count: int) -> Part:
+    """Gradients that random timing errors give; their covariance is the matrix.
+
+    They take the windows together, which differs only where mutes vary within a bin.
+    """
+    random = np.random.default_rng([seed, int(patch.survey_bins[patch.own][0])])
+    precision, whole = _by_trace(matrix), matrix.total.sum(axis=1)[:, None]
+    size = np.sqrt(precision * patch.by_trace(patch.own), dtype=float)
+    trace, bins = np.arange(len(size), dtype=np.int32), np.arange(len(whole), dtype=np.int32)
+    to_bins = Sparse(patch.by_trace(bins), trace, size, (len(bins), len(trace)))
+    out, difference = np.empty((patch.size, count), np.float32), second_difference(patch)
+
+    def signs(rows: int, columns: int) -> Array:
+        """As good as Gaussian numbers in sums over a station's traces, and far quicker to draw."""
+        bits = np.unpackbits(random.integers(0, 256, rows * columns // 8 + 1, np.uint8))
+        return (2 * bits[: rows * columns].view(np.int8) - 1).reshape(rows, columns).astype(float)
+
+    for run in slices(count, 8):
+        error = signs(len(trace), run.stop - run.start)
+        bend = np.sqrt(matrix.weight)[:, None] * signs(len(matrix.weight), error.shape[1])
+        force = (difference.T @ bend - to_bins @ error) / whole
+        out[:, run] = patch.to_unknowns(size, error, trace) + patch.to_unknowns(precision, force)
+    return Part(patch.first, out)
+
+
+def _by_trace(matrix: Matrix) -> Array:
+    return matrix.precision @ np.ones(matrix.precision.shape[1], np.float32)
+
+
+@kernel
+def _assemble(
+    shot: Array,
+    receiver: Array,
+    precision: Array,
+    bin_start: Array,
+    own: Array,
+    triple: Array,
+    inverse: Array,
+    inverse_root: Array,
+    weight: Array,
+    slot: Array,
+    used: Array,
+    values: Array,
+    out: Array,
+) -> None:
+    """A bin, or a triple of bins, joins the few unknowns used[:count]. Unknown k is at slot[k]."""
+    size, depth = out.shape
+    bins, windows = inverse_root.shape
+    for row in range(bins + len(weight)):
+        is_bin, count = row < bins, 0
+        if not (own[row] if is_bin else weight[row - bins] > 0):
+            continue
+        layers = windows if is_bin else 1
+        for k in range(1 if is_bin else 3):
+            member = row if is_bin else triple[row - bins, k]
+            factor = (-2.0 if k == 1 else 1.0) * inverse[member]
+            for t in range(bin_start[member], bin_start[member + 1]):
+                summed = 0.0
+                for w in range(windows):
+                    summed += precision[t, w]
+                low = shot[t] if shot[t] < receiver[t] else receiver[t]
+                high = shot[t] + receiver[t] - low
+                if is_bin and high < size and high - low < depth:
+                    out[low, high - low] += summed
+                for end in range(2):
+                    unknown = high if end else low
+                    if unknown == size or summed == 0:
+                        continue
+                    if slot[unknown] < 0:
+                        slot[unknown], used[count], count = count, unknown, count + 1
+                        for w in range(layers):
+                            values[count - 1, w] = 0
+                    if is_bin:
+                        out[unknown, 0] += summed
+                        for w in range(windows):
+                            values[slot[unknown], w] += precision[t, w] * inverse_root[row, w]
+                    else:
+                        values[slot[unknown], 0] += factor * summed
+        scale = -1.0 if is_bin else weight[row - bins]
+        for i in range(count):
+            slot[used[i]] = -1
+            for j in range(0 if depth > 1 else i, i + 1):
+                product = values[i, 0] * values[j, 0]
+                for w in range(1, layers):
+                    product += values[i, w] * values[j, w]
+                column = used[i] if used[i] < used[j] else used[j]
+                out[np.uintp(column), np.uintp(used[i] + used[j] - 2 * column)] += scale * product
+
+
+@kernel
+def _multiply(
+    shot: Array,
+    receiver: Array,
+    precision: Array,
+    summed: Array,
+    bin_start: Array,
+    own: Array,
+    triple: Array,
+    whole: Array,
+    inverse: Array,
+    weight: Array,
+    mean: Array,
+    force: Array,
+    room: Array,
+    x: Array,
+    out: Array,
+) -> None:
+    """Add to `out` the matrix times the LANES columns of `x`, whose last row is zero.
+
+    `whole` and `inverse` are one over each bin's precision, in all windows and in each. Times count
+    from that of a bin's first trace. Smooth delays nearly cancel, and would be lost in rounding.
+    """
+    bins, windows = inverse.shape
+    for row in range(bins):
+        start = np.uintp(bin_start[row])
+        origin, level = load(x, (shot[start], 0)) + load(x, (receiver[start], 0)), broadcast(0.0)
+        for t in range(start, np.uintp(bin_start[row + 1])):
+            level += summed[t] * (load(x, (shot[t], 0)) + load(x, (receiver[t], 0)) - origin)
+        store(mean, (row, 0), origin + level * whole[row])
+    for row in range(len(weight)):
+        a, b, c = triple[row, 0], triple[row, 1], triple[row, 2]
+        middle = load(mean, (b, 0))
+        bend = ((load(mean, (a, 0)) - middle) + (load(mean, (c, 0)) - middle)) * weight[row]
+        store(force, (a, 0), load(force, (a, 0)) + bend)
+        store(force, (b, 0), load(force, (b, 0)) - (bend + bend))
+        store(force, (c, 0), load(force, (c, 0)) + bend)
+    for row in range(bins):
+        start, stop = np.uintp(bin_start[row]), np.uintp(bin_start[row + 1])
+        origin = load(x, (shot[start], 0)) + load(x, (receiver[start], 0))
+        inside, fold = np.float32(own[row]), stop - start
+        for t in range(start, stop):
+            time = load(x, (shot[t], 0)) + load(x, (receiver[t], 0)) - origin
+            store(room, (t - start, 0), time * inside)
+        for w in range(np.uintp(windows)):  # the bin's time in each window
+            level = broadcast(0.0)
+            for t in range(start, stop):
+                level += precision[t, w] * load(room, (t - start, 0))
+            store(room, (fold + w, 0), level * inverse[row, w])
+        pull = load(force, (row, 0)) * whole[row]
+        for t in range(start, stop):
+            value = summed[t] * (load(room, (t - start, 0)) + pull)
+            for w in range(np.uintp(windows)):
+                value -= precision[t, w] * load(room, (fold + w, 0))
+            store(out, (shot[t], 0), load(out, (shot[t], 0)) + value)
+            store(out, (receiver[t], 0), load(out, (receiver[t], 0)) + value)
