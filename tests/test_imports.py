@@ -27,6 +27,7 @@ PACKAGES = [
     "survey",
     "filters",
     "files",
+    "compiled",
 ]
 SOURCES = {
     ".".join(path.relative_to(ROOT / top).with_suffix("").parts).removesuffix(".__init__"): path

@@ -6,6 +6,7 @@ import numpy as np
 
 from stackpower.compiled import kernel
 from stackpower.errors import InputError
+from stackpower.filters.fourier import fast_length, real_rows, real_spectra
 from stackpower.filters.options import ConditionOptions
 
 _RING_PERIODS = 4  # padding for the filter's ringing, in periods of its lowest corner frequency
@@ -47,20 +48,19 @@ def band_pass(samples: np.ndarray, dt: float, flo: float | None, fhi: float | No
     """Zero-phase Butterworth filter: half amplitude at each corner, 48 dB an octave beyond."""
     if not (flo or fhi):
         return samples
-    from scipy import fft
 
     count = samples.shape[-1]
     ring = int(_RING_PERIODS / (min(corner for corner in (flo, fhi) if corner) * dt))
-    size = fft.next_fast_len(count + min(ring, count), real=True)
-    frequency = fft.rfftfreq(size, dt)
+    size = fast_length(count + min(ring, count))
+    frequency = np.fft.rfftfreq(size, dt)
     response = np.ones(len(frequency))
     if flo:
         response -= 1 / (1 + (frequency / flo) ** 8)
     if fhi:
         response /= 1 + (frequency / fhi) ** 8
-    spectrum = fft.rfft(samples, size)
+    spectrum = real_spectra(samples, size)
     spectrum *= response.astype(np.float32)
-    return fft.irfft(spectrum, size)[..., :count]
+    return real_rows(spectrum, size)[..., :count]
 
 
 def automatic_gain(samples: np.ndarray, dt: float, length: float) -> np.ndarray:

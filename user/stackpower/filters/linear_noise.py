@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from stackpower.filters.fourier import real_rows, real_spectra
 from stackpower.filters.loudness import Loudness, quantile, resample, running_max, running_mean
 
 FEWEST_CLASSES = 6  # offset classes that a line of noise must cross; fewer could be loud by chance
@@ -47,12 +48,10 @@ class LinearNoise:
 
     def level(self, samples: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """The traces with the noise brought down to the level of the reflections."""
-        from scipy import fft
-
         row, count = self.edges.searchsorted(offset), samples.shape[1]
-        spectra, result = fft.rfft(samples, self.size), samples.copy()
+        spectra, result = real_spectra(samples, self.size), samples.copy()
         for band, cut in zip(self.bands, self.cut, strict=True):
-            result -= fft.irfft(spectra * band, self.size)[:, :count] * cut[row]
+            result -= real_rows(spectra * band, self.size)[:, :count] * cut[row]
         return result * (samples != 0)  # mutes stay muted
 
     def fading(self, offset: np.ndarray) -> np.ndarray:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stackpower.filters.fourier import fast_length, real_rows, real_spectra
+
 _BANDS = 5  # frequency bands; about an octave each on land, to part ground roll from reflections
 # The lowest and highest bands are centred where the cumulative power reaches these shares.
 _BAND_SHARES = (0.03, 0.85)
@@ -32,15 +34,13 @@ class Loudness:
         cls, samples: np.ndarray, offset: np.ndarray, classes: np.ndarray, time: np.ndarray
     ) -> Loudness:
         """`classes` numbers each trace's offset class from 0. No trace may be all zeros."""
-        from scipy import fft
-
         count, dt = len(time), float(time[1] - time[0])
         samples = samples / np.abs(samples).max()
-        size = fft.next_fast_len(count + count // 4, real=True)
-        frequency = fft.rfftfreq(size, dt)[1:]
+        size = fast_length(count + count // 4)
+        frequency = np.fft.rfftfreq(size, dt)[1:]
         # After a gain the spectrum shows the whole record, and not just its loudest event.
         gained = _roughly_gained(samples[::4])
-        power = np.mean(np.abs(fft.rfft(gained, size)[:, 1:]) ** 2, axis=0) + 1e-30
+        power = np.mean(np.abs(real_spectra(gained, size)[:, 1:]) ** 2, axis=0) + 1e-30
         period = float(power.sum() / (power @ frequency))
         low, high = np.interp(_BAND_SHARES, power.cumsum() / power.sum(), frequency)
         centres = np.geomspace(low, max(high, 2 * low), _BANDS)
@@ -54,8 +54,8 @@ class Loudness:
             return whole.reshape(*values.shape[:-1], -1, step) @ np.full(step, 1 / step, "f4")
 
         muted = cells((samples != 0).astype("f4")) < 0.5
-        spectra = fft.rfft(samples, size)
-        each = [running_mean(cells(fft.irfft(spectra * band, size) ** 2), 2) for band in bands]
+        spectra = real_spectra(samples, size)
+        each = [running_mean(cells(real_rows(spectra * band, size) ** 2), 2) for band in bands]
         energy = np.where(muted, np.nan, np.array([*each, cells(samples**2)]))
         members = [classes == number for number in range(classes.max() + 1)]
         loud = np.stack([quantile(energy[:, own], _LOUD_QUANTILE, 1) for own in members], 1)

@@ -17,7 +17,10 @@ _SURVIVING_SHARE = 0.9  # share of position groups that must stay apart at twice
 _CLEARLY_LONGER = 1.1
 _SAMPLED_POINTS = 200  # points sampled to measure the usual station interval
 _NEAREST = 5  # a point itself and its four neighbours on a grid
-_FEW_POINTS = 2000  # up to this many points, brute force is quicker than importing SciPy's KDTree
+# Up to this many pairs of a point and a target, the nearest points are found by brute force; up to
+# the second number, in strips. Either is quicker than importing SciPy's KDTree.
+_FEW_PAIRS, _MANY_PAIRS = 400_000, 30_000_000
+_STRIP = 64  # targets in a strip
 _INTERVAL_SLACK = 0.2  # a step within this share of the usual one is an ordinary step
 
 
@@ -115,12 +118,38 @@ def neighbour_steps(points: np.ndarray) -> np.ndarray:
 
 def nearest(points: np.ndarray, targets: np.ndarray, count: int = 1) -> np.ndarray:
     """For each target, a row with the indices of the `count` nearest points, in no set order."""
-    if len(points) * len(targets) <= _FEW_POINTS * _SAMPLED_POINTS:
-        return np.argpartition(np.abs(points - targets[:, None]), count - 1)[:, :count]
+    if len(points) * len(targets) <= _FEW_PAIRS:
+        return _nearest_of_all(points, targets, count)
+    if len(points) * len(targets) <= _MANY_PAIRS and len(points) > _STRIP:
+        return _nearest_in_strips(points, targets, count)
     from scipy.spatial import KDTree
 
     tree = KDTree(np.c_[points.real, points.imag])
     return tree.query(np.c_[targets.real, targets.imag], range(1, count + 1))[1]
+
+
+def _nearest_of_all(points: np.ndarray, targets: np.ndarray, count: int) -> np.ndarray:
+    return np.argpartition(np.abs(points - targets[:, None]), count - 1)[:, :count]
+
+
+def _nearest_in_strips(points: np.ndarray, targets: np.ndarray, count: int) -> np.ndarray:
+    """Compare each strip of targets only with the points that could be nearest."""
+    if np.ptp(points.imag) > np.ptp(points.real):
+        points, targets = points * 1j, targets * 1j
+    order, turn = np.argsort(points.real, kind="stable"), np.argsort(targets.real, kind="stable")
+    points, found = points[order], np.empty((len(targets), count), int)
+    along = points.real.copy()
+    for strip in slices(len(targets), _STRIP):
+        wanted = targets[turn[strip]]
+        # Any `count` points set a limit on the distance; those beside the strip set a close one.
+        first, last = along.searchsorted(wanted.real[[0, -1]])
+        beside = points[max(first - count - _STRIP, 0) : last + count + _STRIP]
+        reach = np.abs(beside[_nearest_of_all(beside, wanted, count)[:, -1]] - wanted).max()
+        ends = wanted.real[[0, -1]] + np.array([-1, 1]) * reach
+        low, high = along.searchsorted(ends[0]), along.searchsorted(ends[1], "right")
+        low, high = max(min(low, first - count), 0), max(high, last + count)  # despite rounding
+        found[turn[strip]] = order[low + _nearest_of_all(points[low:high], wanted, count)]
+    return found
 
 
 def triangle_weights(points: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

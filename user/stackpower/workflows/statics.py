@@ -1,4 +1,4 @@
-"""The public statics functions."""
+"""The public statics functions. Each imports its own search, since some of those need SciPy."""
 
 from __future__ import annotations
 
@@ -19,10 +19,6 @@ from stackpower.statics.options import (
     StaticsOptions,
 )
 from stackpower.statics.pipeline import Method, solve_statics
-from stackpower.statics.search.anneal import anneal
-from stackpower.statics.search.linear import fit_subsurface, pick_and_split
-from stackpower.statics.search.power import check_jumps, improve
-from stackpower.statics.search.tunneling import tunnel
 
 _CONTRACT = """
     Parameters
@@ -75,6 +71,8 @@ def anneal_statics(
     data: TraceSource, *, progress: Progress | None = None, **keywords: Any
 ) -> xr.Dataset:
     """Find surface-consistent statics by simulated annealing (Rothman 1985; Eaton et al. 1991)."""
+    from stackpower.statics.search.anneal import anneal
+
     options = AnnealOptions.from_keywords(keywords)
     return find_statics(data, options, Method("sfannealstatics", anneal), progress)
 
@@ -88,6 +86,8 @@ def power_statics(
 
     The method is that of Ronen and Claerbout (1985), with the mix of Eaton et al. (1991).
     """
+    from stackpower.statics.search.power import check_jumps, improve
+
     options = PowerOptions.from_keywords(keywords)
     return find_statics(data, options, Method("sfpowerstatics", improve, check_jumps), progress)
 
@@ -98,6 +98,8 @@ def spt_statics(
     data: TraceSource, *, progress: Progress | None = None, **keywords: Any
 ) -> xr.Dataset:
     """Find surface-consistent statics by stochastic Pijavskij tunneling (Reister et al. 2001)."""
+    from stackpower.statics.search.tunneling import tunnel
+
     options = SptOptions.from_keywords(keywords)
     return find_statics(data, options, Method("sfsptstatics", tunnel), progress)
 
@@ -112,6 +114,8 @@ def linear_statics(
     The result also has the other two terms of the split, in seconds: each bin's `structure`,
     and its residual `moveout` at the largest offset.
     """
+    from stackpower.statics.search.linear import fit_subsurface, pick_and_split
+
     options = LinearOptions.from_keywords(keywords)
     return find_statics(
         data, options, Method("sflinearstatics", pick_and_split, fit_subsurface), progress

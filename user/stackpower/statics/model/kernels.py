@@ -15,16 +15,26 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
-from stackpower.statics.model.simd import LANES, broadcast, load, store, total
+from stackpower.statics.model.simd import (
+    LANES,
+    broadcast,
+    load,
+    prefetch,
+    store,
+    store_pairs,
+    total,
+)
 from stackpower.statics.model.spectral import (
-    add_row,
+    add_lanes,
     add_shifted,
     clear_row,
+    complex_product,
     correlation_curve,
     curve_peak,
+    empty_spectra,
     mixed_stack,
+    phase_ramp,
     shift_into,
-    zero_spectra,
 )
 
 # How `visit` moves a station, given its correlation at each trial delay: not at all; to the best
@@ -47,8 +57,6 @@ class Gathers(NamedTuple):
     station_trace: Array
     neighbours: Array  # (bin, mixed bin); the stack's last row stands for absent bins
     mixing: Array  # the weight of each column of neighbours
-    # Entry [i, j] is the column of `neighbours` reached by step i and then step j of the mix.
-    mix_columns: Array
     stack: Array  # (bin + 1, 2, frequency)
     delay: Array  # seconds, one a station
     gain: Array  # each station's weight and polarity; 0 while it is absent from the stack
@@ -64,12 +72,29 @@ class Lags(NamedTuple):
     table: Array  # (lag, 2, frequency): cosines and sines of lags from 0 upwards
 
 
+class Workspace(NamedTuple):
+    """Room for one thread to work on one station at a time."""
+
+    own: Array  # the station's aligned traces
+    bins: Array  # their bins
+    spectrum: Array  # one row
+    curve: Array  # a correlation at every trial delay
+
+    @classmethod
+    def of(cls, lags: Lags, fold: int) -> Workspace:
+        """For stations of up to `fold` traces."""
+        spectra = empty_spectra(fold + 1, len(lags.frequency))
+        return cls(
+            spectra[1:], np.empty(fold, np.int32), spectra[:1], np.empty(2 * len(lags.table))
+        )
+
+
 @kernel
 def _draw_lag(curve: Array, count: int, temperature: float, uniform: float) -> int:
     """A lag from the Gibbs distribution of `curve`, which is overwritten."""
     top, mass = -np.inf, 0.0
     for index in range(count):
-        top = max(top, curve[index])
+        top = curve[index] if curve[index] > top else top
     for index in range(count):
         exponent = (curve[index] - top) / temperature
         mass += math.exp(exponent) if exponent > -20 else 0.0
@@ -81,90 +106,139 @@ def _draw_lag(curve: Array, count: int, temperature: float, uniform: float) -> i
 
 
 @kernel
-def restack(gathers: Gathers, frequency: Array, first: int, last: int) -> None:
-    """Stack the bins from `first` up to `last`."""
-    g, spectra, stack = gathers, gathers.spectra, gathers.stack
-    for row in range(first, last):
-        clear_row(stack, row)
-        for t in range(g.bin_start[row], g.bin_start[row + 1]):
-            factor = g.amplitude[t] * g.gain[g.shot[t]] * g.gain[g.receiver[t]]
-            if factor != 0:
-                seconds = g.delay[g.shot[t]] + g.delay[g.receiver[t]] + g.moveout[t]
-                add_shifted(spectra, t, seconds, factor, frequency, stack, row)
+def _alignment(g: Gathers, t: int) -> tuple[float, float]:
+    """The seconds by which a trace is moved earlier, and its factor in the stack."""
+    shot, receiver = g.shot[t], g.receiver[t]
+    seconds = g.delay[shot] + g.delay[receiver] + g.moveout[t]
+    return seconds, g.amplitude[t] * g.gain[shot] * g.gain[receiver]
 
 
 @kernel
-def bin_power(gathers: Gathers, weight: Array, first: int, last: int, power: Array) -> None:
-    """Each bin's share of the power of the mixed stack."""
-    g = gathers
+def restack(g: Gathers, frequency: Array, first: int, last: int) -> None:
+    """Stack the bins from `first` up to `last`."""
+    for row in range(first, last):
+        clear_row(g.stack, row)
+        for t in range(g.bin_start[row], g.bin_start[row + 1]):
+            seconds, factor = _alignment(g, t)
+            if factor != 0:
+                add_shifted(g.spectra, t, seconds, factor, frequency, g.stack, row)
+
+
+@kernel
+def bin_power(g: Gathers, weight: Array, first: int, last: int, power: Array, mixed: Array) -> None:
+    """Each bin's share of the power of the mixed stack. `mixed` gets that stack, unless empty."""
     for row in range(first, last):
         product = broadcast(0.0)
         for f in range(0, len(weight), LANES):
             real, imaginary = mixed_stack(g.stack, g.neighbours, g.mixing, row, f)
+            if len(mixed):
+                store(mixed, (row, 0, f), real)
+                store(mixed, (row, 1, f), imaginary)
             both = real * load(g.stack, (row, 0, f)) + imaginary * load(g.stack, (row, 1, f))
             product += both * load(weight, (f,))
         power[row] = total(product)
 
 
 @kernel
+def add_station(
+    g: Gathers, frequency: Array, station: int, gain: float, times: float, own: Array, bins: Array
+) -> int:
+    """Put a station's aligned traces in `own` and their bins in `bins`; return their number.
+
+    The traces are also added to the stack, `times` over.
+    """
+    count, last = 0, g.station_start[station + 1] - 1
+    for entry in range(g.station_start[station], last + 1):
+        t, following = g.station_trace[entry], g.station_trace[entry + (entry < last)]
+        partner, row = g.shot[t] + g.receiver[t] - station, g.bin[t]
+        factor = g.amplitude[t] * gain * g.gain[partner]
+        if factor == 0:
+            continue
+        seconds = g.delay[station] + g.delay[partner] + g.moveout[t]
+        c, d, cosine, sine = phase_ramp(frequency, seconds, factor)
+        for f in range(0, len(frequency), LANES):
+            prefetch(g.spectra, (following, 0, 2 * f))
+            a, b = complex_product(load(g.spectra, (t, 0, f)), load(g.spectra, (t, 1, f)), c, d)
+            store(own, (count, 0, f), a)
+            store(own, (count, 1, f), b)
+            add_lanes(g.stack, row, f, a * times, b * times)
+            c, d = complex_product(c, d, cosine, sine)
+        bins[count] = row
+        count += 1
+    return count
+
+
+@kernel
 def aligned_traces(
     g: Gathers, frequency: Array, station: int, gain: float, own: Array, bins: Array
 ) -> int:
-    """Put a station's aligned traces in `own` and their bins in `bins`; return their number."""
-    # Take the array out of the tuple once: each access updates a reference count that the
-    # threads contend for.
-    count, spectra = 0, g.spectra
-    for entry in range(g.station_start[station], g.station_start[station + 1]):
-        t = g.station_trace[entry]
-        partner = g.shot[t] + g.receiver[t] - station
-        factor = g.amplitude[t] * gain * g.gain[partner]
-        if factor != 0:
-            seconds = g.delay[station] + g.delay[partner] + g.moveout[t]
-            shift_into(spectra, t, seconds, factor, frequency, own, count)
-            bins[count] = g.bin[t]
-            count += 1
-    return count
+    """`add_station`, with the stack left as it is."""
+    return add_station(g, frequency, station, gain, 0.0, own, bins)
+
+
+@kernel
+def put_back(
+    stack: Array, frequency: Array, room: Workspace, count: int, seconds: float, factor: float
+) -> None:
+    """Add to the stack `factor` times the workspace's traces, moved earlier by `seconds`."""
+    own, ramp = room.own, room.spectrum
+    c, d, cosine, sine = phase_ramp(frequency, seconds, factor)
+    for f in range(0, len(frequency), LANES):
+        store(ramp, (0, 0, f), c)
+        store(ramp, (0, 1, f), d)
+        c, d = complex_product(c, d, cosine, sine)
+    for slot in range(count):
+        row = room.bins[slot]
+        for f in range(0, len(frequency), LANES):
+            a, b = load(own, (slot, 0, f)), load(own, (slot, 1, f))
+            c, d = load(ramp, (0, 0, f)), load(ramp, (0, 1, f))
+            store(stack, (row, 0, f), load(stack, (row, 0, f)) + a * c - b * d)
+            store(stack, (row, 1, f), load(stack, (row, 1, f)) + a * d + b * c)
 
 
 @kernel
 def _correlate(
     g: Gathers, weight: Array, own: Array, bins: Array, count: int, cross: Array, row: int
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, float]:
     """Fill cross[row] with the weighted cross-spectrum of the traces `own` and their pilots.
 
-    Returns the traces' energy, the pilots' energy, and the variance that the correlation
-    would have if the two were unrelated.
+    Returns the correlation at lag zero, the traces' energy, the pilots' energy, and the variance
+    that the correlation would have if the two were unrelated.
     """
     own_energy, pilot_energy, variance = broadcast(0.0), broadcast(0.0), broadcast(0.0)
-    for f in range(0, len(weight), LANES):
-        real, imaginary = broadcast(0.0), broadcast(0.0)
-        owns, pilots, products = broadcast(0.0), broadcast(0.0), broadcast(0.0)
-        for slot in range(count):
-            c, d = mixed_stack(g.stack, g.neighbours, g.mixing, bins[slot], f)
+    clear_row(cross, row)
+    for slot in range(count):
+        place = bins[slot]
+        for f in range(0, len(weight), LANES):
+            c, d = mixed_stack(g.stack, g.neighbours, g.mixing, place, f)
+            scale = load(weight, (f,))
+            pilot_power = (c * c + d * d) * scale
+            pilot_energy += pilot_power
             a, b = load(own, (slot, 0, f)), load(own, (slot, 1, f))
-            real = real + a * c + b * d
-            imaginary = imaginary + b * c - a * d
-            own_power, pilot_power = a * a + b * b, c * c + d * d
-            owns, pilots, products = (
-                owns + own_power,
-                pilots + pilot_power,
-                products + own_power * pilot_power,
-            )
-        scale = load(weight, (f,))
-        store(cross, (row, 0, f), real * scale)
-        store(cross, (row, 1, f), imaginary * scale)
-        own_energy, pilot_energy = own_energy + owns * scale, pilot_energy + pilots * scale
-        variance += products * scale * scale
-    return total(own_energy), total(pilot_energy), total(variance) / 2
+            store(cross, (row, 0, f), load(cross, (row, 0, f)) + a * c + b * d)
+            store(cross, (row, 1, f), load(cross, (row, 1, f)) + b * c - a * d)
+            own_power = (a * a + b * b) * scale
+            own_energy += own_power
+            variance += own_power * pilot_power
+    now = broadcast(0.0)
+    for f in range(0, len(weight), LANES):
+        real = load(cross, (row, 0, f)) * load(weight, (f,))
+        store(cross, (row, 0, f), real)
+        store(cross, (row, 1, f), load(cross, (row, 1, f)) * load(weight, (f,)))
+        now += real
+    return total(now), total(own_energy), total(pilot_energy), total(variance) / 2
 
 
 @kernel
-def _mixed_norm(g: Gathers, weight: Array, own: Array, bins: Array, count: int) -> float:
+def _mixed_norm(
+    g: Gathers, columns: Array, weight: Array, own: Array, bins: Array, count: int
+) -> float:
     """The root of the energies of the traces `own` and of the stack, each mixed once.
 
     They are summed over the places that the mixed traces reach, and scaled like the correlation.
+    columns[i, j] is the column of `neighbours` reached by step i and then step j of the mix.
     """
-    stack, neighbours, columns = g.stack, g.neighbours, g.mix_columns
+    stack, neighbours = g.stack, g.neighbours
     size = len(columns)
     rows, slots = np.empty(size, np.int32), np.empty(count, np.int32)
     # Chain the traces of each bin: its last one, and for each the one before.
@@ -204,12 +278,12 @@ def station_workspace(g: Gathers, stations: Array) -> tuple[Array, Array]:
     most = 1
     for station in stations:
         most = max(most, g.station_start[station + 1] - g.station_start[station])
-    return zero_spectra(most, g.stack.shape[2]), np.empty(most, np.int32)
+    return np.empty((most, 2, g.stack.shape[2]), np.float32), np.empty(most, np.int32)
 
 
 @kernel
 def visit(
-    gathers: Gathers,
+    g: Gathers,
     lags: Lags,
     stations: Array,
     rule: int,
@@ -219,6 +293,8 @@ def visit(
     uniform: Array,
     cross: Array,
     found: Array,
+    room: Workspace,
+    mix_columns: Array | None,
 ) -> None:
     """Correlate each station in turn with its pilots, and move it as `rule` says.
 
@@ -226,75 +302,68 @@ def visit(
     cross[station] gets the cross-spectrum at the delay that the station had. found[station]
     gets the best delay, the correlation there and at the second peak, the variance of a chance
     correlation, and the norm that turns a correlation into a coefficient. An absent station is
-    correlated too, and stays out of the stack.
+    correlated too, and stays out of the stack. With `mix_columns` the norm is `_mixed_norm`,
+    which is otherwise not even compiled.
     """
-    g, stack, frequency = gathers, gathers.stack, lags.frequency
-    own, bins = station_workspace(g, stations)
-    work = np.empty((1, 2, len(lags.frequency)), np.float32)
-    curve = np.empty(2 * len(lags.table))
+    own, bins, spectrum, curve = room
+    frequency, weight, step, table = lags
     for station in stations:
-        stacked = g.gain[station] != 0
-        count = aligned_traces(g, lags.frequency, station, g.full_gain[station], own, bins)
-        for slot in range(count if stacked else 0):
-            add_row(stack, bins[slot], -1.0, own, slot)
-        own_power, pilot_power, variance = _correlate(
-            g, lags.weight, own, bins, count, cross, station
+        stacked = 1.0 if g.gain[station] != 0 else 0.0
+        count = add_station(g, frequency, station, g.full_gain[station], -stacked, own, bins)
+        now, own_power, pilot_power, variance = _correlate(
+            g, weight, own, bins, count, cross, station
         )
-        old = g.delay[station]
-        half = min(int(half_width[station] / lags.step + 1e-6), len(lags.table) - 1)
-        shift_into(cross, station, centre[station] - old, 1.0, lags.frequency, work, 0)
-        correlation_curve(work, 0, lags.table, half, curve)
+        old, middle, reach = g.delay[station], centre[station], half_width[station]
+        half = min(int(reach / step + 1e-6), len(table) - 1)
+        shift_into(cross, station, middle - old, 1.0, frequency, spectrum, 0)
+        correlation_curve(spectrum, 0, table, half, curve)
         place, height, rival = curve_peak(curve, 2 * half + 1)
         norm = math.sqrt(own_power * pilot_power)
-        if rule == MIXED_BATH and len(g.mix_columns) > 1:
-            norm = _mixed_norm(g, lags.weight, own, bins, count)
-        best = centre[station] + (place - half) * lags.step
+        if mix_columns is not None:
+            norm = _mixed_norm(g, mix_columns, weight, own, bins, count)
+        best = middle + (place - half) * step
         found[station, 0], found[station, 1], found[station, 2] = best, height, rival
         found[station, 3], found[station, 4] = variance, norm
-        new, now = old, float(cross[station, 0].sum())
-        if (
-            rule == CORRELATE or pilot_power <= 1e-6 * own_power or count == 0
-        ):  # the pilots hold only rounding error
+        new = old
+        if rule == CORRELATE or pilot_power <= 1e-6 * own_power:  # the pilots hold only rounding
             pass
         elif rule == GREEDY:
-            if height > now or abs(old - centre[station]) > half_width[station]:
+            if height > now or abs(old - middle) > reach:
                 new = best
         elif rule == METROPOLIS:
             trial = int(uniform[station, 0] * (2 * half + 1))
             if 2 * (curve[trial] - now) > temperature * math.log(1 - uniform[station, 1]):
-                new = centre[station] + (trial - half) * lags.step
+                new = middle + (trial - half) * step
         else:
             scale = 0.5 if rule == GIBBS else norm
             trial = _draw_lag(curve, 2 * half + 1, temperature * scale, uniform[station, 0])
-            new = centre[station] + (trial - half) * lags.step
+            new = middle + (trial - half) * step
         g.delay[station] = new
-        for slot in range(count if stacked else 0):
-            add_shifted(own, slot, new - old, 1.0, frequency, stack, bins[slot])
+        if stacked:
+            put_back(g.stack, frequency, room, count, new - old, 1.0)
 
 
 @kernel
-def place(gathers: Gathers, frequency: Array, stations: Array, delay: Array) -> None:
+def place(g: Gathers, frequency: Array, stations: Array, delay: Array, room: Workspace) -> None:
     """Give stations new delays, and keep the stack up to date."""
-    g = gathers
-    own, bins = station_workspace(g, stations)
-    for index, station in enumerate(stations):
-        for sign in (-1.0, 1.0):
-            for slot in range(aligned_traces(g, frequency, station, g.gain[station], own, bins)):
-                add_row(g.stack, bins[slot], sign, own, slot)
+    for index in range(len(stations)):
+        station = stations[index]
+        for times in (-1.0, 1.0):
+            add_station(g, frequency, station, g.gain[station], times, room.own, room.bins)
             g.delay[station], g.gain[station] = delay[index], g.full_gain[station]
 
 
 @kernel
 def align(
-    gathers: Gathers, frequency: Array, rows: Array, lead: float, weight: Array, out: Array
+    g: Gathers, frequency: Array, rows: Array, lead: float, weight: Array, out: Array
 ) -> None:
     """Fill `out` with the weighted spectra of some traces, as real and imaginary parts in turn."""
-    g = gathers
-    trace = np.empty((1, 2, len(frequency)), np.float32)
-    for slot, t in enumerate(rows):
-        factor = g.amplitude[t] * g.gain[g.shot[t]] * g.gain[g.receiver[t]]
-        seconds = g.delay[g.shot[t]] + g.delay[g.receiver[t]] + g.moveout[t] - lead
-        shift_into(g.spectra, t, seconds, factor, frequency, trace, 0)
-        for f in range(len(frequency)):
-            out[slot, 2 * f] = trace[0, 0, f] * weight[f]
-            out[slot, 2 * f + 1] = trace[0, 1, f] * weight[f]
+    for slot in range(len(rows)):
+        t = rows[slot]
+        seconds, factor = _alignment(g, t)
+        c, d, cosine, sine = phase_ramp(frequency, seconds - lead, factor)
+        for f in range(0, len(frequency), LANES):
+            a, b = complex_product(load(g.spectra, (t, 0, f)), load(g.spectra, (t, 1, f)), c, d)
+            scale = load(weight, (f,))
+            store_pairs(out, (slot, 2 * f), a * scale, b * scale)
+            c, d = complex_product(c, d, cosine, sine)

@@ -8,20 +8,19 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
-from scipy import fft
 
 from stackpower.arrays import Array
 from stackpower.decompose.smooth import CosineBasis
+from stackpower.filters import fourier
 from stackpower.runtime.chunk import Chunk, ChunkPlan
-from stackpower.statics.model.windows import TimeWindows, as_complex, envelopes, phase_factor
+from stackpower.statics.model.stretch_kernels import OVERSAMPLING, resample, round_rows, shift_rows
+from stackpower.statics.model.windows import TimeWindows
 from stackpower.survey.trace_index import TraceIndex
 from stackpower.threads import slices, thread_map
 
 HEADROOM = 2  # corrected spectra are divided by this to fit 16 bits, as stretch can raise a peak
-_OVERSAMPLING = 4  # envelopes are oversampled by this, to make linear interpolation accurate
 _BLOCK = 2**15  # envelope samples corrected at a time, to stay in cache
 
 
@@ -92,7 +91,13 @@ def corrected_spectra(chunk: Chunk, moveout: Moveout, frequency: Array) -> Array
         # Subtract each bin's mean delay: its NMO stretch looks like moveout, and is fitted as such.
         own = moveout.stretched[plan.shot] + moveout.stretched[plan.receiver]
         own -= (np.bincount(plan.bin, own) / np.maximum(np.bincount(plan.bin), 1))[plan.bin]
-        correct = partial(_correct, chunk, moveout, field, own, frequency, out)
+        spread = interpolation(moveout.windows.time, moveout.times).T.astype(np.float32)
+
+        def correct(rows: slice) -> None:
+            delay = moveout.statics[plan.shot[rows]] + moveout.statics[plan.receiver[rows]]
+            late = _lateness(plan, moveout, field, own, rows) @ spread
+            _correct(chunk.spectra[rows], moveout.windows, frequency, delay, late, out[rows])
+
         thread_map(correct, slices(len(out), max(_BLOCK // len(frequency), 1)))
         chunk.derived[key] = out
     return chunk.derived[key]
@@ -103,17 +108,10 @@ def interpolation(time: Array, nodes: Array) -> Array:
     return np.column_stack([np.interp(time, nodes, unit) for unit in np.eye(len(nodes))])
 
 
-def _correct(
-    chunk: Chunk,
-    moveout: Moveout,
-    field: Array,
-    stretched: Array,
-    frequency: Array,
-    out: Array,
-    rows: slice,
-) -> None:
-    plan, time, size = chunk.plan, moveout.windows.time, len(frequency)
-    delay = (moveout.statics[plan.shot[rows]] + moveout.statics[plan.receiver[rows]])[:, None]
+def _lateness(
+    plan: ChunkPlan, moveout: Moveout, field: Array, stretched: Array, rows: slice
+) -> Array:
+    """(trace, time): the seconds to take out of some traces at the moveout's times."""
     shapes = patterns(plan, len(field), rows)
     late = sum(
         shape[:, None] * values[plan.bin[rows]] for shape, values in zip(shapes, field, strict=True)
@@ -122,21 +120,17 @@ def _correct(
     stretch = np.sqrt(
         1 + shapes[0][:, None] * moveout.normal / np.maximum(moveout.times, 1e-3) ** 2
     )
-    late = (late + stretched[rows, None] * (np.minimum(stretch, 2) - 1)).astype(np.float32)
-    late = late @ interpolation(time, moveout.times).T.astype(np.float32)
-    ramp = phase_factor((delay - moveout.windows.lead).astype(np.float32) * frequency)
-    fine = envelopes(as_complex(chunk.spectra[rows]) * ramp, _OVERSAMPLING)
-    # Centre the band on zero frequency, where interpolation is best.
-    fine *= phase_factor(-np.arange(fine.shape[1]) / (2 * _OVERSAMPLING))
-    place = (
-        np.arange(size, dtype=np.float32) + late / np.float32(time[1] - time[0])
-    ) * _OVERSAMPLING
-    whole = np.clip(place.astype(np.int32), 0, fine.shape[1] - 2)
-    fraction = np.clip(place - whole.astype(np.float32), 0, 1)
-    whole += fine.shape[1] * np.arange(len(fine), dtype=np.int32)[:, None]
-    moved = fine.take(whole)
-    moved += (fine.take(whole + 1) - moved) * fraction
-    moved *= phase_factor(late * frequency[size // 2] + np.arange(size, dtype=np.float32) % 2 / 2)
-    spectra = fft.fft(moved, norm="forward", overwrite_x=True) * ramp.conj()
-    for half, values in enumerate((spectra.real, spectra.imag)):
-        out[rows, half] = np.rint(np.clip(values / HEADROOM, -32767, 32767))
+    return (late + stretched[rows, None] * (np.minimum(stretch, 2) - 1)).astype(np.float32)
+
+
+def _correct(
+    spectra: Array, windows: TimeWindows, frequency: Array, delay: Array, late: Array, out: Array
+) -> None:
+    """Take out the delays, move each sample of the envelopes by `late`, and put the delays back."""
+    size, length, seconds = len(frequency), OVERSAMPLING * len(frequency), delay - windows.lead
+    padded, moved = np.zeros((len(out), length), np.complex64), np.empty(late.shape, np.complex64)
+    shift_rows(spectra, seconds, length / HEADROOM, frequency, padded.view(np.float32))
+    fine = fourier.inverse(padded, length).view(np.float32)
+    interval, middle = windows.time[1] - windows.time[0], frequency[size // 2]
+    resample(fine, late, interval, middle, moved.view(np.float32))
+    round_rows(fourier.forward(moved).view(np.float32), seconds, frequency, out)

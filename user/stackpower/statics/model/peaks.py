@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, softmax
 
 from stackpower.arrays import Array
 from stackpower.statics.model.objective import (
@@ -13,6 +12,7 @@ from stackpower.statics.model.objective import (
     correlation_curves,
     lag_grid,
 )
+from stackpower.statics.model.odds import expit, softmax
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stack import StationCorrelations
 from stackpower.statics.model.traces import Traces
@@ -70,7 +70,7 @@ class Peaks:
         beyond = traces.free & (odds > _BEYOND_ODDS) & (top > _BEYOND_HEIGHT * peak)
         prior = np.where(inside, _neighbours_prior(traces, solution, strength, lags), -np.inf)
         fit = rate[:, None] * curves
-        both = softmax(np.hstack([prior + fit, prior - fit + _REVERSED_ODDS]), axis=1)
+        both = softmax(np.hstack([prior + fit, prior - fit + _REVERSED_ODDS]))
         upright, far = both[:, : len(lags)], np.abs(lags) > period / 4
         chance = upright + both[:, len(lags) :]
         real = expit((strength**2 - _CHANCE**2) / 2)
@@ -80,7 +80,7 @@ class Peaks:
         ambiguity += beyond * to_top**2
         # Take the mean over the likeliest peak, since the lags are only a grid.
         on_peak = np.abs(lags - lags[np.argmax(prior + fit, axis=1), None]) < period / 4
-        likeliest = delay + softmax(np.where(on_peak, prior + fit, -np.inf), axis=1) @ lags
+        likeliest = delay + softmax(np.where(on_peak, prior + fit, -np.inf)) @ lags
         likeliest = traces.clip(likeliest, solution.bound)
         # Leave the present peak only for one that is clearly likelier, or stations would dither.
         better = np.where(chance[:, far].sum(axis=1) > 0.75, likeliest, delay)

@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from stackpower.arrays import Array
+from stackpower.compiled import kernel
+from stackpower.filters.fourier import fast_length, real_spectra
 from stackpower.runtime.executor import Reader
 from stackpower.statics.model.interference import hum, spikes
 from stackpower.statics.model.simd import LANES
@@ -44,10 +45,10 @@ class Band:
         count, live = sample.shape[1], np.mean(sample != 0, axis=0)
         sample -= sample.mean(axis=1, keepdims=True)
         sample /= sample.std(axis=1, keepdims=True)
-        length = fft.next_fast_len(count + int(min(room / dt, count / 2)) + 1, real=True)
-        frequency = fft.rfftfreq(length, dt)
+        length = fast_length(count + int(min(room / dt, count / 2)) + 1)
+        frequency = np.fft.rfftfreq(length, dt)
         # Find the band's edges through a Hann window, which leaks little energy past them.
-        power = np.mean(np.abs(fft.rfft(sample * np.hanning(count + 2)[1:-1], length)) ** 2, axis=0)
+        power = _mean_power(sample * np.hanning(count + 2)[1:-1], length)
         share = np.cumsum(power) / power.sum()
         first, last = np.searchsorted(share, [_LEFT_OUT, 1 - _LEFT_OUT])
         size = -(-(last - first + 1) // LANES) * LANES
@@ -57,7 +58,7 @@ class Band:
         edge = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
         taper = np.sin(np.pi / 2 * np.minimum(edge / ramp, 1)) ** 2
         taper *= ~spikes(sample, round(2 * ramp))
-        power = np.mean(np.abs(fft.rfft(sample * taper, length)) ** 2, axis=0)
+        power = _mean_power(sample * taper, length)
         notch = (~hum(frequency, power, count * dt))[first : first + size]
         power = power[first : first + size] * notch
         power = np.pad(power / (power.max() or 1), (0, size - len(power)))
@@ -90,22 +91,49 @@ class Band:
 
         def fill(block: slice) -> None:
             rows = order[block]
-            window = read(traces[rows])
-            padded = np.zeros((len(rows), self.length), np.float32)
-            held = window != 0  # marks unmuted samples, so that removing the DC bias spares mutes
-            filled = np.maximum(np.count_nonzero(held, axis=1), 1)
-            bias = (window.sum(axis=1) / filled).astype(np.float32)[:, None]
-            np.multiply(window - bias * held, self.taper, out=padded[:, : len(self.taper)])
-            band = fft.rfft(padded)[:, self.first : self.first + len(self.power)] * self.notch
+            window = np.require(read(traces[rows]), np.float32, ["C", "W"])
+            padded, filled = np.empty((len(rows), self.length), np.float32), np.empty(len(rows))
+            _taper(window, self.taper, padded, filled)
+            band = real_spectra(padded, self.length)[:, self.first : self.first + len(self.power)]
             pairs = np.stack([band.real, band.imag], axis=1)
+            if not self.notch.all():
+                pairs *= self.notch
             peak = np.abs(pairs).max(axis=(1, 2))
-            live = (peak > 1e-30) & np.isfinite(peak) & (window.max(axis=1) > window.min(axis=1))
-            pairs *= np.where(live, 32767 / np.where(live, peak, 1), 0)[:, None, None]
-            spectra[rows, :, : band.shape[1]] = np.rint(np.nan_to_num(pairs, copy=False))
-            energy = np.einsum("ijk,ijk->i", pairs, pairs)[live] * 2 / self.length
-            rms = np.sqrt(energy / filled[live])
-            unit[rows[live]] = 1 / (rms * self.length)
-            trace_rms[rows[live]] = rms * peak[live] / 32767
+            live = (peak > 1e-33) & np.isfinite(peak) & (filled > 0)
+            if not live.all():
+                rows, pairs, peak, filled = rows[live], pairs[live], peak[live], filled[live]
+            pairs *= (32767 / peak)[:, None, None]
+            rms = np.sqrt(np.einsum("ijk,ijk->i", pairs, pairs) * 2 / self.length / filled)
+            spectra[rows, :, : band.shape[1]] = np.rint(pairs, out=pairs)
+            unit[rows] = 1 / (rms * self.length)
+            trace_rms[rows] = rms * peak * self.length / 32767
 
         thread_map(fill, slices(len(traces), max(_CHUNK // self.length, 1)))
         return spectra, unit, trace_rms
+
+
+def _mean_power(sample: Array, length: int) -> Array:
+    spectra = real_spectra(sample, length)
+    return np.mean(spectra.real**2 + spectra.imag**2, axis=0)
+
+
+@kernel
+def _taper(window: Array, taper: Array, padded: Array, filled: Array) -> None:
+    """Fill `padded` with tapered traces and then zeros. The DC bias is removed, but mutes stay.
+
+    `filled` gets each trace's number of unmuted samples, or zero if all its samples are alike.
+    """
+    zero, one, count = np.float32(0), np.float32(1), len(taper)
+    for row in range(len(window)):
+        first, total, held, differing = window[row, 0], zero, zero, zero
+        for j in range(count):
+            value = window[row, j]
+            total += value
+            held += one if value != zero else zero
+            differing += one if value != first else zero
+        bias, filled[row] = total / held, held if differing else zero
+        for j in range(count):
+            value = window[row, j]
+            padded[row, j] = (value - bias if value != zero else zero) * taper[j]
+        for j in range(count, padded.shape[1]):
+            padded[row, np.uintp(j)] = zero

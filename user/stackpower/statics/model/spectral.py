@@ -17,7 +17,7 @@ from stackpower.statics.model.simd import LANES, broadcast, load, nearest, store
 
 
 @kernel
-def _cosine_sine(cycles: Any) -> tuple[Any, Any]:
+def cosine_sine(cycles: Any) -> tuple[Any, Any]:
     """Cosine and sine of a number of cycles, by Taylor series at half the angle."""
     x = (cycles - nearest(cycles)) * math.pi
     y = x * x
@@ -27,16 +27,16 @@ def _cosine_sine(cycles: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def _phase_ramp(frequency: Array, seconds: float, factor: float) -> tuple[Any, Any, Any, Any]:
+def phase_ramp(frequency: Array, seconds: float, factor: float) -> tuple[Any, Any, Any, Any]:
     """The phase ramp over the first LANES frequencies, and the rotation to the next LANES."""
-    real, imaginary = _cosine_sine(load(frequency, (0,)) * seconds)
+    real, imaginary = cosine_sine(load(frequency, (0,)) * seconds)
     spacing = (frequency[LANES - 1] - frequency[0]) * (LANES / (LANES - 1))
-    cosine, sine = _cosine_sine(broadcast(spacing * seconds))
+    cosine, sine = cosine_sine(broadcast(spacing * seconds))
     return real * factor, imaginary * factor, cosine, sine
 
 
 @kernel
-def _complex_product(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
+def complex_product(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
     """The product of a + ib and c + id."""
     return a * c - b * d, a * d + b * c
 
@@ -53,12 +53,12 @@ def shift_into(
     source: Array, row: int, seconds: float, factor: float, frequency: Array, out: Array, slot: int
 ) -> None:
     """out[slot] = factor * source[row], moved earlier by `seconds`."""
-    c, d, cosine, sine = _phase_ramp(frequency, seconds, factor)
+    c, d, cosine, sine = phase_ramp(frequency, seconds, factor)
     for f in range(0, len(frequency), LANES):
-        a, b = _complex_product(load(source, (row, 0, f)), load(source, (row, 1, f)), c, d)
+        a, b = complex_product(load(source, (row, 0, f)), load(source, (row, 1, f)), c, d)
         store(out, (slot, 0, f), a)
         store(out, (slot, 1, f), b)
-        c, d = _complex_product(c, d, cosine, sine)
+        c, d = complex_product(c, d, cosine, sine)
 
 
 @kernel
@@ -66,11 +66,11 @@ def add_shifted(
     source: Array, row: int, seconds: float, factor: float, frequency: Array, out: Array, slot: int
 ) -> None:
     """As `shift_into`, but add to out[slot]."""
-    c, d, cosine, sine = _phase_ramp(frequency, seconds, factor)
+    c, d, cosine, sine = phase_ramp(frequency, seconds, factor)
     for f in range(0, len(frequency), LANES):
-        a, b = _complex_product(load(source, (row, 0, f)), load(source, (row, 1, f)), c, d)
+        a, b = complex_product(load(source, (row, 0, f)), load(source, (row, 1, f)), c, d)
         add_lanes(out, slot, f, a, b)
-        c, d = _complex_product(c, d, cosine, sine)
+        c, d = complex_product(c, d, cosine, sine)
 
 
 @kernel
@@ -116,28 +116,36 @@ def correlation_curve(spectra: Array, row: int, table: Array, half: int, curve: 
 @kernel
 def curve_peak(curve: Array, count: int) -> tuple[float, float, float]:
     """The maximum's interpolated index and height, and the height of the second highest peak."""
-    best, rival = 0, -np.inf
+    best, rival = 0, 0.0
     for index in range(count):
         if curve[index] > curve[best]:
             best = index
+    before = -np.inf
     for index in range(count):
-        rises = index == 0 or curve[index] >= curve[index - 1]
-        falls = index == count - 1 or curve[index] >= curve[index + 1]
-        if rises and falls and index != best:
-            rival = max(rival, curve[index])
+        here = curve[index]
+        after = curve[index + 1] if index < count - 1 else -np.inf
+        if (here >= before) & (here >= after) & (here > rival) & (index != best):
+            rival = here
+        before = here
     place, height = float(best), float(curve[best])
     if 0 < best < count - 1:
-        slope = (curve[best + 1] - curve[best - 1]) / 2
-        bend = 2 * curve[best] - curve[best + 1] - curve[best - 1]
+        before, after = curve[best - 1], curve[best + 1]
+        slope, bend = (after - before) / 2, 2 * height - after - before
         if bend > 0:
             place, height = place + slope / bend, height + slope * slope / bend / 2
-    return place, height, max(rival, 0.0)
+    return place, height, rival
 
 
-@kernel
 def zero_spectra(rows: int, size: int) -> Array:
     """Spectra of zeros, placed so that no load of lanes straddles two cache lines."""
-    count = rows * 2 * size
-    room = np.zeros(count + LANES, np.float32)
-    first = (LANES - np.int64(room.ctypes.data) // 4 % LANES) % LANES
-    return room[first : first + count].reshape((rows, 2, size))
+    return _on_cache_lines(np.zeros(rows * 2 * size + LANES, np.float32), size)
+
+
+def empty_spectra(rows: int, size: int) -> Array:
+    """As `zero_spectra`, but not filled."""
+    return _on_cache_lines(np.empty(rows * 2 * size + LANES, np.float32), size)
+
+
+def _on_cache_lines(room: Array, size: int) -> Array:
+    first = -room.ctypes.data // room.itemsize % LANES
+    return room[first : first - LANES].reshape(-1, 2, size)

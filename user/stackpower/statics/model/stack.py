@@ -11,7 +11,7 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model import kernels
-from stackpower.statics.model.kernels import Gathers
+from stackpower.statics.model.kernels import Gathers, Workspace
 from stackpower.statics.model.moveout import HEADROOM, corrected_spectra
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.spectral import zero_spectra
@@ -79,13 +79,13 @@ class Stack:
             station_trace=chunk.station_trace,
             neighbours=neighbours,
             mixing=mixing,
-            mix_columns=mix_columns(solution.mix, plan.is_3d),
             stack=zero_spectra(len(plan.bins) + 1, size),
             delay=self.delay,
             gain=self.gain,
             full_gain=solution.gain.astype(float),
         )
-        self._cross = np.zeros((len(self.delay), 2, size), np.float32)
+        self._cross = zero_spectra(len(self.delay), size)
+        self._most_traces = int((chunk.station_start[1:] - chunk.station_start[:-1]).max())
         self._found = np.zeros((len(self.delay), 5))
         self._uniform = np.zeros((len(self.delay), 2))
         if self.gain.any():
@@ -108,19 +108,25 @@ class Stack:
         runs = slices(count, -(-count // 8) if self.threaded else count)
         thread_map(lambda run: work(self.gathers, spectral, run.start, run.stop, *rest), runs)
 
-    def bin_power(self) -> Array:
-        """The mixed stack's power in each bin that the chunk owns."""
+    def bin_power(self, mixed: Array | None = None) -> Array:
+        """The mixed stack's power in each bin that the chunk owns. `mixed` gets that stack."""
         power = np.empty(len(self.chunk.plan.bins))
+        mixed = self.gathers.stack[:0] if mixed is None else mixed
         if self.gathers.stack.size > 4 * _THREADED:
-            self.over_bins(kernels.bin_power, self.lags.weight, power)
+            self.over_bins(kernels.bin_power, self.lags.weight, power, mixed)
         else:
-            kernels.bin_power(self.gathers, self.lags.weight, 0, len(power), power)
+            kernels.bin_power(self.gathers, self.lags.weight, 0, len(power), power, mixed)
         return power[self.chunk.plan.own_bin]
+
+    def workspace(self) -> Workspace:
+        """New room for a kernel that works station by station."""
+        return Workspace.of(self.lags, self._most_traces)
 
     def visit(
         self, stations: Array, rule: int, temperature: float = 0.0, uniform: Array | None = None
     ) -> None:
         """Visit stations in the order given."""
+        is_mixed = rule == kernels.MIXED_BATH and self.mix > 1
         kernels.visit(
             self.gathers,
             self.lags,
@@ -132,6 +138,8 @@ class Stack:
             self._uniform if uniform is None else uniform,
             self._cross,
             self._found,
+            self.workspace(),
+            mix_columns(self.mix, self.chunk.plan.is_3d) if is_mixed else None,
         )
 
     def sweep(
@@ -169,10 +177,18 @@ class Stack:
     def aligned(self, rows: Array, lead: float, weight: Array) -> Array:
         """Complex spectra of some traces as they are stacked, `lead` seconds later and weighted."""
         out = np.empty((len(rows), len(weight)), np.complex64)
-        kernels.align(self.gathers, self.lags.frequency, rows, lead, weight, out.view(np.float32))
+        rows, weight = (
+            np.ascontiguousarray(rows, np.int64),
+            np.ascontiguousarray(weight, np.float32),
+        )
+        kernels.align(
+            self.gathers, self.lags.frequency, rows, float(lead), weight, out.view(np.float32)
+        )
         return out
 
     def place(self, stations: Array, delay: Array) -> None:
         """Move stations to new delays; absent ones join the stack."""
         stations = np.ascontiguousarray(stations, np.int64)
-        kernels.place(self.gathers, self.lags.frequency, stations, np.array(delay, float))
+        kernels.place(
+            self.gathers, self.lags.frequency, stations, np.array(delay, float), self.workspace()
+        )

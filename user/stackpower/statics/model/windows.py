@@ -10,9 +10,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from stackpower.arrays import Array
+from stackpower.filters import fourier
 from stackpower.statics.model.spectra import Band
 
 _PERIODS = 7  # dominant periods in a window; enough that its edges do not rule its timing
@@ -62,4 +62,7 @@ def phase_factor(cycles: Array) -> Array:
 
 def envelopes(spectra: Array, oversampling: int = 1) -> Array:
     """Complex envelopes from complex spectra, relative to the lowest frequency."""
-    return fft.ifft(spectra, oversampling * spectra.shape[-1], norm="forward", overwrite_x=True)
+    length = oversampling * spectra.shape[-1]
+    values = np.ascontiguousarray(fourier.inverse(spectra, length))
+    values.view(values.real.dtype)[...] *= length
+    return values

@@ -8,9 +8,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from stackpower.arrays import Array
+from stackpower.statics.model.odds import expit
 from stackpower.statics.model.peaks import Peaks
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.traces import Traces

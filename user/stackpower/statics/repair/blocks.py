@@ -9,16 +9,16 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
 from stackpower.runtime.chunk import Chunk
-from stackpower.statics.model.kernels import Gathers, Lags, aligned_traces, station_workspace
+from stackpower.statics.model.kernels import Gathers, Lags, Workspace, add_station, put_back
 from stackpower.statics.model.objective import (
     correlation_curves,
     lag_grid,
     polish,
     stack_power,
 )
-from stackpower.statics.model.simd import LANES, broadcast, load, store
+from stackpower.statics.model.simd import LANES, load
 from stackpower.statics.model.solution import Solution
-from stackpower.statics.model.spectral import add_row, mixed_stack
+from stackpower.statics.model.spectral import add_lanes, mixed_stack, zero_spectra
 from stackpower.statics.model.stack import Stack
 from stackpower.statics.model.traces import Traces
 from stackpower.threads import thread_map
@@ -95,42 +95,43 @@ def _best_moves(cuts: Cuts) -> list[int]:
 
 
 def _steps(chunk: Chunk, solution: Solution, orders: list[Array]) -> tuple[Array, ...]:
-    gathers = Stack(chunk, solution).gathers
+    stack = Stack(chunk, solution)
+    gathers, size = stack.gathers, len(solution.lags.frequency)
+    mixed = zero_spectra(len(gathers.stack), size)
 
     def scan(stations: Array) -> Array:
-        steps = np.zeros((len(solution.delay), *gathers.stack.shape[1:]), np.float32)
-        spent = gathers._replace(stack=gathers.stack.copy())
-        _cut_steps(spent, solution.lags, stations, steps)
-        return steps[chunk.plan.stations]
+        steps, spent = zero_spectra(len(solution.delay), size), zero_spectra(len(mixed), size)
+        spent[:] = gathers.stack
+        _cut_steps(
+            gathers._replace(stack=spent), solution.lags, stations, mixed, steps, stack.workspace()
+        )
+        return steps[chunk.plan.stations] * solution.lags.weight
 
-    # Each scan holds two more stacks, so a survey that is short of memory does one at a time.
+    stack.bin_power(mixed)
+    # Each scan holds another stack, so a survey that is short of memory does one at a time.
     is_whole = chunk.plan.own_bin.all()
     return chunk.plan.stations, *(thread_map if is_whole else map)(scan, orders)
 
 
 @kernel
-def _cut_steps(gathers: Gathers, lags: Lags, stations: Array, steps: Array) -> None:
+def _cut_steps(
+    g: Gathers, lags: Lags, stations: Array, mixed: Array, steps: Array, room: Workspace
+) -> None:
     """Move stations of one kind, in order, from one side of a cut to the other.
 
-    steps[station] is the change that this makes to the cross-spectrum of the traces before
-    the cut with the stack after it, so running sums give every cut. The stack is used up.
+    steps[station] gets the change that this makes to the cross-spectrum of the traces before
+    the cut with the stack after it, so running sums give every cut. Its real part needs the
+    difference of the two sides, which the stack becomes. Its imaginary part needs their sum, whose
+    mix is `mixed`; the station's own traces in that add nothing.
     """
-    g = gathers
-    own, bins = station_workspace(g, stations)
-    before = np.zeros_like(g.stack)
+    own, bins = room.own, room.bins
     for station in stations:
-        count = aligned_traces(g, lags.frequency, station, g.gain[station], own, bins)
+        count = add_station(g, lags.frequency, station, g.gain[station], -1.0, own, bins)
         for slot in range(count):
-            add_row(g.stack, bins[slot], -1.0, own, slot)
-        for f in range(0, len(lags.weight), LANES):
-            real, imaginary = broadcast(0.0), broadcast(0.0)
-            for slot in range(count):
+            row = bins[slot]
+            for f in range(0, len(lags.frequency), LANES):
                 a, b = load(own, (slot, 0, f)), load(own, (slot, 1, f))
-                c, d = mixed_stack(g.stack, g.neighbours, g.mixing, bins[slot], f)
-                u, v = mixed_stack(before, g.neighbours, g.mixing, bins[slot], f)
-                real += a * (c - u) + b * (d - v)
-                imaginary += b * (c + u) - a * (d + v)
-            store(steps, (station, 0, f), real * load(lags.weight, (f,)))
-            store(steps, (station, 1, f), imaginary * load(lags.weight, (f,)))
-        for slot in range(count):
-            add_row(before, bins[slot], 1.0, own, slot)
+                u, v = load(mixed, (row, 0, f)), load(mixed, (row, 1, f))
+                c, d = mixed_stack(g.stack, g.neighbours, g.mixing, row, f)
+                add_lanes(steps, station, f, a * c + b * d, b * u - a * v)
+        put_back(g.stack, lags.frequency, room, count, 0.0, -1.0)

@@ -15,7 +15,6 @@ from stackpower.statics.model.objective import polish, random_sweep, stack_power
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stack import Stack
 from stackpower.statics.model.traces import Traces
-from stackpower.statics.search.receiver_stack import ReceiverStack
 from stackpower.statics.search.temperature import critical_temperature, melting_share
 
 _QUENCH_SWEEPS = 12
@@ -112,6 +111,8 @@ class ReceiverMoves:
     """
 
     def __init__(self, traces: Traces, solution: Solution, rule: int) -> None:
+        from stackpower.statics.search.receiver_stack import ReceiverStack  # imports SciPy
+
         self.stack, self.solution, self.rule = ReceiverStack(traces, solution), solution, rule
         self.movable, self.groups = self.stack.movable, self.stack.independent_groups()
         self.half = (solution.half_width / solution.lags.step + 1e-6).astype(int)

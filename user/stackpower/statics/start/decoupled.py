@@ -14,7 +14,6 @@ from stackpower.arrays import Array
 from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model.picking import align_gathers
 from stackpower.statics.model.solution import Solution
-from stackpower.statics.model.split import Split, into_bounds
 from stackpower.statics.model.stack import Stack
 from stackpower.statics.model.traces import Traces
 
@@ -50,6 +49,8 @@ def cmp_start(traces: Traces, solution: Solution, mapping: str) -> Array:
     index, shift = traces.index, Decoupled.of(traces, solution).shift
     live = traces.live & (index.by_bin(traces.live)[index.bin] > 1)
     if mapping != "average":
+        from stackpower.statics.model.split import Split, into_bounds  # imports SciPy
+
         split = Split(traces, solution, traces.free, smooth=False, moveout=False)
         split.fit(shift, live.astype(float), robust=mapping == "robust")
         return into_bounds(traces, solution.with_delay(split.delay)).delay

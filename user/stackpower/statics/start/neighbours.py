@@ -79,12 +79,11 @@ class Neighbours:
         rows = np.arange(len(self.pairs)) + 1
         order = np.argsort(station, kind="stable")
         start = np.searchsorted(station[order], np.arange(traces.index.stations + 1))
-        delay = np.zeros(traces.index.stations)
         half_width = 2 * solution.bound + solution.period / 4
-        links = (start, other[order], np.r_[rows, -rows][order])
+        links = pair_kernels.Links(start, other[order], np.r_[rows, -rows][order])
         sign = np.sign(solution.gain)[self.pairs].prod(axis=1).astype(np.float32)
-        pair_kernels.chain(
-            solution.lags, self.cross * sign[:, None, None], *links, half_width, delay
+        delay = pair_kernels.chain(
+            solution.lags, self.cross * sign[:, None, None], links, half_width
         )
         return np.where(traces.free, delay, 0)
 
@@ -120,9 +119,10 @@ def _spectra(chunk: Chunk, solution: Solution, pairs: Array) -> tuple[Array, Arr
     cross, count = np.zeros((len(rows), 2, size), np.float32), np.zeros(len(rows))
 
     def correlate(run: slice) -> Array:
-        chance = np.zeros((2, size))
-        pair_kernels.pair_spectra(gathers, pairs[rows[run]], cross[run], chance, count[run])
-        return chance
+        """The summed squared cross-spectra of unrelated traces, and their variance."""
+        power = np.zeros((run.stop - run.start, size), np.float32)
+        pair_kernels.pair_spectra(gathers, pairs[rows[run]], cross[run], power, count[run])
+        return np.array([power.sum(0, float), np.square(power, dtype=float).sum(0)])
 
     chance = sum(thread_map(correlate, slices(len(rows), 512)), np.zeros((2, size)))
     return rows, cross, count, chance
