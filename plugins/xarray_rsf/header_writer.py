@@ -12,7 +12,6 @@ from xarray_rsf import delays, words
 from xarray_rsf.axes import axis_of
 from xarray_rsf.errors import FormatError, warn
 
-_BATCH = 32768  # headers made at once, since each word costs a call into xarray
 _DIVISORS = (1, 10, 100, 1000, 10000)  # those that SEG-Y allows a scalar
 _STATION_WORDS = ("sx", "sy", "gx", "gy", "selev", "gelev", "sdepth")
 _WHOLE = 1e-4  # a count that is this near a whole number is one
@@ -27,9 +26,7 @@ class HeaderWriter:
 
     def __init__(self, dataset: xr.Dataset, layout: np.dtype, name: str, time_scalar: bool) -> None:
         self.layout = layout
-        self.count = dataset.sizes["trace"]
         self.name = name
-        self._batch = (0, np.zeros(0, layout))
         self.words: dict[str, xr.Variable] = {"trid": xr.Variable((), 1)}
         for word in layout.names or ():
             if word in dataset.variables and dataset.variables[word].dims in ((), ("trace",)):
@@ -51,14 +48,6 @@ class HeaderWriter:
         if self.has_unassigned:
             self._set("tscalar", unassigned)
 
-    def read_span(self, span: slice) -> NDArray[Any]:
-        """The headers of consecutive traces, for a writer that goes through the file in order."""
-        start, headers = self._batch
-        if span.start < start or span.stop > start + len(headers):
-            start, stop = span.start, min(max(span.stop, span.start + _BATCH), self.count)
-            self._batch = start, headers = start, self.read(slice(start, stop))
-        return headers[span.start - start : span.stop - start]
-
     def read(self, traces: slice | NDArray[np.intp]) -> NDArray[Any]:
         numbers = np.arange(traces.start, traces.stop) if isinstance(traces, slice) else traces
         headers = np.zeros(len(numbers), self.layout)
@@ -70,7 +59,9 @@ class HeaderWriter:
         return headers
 
     def _get(self, word: str) -> NDArray[Any]:
-        return np.broadcast_to(self.words[word].values if word in self.words else 0, self.count)
+        """A value for each trace, or just one if all have the same."""
+        values = np.asarray(self.words[word].values if word in self.words else 0)
+        return np.array(values.flat[0]) if values.min() == values.max() else values
 
     def _set(self, word: str, values: Any) -> None:
         self.words[word] = xr.Variable(("trace",)[: np.ndim(values)], values)

@@ -116,8 +116,13 @@ def blocks(variable: xr.Variable) -> Iterator[NDArray[Any]]:
     return read_ahead(lambda part: part.values, _parts(variable))
 
 
+def has_long_rows(variable: xr.Variable) -> bool:
+    """Whether even one place on the first axis is too much to take at once."""
+    return variable.ndim > 1 and variable.nbytes > _LARGEST_PIECE * BLOCK_BYTES * variable.shape[0]
+
+
 def _parts(variable: xr.Variable) -> Iterator[xr.Variable]:
-    if variable.ndim > 1 and variable.nbytes > _LARGEST_PIECE * BLOCK_BYTES * variable.shape[0]:
+    if has_long_rows(variable):
         for index in range(variable.shape[0]):
             yield from _parts(variable[index])
     else:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
 import os
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
@@ -14,11 +16,12 @@ import xarray as xr
 
 from xarray_rsf.atomic import is_special, whole_file
 from xarray_rsf.axes import Axis, axis_of, dimension_names, read_axes
+from xarray_rsf.body import Body, Fill, Piece
 from xarray_rsf.datapath import PathLike, binary_name, file_status, stream_path
 from xarray_rsf.errors import FormatError
 from xarray_rsf.filenames import expand_home
 from xarray_rsf.header import END, MAX_AXES, RANK, STRUCTURAL, Header, format_header, parse_header
-from xarray_rsf.lazy import blocks
+from xarray_rsf.lazy import blocks, has_long_rows, spans
 from xarray_rsf.samples import SampleFormat
 
 _LONGEST_LIST = 40  # numbers in one key; more might overrun Madagascar's line buffer
@@ -31,6 +34,7 @@ def to_rsf(
     datapath: PathLike | None = None,
     out: PathLike | None = None,
     form: str = "native",
+    fill: Fill | None = None,
 ) -> None:
     """Write an array as RSF, a block at a time. Its last dimension is axis 1.
 
@@ -46,8 +50,11 @@ def to_rsf(
     out : path, optional
         The binary's whole name, or "stdout" to pack the samples behind the header.
     form : "native", "xdr" or "ascii"
+    fill : callable, optional
+        Writes a binary of its own in this thread's place, as on other processes. It gets the path
+        of the unfinished file and a `xarray_rsf.body.Body`.
     """
-    output = _Output(_samples_of(array) if isinstance(array, xr.Dataset) else array, form)
+    output = _Output(_samples_of(array) if isinstance(array, xr.Dataset) else array, form, fill)
     if not isinstance(target, str | os.PathLike):
         output.to_stream(getattr(target, "buffer", target), datapath, out)
     elif is_special(target):
@@ -67,7 +74,7 @@ def _samples_of(dataset: xr.Dataset) -> xr.DataArray:
 class _Output:
     """An array and its RSF header. Making one raises FormatError if RSF cannot hold the array."""
 
-    def __init__(self, array: xr.DataArray, form: str) -> None:
+    def __init__(self, array: xr.DataArray, form: str, fill: Fill | None) -> None:
         if not isinstance(array, xr.DataArray):
             array = xr.DataArray(array)
         if array.ndim == 0:
@@ -77,7 +84,7 @@ class _Output:
                 f"RSF cannot hold the shape {array.shape}: it takes up to {MAX_AXES} axes, "
                 "none of them empty"
             )
-        self.variable = array.variable
+        self.variable, self.fill = array.variable, fill
         self.format = SampleFormat.of_array(array.dtype, form)
         self.history = str(array.attrs.get("history", ""))
         earlier = parse_header(self.history, "history")
@@ -99,6 +106,16 @@ class _Output:
         for block in blocks(self.variable):
             _write_all(stream, self.format.encode(block))
 
+    def write_binary(self, path: Path) -> None:
+        variable = self.variable
+        with open(path, "wb") as file:
+            if self.fill is None or self.format.is_text or has_long_rows(variable):
+                self.write_samples(file)
+                return
+            row_bytes = math.prod(variable.shape[1:]) * self.format.stored.itemsize
+            encode = functools.partial(_encode, variable, self.format)
+            Body(encode, list(spans(variable)), row_bytes).write(file, self.fill)
+
     def write_packed(self, stream: IO[bytes]) -> None:
         _write_all(stream, self.header("stdin") + END)
         self.write_samples(stream)
@@ -114,8 +131,7 @@ class _Output:
                 return
             partial.write_bytes(self.header(binary))
             with whole_file(binary) as partial_binary:
-                with open(partial_binary, "wb") as stream:
-                    self.write_samples(stream)
+                self.write_binary(partial_binary)
                 # Remove the old header first, or a kill could leave it beside the new samples.
                 path.resolve().unlink(missing_ok=True)
 
@@ -137,13 +153,17 @@ class _Output:
                     self.write_packed(raw)
                     return
                 header = self.header(binary)
-                with whole_file(binary) as partial, open(partial, "wb") as file:
-                    self.write_samples(file)
+                with whole_file(binary) as partial:
+                    self.write_binary(partial)
                 _write_all(raw, header)
             except BaseException:
                 with suppress(OSError):
                     raw.truncate(start)
                 raise
+
+
+def _encode(variable: xr.Variable, form: SampleFormat, some: Sequence[slice]) -> Iterator[Piece]:
+    return ((form.encode(variable[span].values), 0) for span in some)
 
 
 def _write_all(stream: IO[bytes], content: bytes | memoryview) -> None:

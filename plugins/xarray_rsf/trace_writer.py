@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,10 +14,11 @@ from numpy.typing import NDArray
 from xarray_rsf import extension, words
 from xarray_rsf.atomic import whole_file
 from xarray_rsf.axes import Axis, axis_of
+from xarray_rsf.body import Body, Fill, Piece
 from xarray_rsf.datapath import PathLike
 from xarray_rsf.errors import FormatError, warn
 from xarray_rsf.header_writer import HeaderWriter
-from xarray_rsf.lazy import lazy_rows, read_ahead, spans
+from xarray_rsf.lazy import lazy_rows, spans
 from xarray_rsf.overrides import format_code
 from xarray_rsf.rsf_writer import to_rsf
 from xarray_rsf.segy_layout import (
@@ -33,13 +35,17 @@ from xarray_rsf.tfile import AXIS_START_KEY, NO_TIME_SCALAR_KEY
 Traces = xr.Dataset | xr.DataArray
 _MOST_SAMPLES, _LONGEST_INTERVAL = 65535, 32767  # what ns and dt (in microseconds) can hold
 _WHOLE_INTERVAL = 1e-4  # relative; single precision leaves errors of less than this
+_BATCH = 32768  # headers made at once, since each word costs a call into xarray
 
 
-def to_tfile(dataset: Traces, path: PathLike, *, datapath: PathLike | None = None) -> None:
+def to_tfile(
+    dataset: Traces, path: PathLike, *, datapath: PathLike | None = None, fill: Fill | None = None
+) -> None:
     """Write the header words of `data(trace, time)` as the integer RSF file of sfsegyread.
 
     Integer coordinates on `trace` that are no standard word follow the standard ones.
     The words for the length, interval and delay follow the time coordinate.
+    `datapath` and `fill` are as in `to_rsf`.
     """
     dataset = _as_dataset(dataset)
     extra = [
@@ -57,14 +63,17 @@ def to_tfile(dataset: Traces, path: PathLike, *, datapath: PathLike | None = Non
     if (start := axis_of(dataset, "time").origin) is not None:
         keys[AXIS_START_KEY] = start
     rows = lazy_rows(shape, np.int32, partial(_tfile_rows, headers))
-    to_rsf(xr.DataArray(xr.Variable(("axis2", "axis1"), rows, keys)), path, datapath=datapath)
+    table = xr.DataArray(xr.Variable(("axis2", "axis1"), rows, keys))
+    to_rsf(table, path, datapath=datapath, fill=fill)
 
 
 def _tfile_rows(headers: HeaderWriter, indices: NDArray[np.intp]) -> NDArray[np.int32]:
     return headers.read(indices).view(np.int32).reshape(len(indices), -1)
 
 
-def to_segy(dataset: Traces, path: PathLike, *, format: str = "ieee") -> None:
+def to_segy(
+    dataset: Traces, path: PathLike, *, format: str = "ieee", fill: Fill | None = None
+) -> None:
     """Write `data(trace, time)` and its header words as SEG-Y, or as SU if `path` ends in .su.
 
     Traces that came from SEG-Y keep its file headers and byte order. The words for the
@@ -72,14 +81,16 @@ def to_segy(dataset: Traces, path: PathLike, *, format: str = "ieee") -> None:
 
     `format` is the sample format: "ieee", "ibm", "int32", "int16" and so on, or "same" for that
     of the SEG-Y input. Samples are rounded for an integer format, and clipped with a warning.
+    `fill` is as in `to_rsf`.
     """
     output = _Output(_as_dataset(dataset), os.fspath(path), format)
+    body = Body(output.pieces, list(spans(output.data)), output.row_bytes, len(output.file_header))
     with whole_file(path) as partial_path, open(partial_path, "wb") as stream:
         stream.write(output.file_header)
-        stream.writelines(read_ahead(output.records, spans(output.data)))
+        clipped = body.write(stream, fill)
         stream.write(output.trailer)
-    if output.clipped:
-        warn(f"{path}: {output.clipped} samples are clipped to fit {output.format}; write ieee")
+    if clipped:
+        warn(f"{path}: {clipped} samples are clipped to fit {output.format}; write ieee")
 
 
 def check_segy_output(dataset: Traces, path: PathLike, *, format: str = "ieee") -> None:
@@ -132,7 +143,7 @@ class _Output(_Sampling):
 
     def __init__(self, dataset: xr.Dataset, name: str, format: str) -> None:
         super().__init__(dataset, name, format)
-        self.dataset, self.clipped = dataset, 0
+        self.dataset = dataset
         original = self.encoding.get("file_header", b"")
         # The byte order, and bytes that are no words, carry over only to a file of the same kind.
         alike = "byte_order" in self.encoding and self.is_su != bool(original)
@@ -140,6 +151,9 @@ class _Output(_Sampling):
         raw_name = words.SU_FIELDS if self.is_su else words.EXTENSIONS
         self.raw = dataset.variables.get(raw_name) if alike else None
         self.raw_start = words.RAW_OFFSETS[raw_name]
+        self.raw_end = 0 if self.raw is None else self.raw_start + self.raw.dtype.itemsize
+        self.head_bytes = max(words.HEADER_BYTES, self.raw_end)
+        self.row_bytes = self.head_bytes + self.time.length * sample_bytes(self.code)
         has_scalar = not self.is_su and bool(
             not original or revision_of(original) > 0 or words.column(dataset, "tscalar").any()
         )
@@ -153,22 +167,26 @@ class _Output(_Sampling):
                 f"microseconds{' for programs that do not read revision 2' if is_kept else ''}"
             )
 
-    def records(self, span: slice) -> memoryview:
-        """The headers and samples of consecutive traces."""
-        count = span.stop - span.start
-        raw_end = 0 if self.raw is None else self.raw_start + self.raw.dtype.itemsize
-        head_bytes = max(words.HEADER_BYTES, raw_end)
-        rows = np.empty((count, head_bytes + self.time.length * sample_bytes(self.code)), np.uint8)
-        headers = self.headers.read_span(span)
+    def pieces(self, some: Sequence[slice]) -> Iterator[Piece]:
+        """The headers and samples of each of some consecutive spans of traces."""
+        first, headers = some[0].start, np.zeros(0, self.headers.layout)
+        for span in some:
+            if span.stop > first + len(headers):
+                first, stop = span.start, min(max(span.stop, span.start + _BATCH), some[-1].stop)
+                headers = self.headers.read(slice(first, stop))
+            yield self._records(span, headers[span.start - first : span.stop - first])
+
+    def _records(self, span: slice, headers: NDArray[Any]) -> Piece:
+        count = len(headers)
+        rows = np.empty((count, self.row_bytes), np.uint8)
         rows[:, : words.HEADER_BYTES] = headers.view(np.uint8).reshape(count, -1)
         if self.raw is not None:
-            raw = rows[:, self.raw_start : raw_end]
+            raw = rows[:, self.raw_start : self.raw_end]
             raw[:] = np.ascontiguousarray(self.raw[span].values).view(np.uint8).reshape(count, -1)
             if extension.is_extension_one(raw):
                 self._update_extension(extension.extension_fields(raw, self.order), span)
-        rows[:, head_bytes:], clipped = encode(self.data[span].values, self.code, self.order)
-        self.clipped += clipped
-        return rows.reshape(-1).data
+        rows[:, self.head_bytes :], clipped = encode(self.data[span].values, self.code, self.order)
+        return rows.reshape(-1).data, clipped
 
     def _update_extension(self, fields: NDArray[Any], span: slice) -> None:
         """A field in use overrules the standard word, so it must follow any change to that word."""

@@ -23,6 +23,7 @@ from stackpower.cli.program import Program
 from stackpower.cli.statics import StaticsFiles, check_header_outputs, power_summary, write_results
 from stackpower.errors import DataWarning, InputError, Progress
 from stackpower.parameters import parameter
+from stackpower.runtime.cluster import one_cluster
 from stackpower.workflows.land_options import LandOptions
 
 
@@ -40,6 +41,7 @@ class Files(StaticsFiles):
     )
 
 
+@one_cluster()
 def run(files: Files, options: LandOptions, progress: Progress) -> None:
     if files.velocityout and options.velocity is not None:
         raise InputError("velocityout= holds found velocities, but velocity= gives them; give one")

@@ -1,18 +1,24 @@
 """Threads, parts on disk, Dask workers and checkpoints all give the plain run's answer."""
 
+import io
 import os
 import signal
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 from probing import probe, quietly, small_line
 
 import stackpower
-from stackpower import DataWarning, InputError, anneal_statics
+import xarray_rsf
+from stackpower import DataWarning, InputError, Mannealstatics, anneal_statics
 from stackpower.decompose import banded
-from stackpower.runtime import budget, checkpoint
+from stackpower.runtime import budget, checkpoint, writing
 from stackpower.statics.model import stack
 from stackpower.synthetic.scoring import score_statics, station_errors
+from xarray_rsf import lazy
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +105,63 @@ def test_a_dask_backed_dataset_runs_on_the_callers_client(survey, plain, client)
         result = anneal_statics(survey.chunk(trace=500), maxshift=0.04)
     assert result.attrs["report"]["parts"] == 2
     assert_alike(result, plain)
+
+
+@pytest.fixture
+def shots(survey, monkeypatch, tmp_path):
+    """A file of many small blocks, with a NaN and with samples too loud for one byte."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(lazy, "BLOCK_BYTES", 2**16)
+    loud = survey.assign(data=100 * survey["data"])
+    loud["data"][7, 7] = np.nan
+    xarray_rsf.to_segy(loud, "shots.sgy")
+    return xarray_rsf.open_traces("shots.sgy")
+
+
+def written(corrected, fill):
+    """The bytes of each kind of output, and the warnings."""
+    with pytest.warns(UserWarning) as caught:
+        xarray_rsf.to_rsf(corrected, "out.rsf", datapath="./", fill=fill)
+        xarray_rsf.to_tfile(corrected, "headers.rsf", datapath="./", fill=fill)
+        xarray_rsf.to_segy(corrected, "out.sgy", format="int8", fill=fill)
+    content = [Path(name).read_bytes() for name in ("out.rsf@", "headers.rsf@", "out.sgy")]
+    return content, {str(item.message) for item in caught if item.category is not ResourceWarning}
+
+
+def test_workers_and_threads_write_the_same_bytes_and_warnings(shots, plain, client):
+    corrected = stackpower.apply_statics(shots, plain)
+    expected = written(corrected, None)
+    assert len(expected[1]) == 2
+    assert written(corrected, partial(writing.fill_on_workers, client)) == expected
+    assert written(corrected, writing.fill_on_threads) == expected
+
+
+@pytest.mark.parametrize("seen", ["absent", "shots.sgy"])
+def test_workers_that_lack_the_output_leave_no_hole(shots, plain, client, seen, monkeypatch):
+    corrected, place = stackpower.apply_statics(shots, plain), writing._Order.place
+    elsewhere = Path(seen).absolute()
+    monkeypatch.setattr(writing._Order, "place", lambda *a: replace(place(*a), path=elsewhere))
+    content, said = written(corrected, partial(writing.fill_on_workers, client))
+    assert content == written(corrected, None)[0]
+    assert any("the main process writes" in text for text in said)
+
+
+def test_a_failure_on_a_worker_leaves_no_file(shots, client):
+    shots = shots.assign_coords(nvs=("trace", np.arange(shots.sizes["trace"]) * 20))
+    with pytest.raises(xarray_rsf.FormatError, match="nvs"):
+        xarray_rsf.to_segy(shots, "out.sgy", fill=partial(writing.fill_on_workers, client))
+    assert os.listdir() == ["shots.sgy"]
+
+
+def test_a_program_writes_on_the_cluster_that_solved(shots, client, monkeypatch, capfdbinary):
+    clients, fill = [], writing.fill_on_workers
+    monkeypatch.setattr(writing, "fill_on_workers", lambda *a: clients.append(a[0]) or fill(*a))
+    words = ["segy=shots.sgy", "segyout=out.sgy", "out=stdout", "maxshift=0.04", "mix=1"]
+    words += ["start=zero", "weight=n", "repair=n", "finish=n", "sweeps=1"]
+    assert Mannealstatics.main([*words, f"scheduler={client.scheduler.address}"]) == 0
+    assert [used.status for used in clients] == ["closed"]
+    streamed = xarray_rsf.open_rsf(io.BytesIO(capfdbinary.readouterr().out))
+    assert np.array_equal(xarray_rsf.open_traces("out.sgy")["data"], streamed["data"])
 
 
 def test_a_killed_worker_loses_nothing(survey, plain, client):

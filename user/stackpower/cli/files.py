@@ -21,6 +21,8 @@ from xarray_rsf.atomic import naming
 if TYPE_CHECKING:
     import xarray as xr
 
+    from xarray_rsf.body import Fill
+
 
 class TraceFiles(InputOptions, ProgramFiles):
     """Where traces come from: standard input with or without headers, or field files.
@@ -103,13 +105,24 @@ def with_input_words(report: dict[str, Any], files: TraceFiles) -> dict[str, Any
     }
 
 
-def write_rsf(array: xr.DataArray, files: ProgramFiles, path: Path | None = None) -> None:
+def write_rsf(
+    array: xr.DataArray, files: ProgramFiles, path: Path | None = None, fill: Fill | None = None
+) -> None:
     """Write to `path`, or to standard output."""
     if path is None:
         with naming("standard output"):
-            xarray_rsf.to_rsf(array, sys.stdout.buffer, datapath=files.datapath, out=files.out)
+            xarray_rsf.to_rsf(
+                array, sys.stdout.buffer, datapath=files.datapath, out=files.out, fill=fill
+            )
     else:
-        xarray_rsf.to_rsf(array, path, datapath=files.datapath)
+        xarray_rsf.to_rsf(array, path, datapath=files.datapath, fill=fill)
+
+
+def stdout_is_null() -> bool:
+    """Whether standard output is thrown away, as after > /dev/null."""
+    with suppress(OSError, ValueError):
+        return os.path.samestat(os.fstat(sys.stdout.fileno()), os.stat(os.devnull))
+    return False
 
 
 def wants_stdout(files: ProgramFiles) -> bool:

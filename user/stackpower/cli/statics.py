@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from stackpower.cli.files import (
     TraceFiles,
     read_traces,
     refuse_overwriting,
+    stdout_is_null,
     wants_stdout,
     with_input_words,
     write_rsf,
@@ -20,6 +22,7 @@ from stackpower.cli.files import (
 from stackpower.errors import InputError, Progress
 from stackpower.files.text import write_json
 from stackpower.parameters import parameter
+from stackpower.runtime.cluster import kept_client, one_cluster
 from stackpower.survey.design_options import RMO, DesignOptions, NoteOptions
 from stackpower.survey.options import StationOptions
 from xarray_rsf.overrides import SAMPLE_FORMATS
@@ -102,6 +105,7 @@ class ResidualFiles(StaticsFiles):
             )
 
 
+@one_cluster()
 def run_statics(
     function_name: str, files: StaticsFiles, options: DesignOptions, progress: Progress
 ) -> None:
@@ -180,9 +184,15 @@ def check_header_outputs(data: xr.Dataset, files: CorrectedFiles) -> None:
 
 
 def write_corrected(corrected: xr.Dataset, files: CorrectedFiles, to_stdout: bool) -> None:
-    """Write the result of `apply_statics` to each place that wants it."""
+    """Write the result of `apply_statics` to each place that wants it.
+
+    The workers of a cluster that `one_cluster` holds open write the files of traces and headers.
+    """
     import xarray as xr
 
+    from stackpower.runtime.writing import fill_on_threads, fill_on_workers
+
+    fill = None if (client := kept_client()) is None else partial(fill_on_workers, client)
     if files.shifts:
         shift = corrected["shift"]
         # The delays have one axis fewer than the traces, the shape of sfdatstretch's datum= file.
@@ -190,11 +200,11 @@ def write_corrected(corrected: xr.Dataset, files: CorrectedFiles, to_stdout: boo
         delays = xr.DataArray(shift.values.astype("float32"), axes, shift.dims)
         write_rsf(delays.assign_attrs(label="Delay", unit="s"), files, files.shifts)
     if files.tfileout:
-        xarray_rsf.to_tfile(corrected, files.tfileout, datapath=files.datapath)
+        xarray_rsf.to_tfile(corrected, files.tfileout, datapath=files.datapath, fill=fill)
     if files.segyout:
-        xarray_rsf.to_segy(corrected, files.segyout, format=files.formatout)
-    if to_stdout:
-        write_rsf(corrected["data"], files)
+        xarray_rsf.to_segy(corrected, files.segyout, format=files.formatout, fill=fill)
+    if to_stdout and not (fill and stdout_is_null()):
+        write_rsf(corrected["data"], files, fill=fill or fill_on_threads)
 
 
 def _corrected(

@@ -36,10 +36,27 @@ def map_blocks(
         while jobs := [job for _, job in islice(blocks, at_once)]:
             yield from thread_map(lambda job: work(rows, shared, job), jobs)
         return
-    workers, waiting = len(worker_addresses(client)), deque[Any]()
     common = _submit(client, _unchanged, Sealed((work, shared)))
-    for traces, job in blocks:
-        waiting.append(_submit(client, _run, common, Sealed(job), _reader(client, rows, traces)))
+    tasks = (
+        _submit(client, _run, common, Sealed(job), _reader(client, rows, traces))
+        for traces, job in blocks
+    )
+    yield from _in_order(client, tasks)
+
+
+def map_jobs(
+    client: Any, work: Callable[[Any, Any], Result], shared: Any, jobs: Iterable[Any]
+) -> Iterator[Result]:
+    """work(shared, job) for each job, in order, on the workers of `client`."""
+    common = _submit(client, _unchanged, Sealed((work, shared)))
+    yield from _in_order(client, (_submit(client, _run, common, Sealed(job)) for job in jobs))
+
+
+def _in_order(client: Any, tasks: Iterator[Any]) -> Iterator[Any]:
+    """The results of `tasks`, of which few are submitted ahead."""
+    workers, waiting = len(worker_addresses(client)), deque[Any]()
+    for task in tasks:
+        waiting.append(task)
         if len(waiting) >= _QUEUED * workers:
             yield from await_results(client, [waiting.popleft()])
     yield from await_results(client, list(waiting))
@@ -83,9 +100,9 @@ def _hold(shape: tuple[int, int], traces: Array, samples: Array) -> Sealed:
     return Sealed(HeldRows(shape, traces, samples))
 
 
-def _run(common: Sealed, job: Sealed, read: Sealed) -> Any:
+def _run(common: Sealed, job: Sealed, *read: Sealed) -> Any:
     from threadpoolctl import threadpool_limits
 
     work, shared = common.value
     with threadpool_limits(1, "blas"):
-        return work(read.value, shared, job.value)
+        return work(*(reader.value for reader in read), shared, job.value)

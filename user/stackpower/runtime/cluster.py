@@ -8,6 +8,8 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from stackpower.errors import InputError
@@ -15,6 +17,28 @@ from stackpower.runtime.options import ClusterOptions
 from stackpower.threads import thread_count
 
 PATIENCE = 60.0  # seconds to wait for a cluster that has no worker
+
+
+@dataclass
+class _Kept:
+    closing: ExitStack
+    client: Any = None
+
+
+_KEPT: ContextVar[_Kept | None] = ContextVar("kept cluster", default=None)
+
+
+@contextmanager
+def one_cluster() -> Iterator[None]:
+    """Within this, the first cluster that `connect` starts or joins stays open for later calls."""
+    with ExitStack() as closing:
+        closing.callback(_KEPT.reset, _KEPT.set(_Kept(closing)))
+        yield
+
+
+def kept_client() -> Any:
+    """The client that `one_cluster` holds open, or None."""
+    return None if (kept := _KEPT.get()) is None else kept.client
 
 
 @contextmanager
@@ -54,10 +78,21 @@ def _client(options: ClusterOptions, is_chunked: bool) -> Iterator[Any]:
         return
     if options.workers and _is_in_task():
         raise InputError("a Dask task cannot start workers of its own; leave out workers=")
+    with ExitStack() as closing:
+        kept = _KEPT.get() or _Kept(closing)
+        if kept.client is None:
+            kept.client = kept.closing.enter_context(_new_client(options))
+        yield kept.client
+
+
+@contextmanager
+def _new_client(options: ClusterOptions) -> Iterator[Any]:
+    from distributed import Client
+
     with ExitStack() as stack:
         address = options.scheduler or stack.enter_context(_local_cluster(options.workers))
         try:
-            client = distributed.Client(address, set_as_default=False)
+            client = Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"scheduler={address} does not answer ({error}); "

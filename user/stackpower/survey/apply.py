@@ -17,6 +17,7 @@ from stackpower.filters.phase import remove_phase
 from stackpower.filters.shifting import BLOCK_SAMPLES, NOT_FINITE, shift_traces, warp_traces
 from stackpower.heap import trim_heap
 from stackpower.parameters import documents
+from stackpower.survey import groups
 from stackpower.survey.design_options import CorrectionOptions
 from stackpower.survey.geometry import find_geometry
 from stackpower.survey.headers import DEAD, header
@@ -64,16 +65,16 @@ def apply_statics(data: Any, statics: Any, **keywords: Any) -> Any:
     del layout
     # The added zero is the delay of traces that have no row, whose index is -1.
     delay = np.append(np.nan_to_num(statics["delay"].values), 0) * (-1 if options.inv else 1)
-    sides = [delay[row] for row in rows]
+    shift = groups.by_blocks(lambda b: delay[rows[0][b]] + delay[rows[1][b]], len(rows[0]))
     factors = note_factors(statics, rows, flip=options.flip, kill=options.kill)
     moveout = None
     if options.rmo:
         geometry = find_geometry(traces, GeometryOptions(**binning_of(statics, options)))
         moveout = ResidualMoveout.of(statics, traces, geometry)
     turned = remove_phase(traces, statics, rows, options.inv)
-    result = remove_delays(dataset, turned, sides[0] + sides[1], factors, moveout)
+    result = remove_delays(dataset, turned, shift, factors, moveout)
     if dataset["data"].ndim == 2:
-        result = result.assign_coords(static_words(result, traces, *sides))
+        result = result.assign_coords(static_words(result, traces, delay, rows))
     if "trid" in result.coords and not factors.all():
         trid = np.where(factors == 0, DEAD[0], header(traces, "trid")).astype(np.int32)
         result = result.assign_coords(
