@@ -18,6 +18,7 @@ from stackpower.arrays import Array
 _SWEEPS = 4  # most sweeps over the components; more would change the variances insignificantly
 _SETTLED = 0.5  # sweeps end when no component's count of resolved unknowns changes by this much
 _SIZES = np.geomspace(1 / 100, 100, 33)  # trial sizes, as multiples of `Component.typical`
+_BELOW = np.r_[0, np.geomspace(1e-10, 1, 34)]  # shares of the smallest trial variance
 
 
 @dataclass(frozen=True)
@@ -124,11 +125,13 @@ def _average_variance(
     chance = np.exp(evidence + log_prior - highest)
     resolved = np.sum(1 - 1 / gain, axis=1)
     mean = float(chance @ resolved / chance.sum())
-    new = (
-        np.interp(mean, resolved, variance)
-        if resolved[-1] > 1e-9
-        else chance @ variance / chance.sum()
-    )
+    if resolved[-1] <= 1e-9:
+        new = chance @ variance / chance.sum()
+    elif mean >= resolved[1]:
+        new = np.interp(mean, resolved, variance)
+    else:  # a large survey may fully resolve even the smallest size, so look far below it
+        smaller = variance[1] * _BELOW
+        new = np.interp(mean, np.sum(1 - 1 / (1 + np.outer(smaller, precision)), axis=1), smaller)
     gain = 1 + new * precision
     here = np.sum(new * information**2 / gain - np.log(gain)) / 2
     return float(new), mean, float(here - highest - np.log(chance.sum()))

@@ -123,9 +123,9 @@ class MoveoutPrior:
         if len(self.counts) > 1:
             add(long, slow, absent=0.8, azimuthal=True)
             add(level, slow, absent=0.6, azimuthal=True)
-            # A saddle in the statics exactly mimics constant azimuthal moveout, so the data can
-            # never show that such moveout is absent.
-            add_constant(absent=0.0, azimuthal=True)
+            # A saddle in the statics exactly mimics constant azimuthal moveout. So such moveout
+            # counts as absent only where it would need a far larger saddle than the statics have.
+            add_constant(absent=0.01, azimuthal=True, is_sizeable=True)
         if len(level) > 1:
             self._allow_quartic(np.hypot(long, short), _TYPICAL * solution.period)
 
@@ -142,9 +142,18 @@ class MoveoutPrior:
         self.components.append(quartic.padded(before, 0))
 
     def _add(
-        self, typical: float, place: Array, time: Array, absent: float, azimuthal: bool = False
+        self,
+        typical: float,
+        place: Array,
+        time: Array,
+        absent: float,
+        azimuthal: bool = False,
+        is_sizeable: bool = False,
     ) -> None:
-        """Add a component from its functions' amplitudes and its covariance between times."""
+        """Add a component from its functions' amplitudes and its covariance between times.
+
+        One that `is_sizeable` is either absent or at least of the `typical` size.
+        """
         if not place.any():
             return
         # Keep only the variations in time that the windows can see.
@@ -158,7 +167,7 @@ class MoveoutPrior:
                 used = (place[:count] > 0) & (azimuthal == (pattern > 0))
                 blocks.append(np.kron(in_time, np.diag(place[:count])[:, used]))
             factors.append(block_diagonal(*blocks))
-        least = 0.0 if absent else typical
+        least = typical if is_sizeable else 0.0
         most = typical * (_LARGEST_LATERAL if place[1:].any() else _LARGEST_LEVEL)
         self.components.append(Component(factors[0], typical, absent, most, least))
         self._at_times.append(factors[1])
