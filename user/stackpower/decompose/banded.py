@@ -21,7 +21,8 @@ _BAND_ENTRIES = 2_000_000
 _TOLERANCE = 1e-4  # share of the first residual at which conjugate gradients stop
 _ROUGH = 1e-2  # the looser tolerance for random draws, whose own scatter is far larger
 _ITERATIONS = 500  # most steps of conjugate gradients; a few dozen are usual
-_COLUMNS = 64  # right-hand sides that conjugate gradients take at a time, to bound their memory
+_DEPENDENT = 1e-12  # share of the largest eigenvalue under which a direction adds nothing new
+_COLUMNS = 32  # right-hand sides that conjugate gradients take at a time, to bound their memory
 
 
 class BandSolver:
@@ -72,21 +73,24 @@ class BandSolver:
         return answer
 
     def _iterate(self, right: Array, tolerance: float) -> Array:
-        """Conjugate gradients. The answer is rounded as `times` would round it."""
+        """Block conjugate gradients: every column may use the directions of all the others.
+
+        Directions and the answer are rounded as `times` would round them.
+        """
         answer, residual = np.zeros(right.shape), right.astype(float)
-        guess = self._approximate(residual)
-        direction = guess.astype(np.float32)
-        first = size = np.einsum("ij,ij->j", residual, guess)
+        direction = guess = self._approximate(residual)
+        first = np.einsum("ij,ij->j", residual, guess)
         for _ in range(_ITERATIONS):
-            if (size <= tolerance**2 * first).all():
+            if (np.einsum("ij,ij->j", residual, guess) <= tolerance**2 * first).all():
                 break
-            image = self.times(direction)
-            step = size / np.maximum(np.einsum("ij,ij->j", direction, image), 1e-300)
-            answer += step * direction
-            residual -= step * image
+            direction = (direction @ _whitening(direction.T @ direction)).astype(np.float32)
+            image, direction = self.times(direction), direction.astype(float)
+            root = _whitening(direction.T @ image)
+            step = root @ (root.T @ (direction.T @ residual))
+            answer += direction @ step
+            residual -= image @ step
             guess = self._approximate(residual)
-            before, size = size, np.einsum("ij,ij->j", residual, guess)
-            direction = (guess + size / np.maximum(before, 1e-300) * direction).astype(np.float32)
+            direction = guess - direction @ (root @ (root.T @ (image.T @ guess)))
         return answer.astype(np.float32)
 
     def draw(self, random: np.random.Generator, count: int, root: Sparse) -> tuple[Array, Array]:
@@ -108,6 +112,14 @@ class BandSolver:
         guess = right / self.diagonal[:, None]
         guess += self._factor.solve(self._merge @ right)[self.group]
         return guess
+
+
+def _whitening(gram: Array) -> Array:
+    """Combinations of some columns that are orthonormal, from their inner products."""
+    scale = 1 / np.sqrt(np.maximum(np.diag(gram), 1e-300))
+    power, axes = np.linalg.eigh(scale[:, None] * (gram + gram.T) / 2 * scale)
+    kept = power > _DEPENDENT * power.max()
+    return scale[:, None] * axes[:, kept] / np.sqrt(power[kept])
 
 
 def _groups(position: Array, is_shot: Array, most: float) -> Array:
