@@ -77,16 +77,17 @@ def whole_processes():
 def kernel_rate(chunk, solution):
     """Multiply-adds a second in a heat-bath sweep on one thread, and in a matrix product.
 
-    Both are the best of 15 tries. For each frequency of each trace, a visit spends 16 on two phase
-    ramps, 4 on leaving and joining the stack, 2 on each mixed bin and 9 on the correlation and its
-    norms. For each frequency of each station, it spends 2 on each pair of lags.
+    Both are the best of 15 tries. For each frequency of each trace, a visit spends 8 on its
+    phase ramp, 2 on leaving the stack, 2 on each mixed bin, 11 on the correlation and its norms and
+    4 on joining the stack again. For each frequency of each station,
+    it spends 2 on each pair of lags.
     """
     stack = Stack(chunk, solution)
     stations = np.concatenate([tile.stations for tile in chunk.tiles(solution.mix)])
     uniform = np.random.default_rng(0).random((len(solution.delay), 2))
     lags = np.sum(solution.half_width[stations] // solution.lags.step + 1)
     visits, frequencies = 2 * len(chunk.spectra), len(solution.lags.frequency)
-    count = frequencies * (visits * (29 + 2 * len(stack.gathers.mixing)) + 2 * lags)
+    count = frequencies * (visits * (25 + 2 * len(stack.gathers.mixing)) + 2 * lags)
     matrix = np.ones((1024, 1024), np.float32)
     with threadpool_limits(1, "blas"):
         pairs = [

@@ -10,6 +10,7 @@ import os
 import textwrap
 from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
+from functools import cache
 from typing import Any, Literal, Self, TypeVar, dataclass_transform
 
 from stackpower.errors import InputError
@@ -110,7 +111,24 @@ class Parameters:
     """
 
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(cls)
+        # The methods below serve every subclass. Generated ones would slow each program's start.
+        dataclasses.dataclass(init=False, repr=False, eq=False, kw_only=True)(cls)
+
+    def __init__(self, **values: Any) -> None:
+        defaults = {entry.name: entry.default for entry in self.declarations()}
+        vars(self).update(defaults | values)
+        for name, value in vars(self).items():
+            if name not in defaults or value is REQUIRED:
+                fault = "lacks" if name in defaults else "does not take"
+                raise TypeError(f"{type(self).__name__} {fault} {name}=")
+        self.__post_init__()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise dataclasses.FrozenInstanceError(f"cannot assign to {name}")
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value!r}" for name, value in self.keywords().items())
+        return f"{type(self).__name__}({values})"
 
     def __post_init__(self) -> None:
         for declaration in self.declarations():
@@ -118,12 +136,7 @@ class Parameters:
 
     @classmethod
     def declarations(cls) -> list[Declaration]:
-        return [
-            dataclasses.replace(
-                field.metadata["declaration"], name=field.name, annotation=str(field.type)
-            )
-            for field in getattr(cls, "__dataclass_fields__", {}).values()
-        ]
+        return list(map(_declaration, getattr(cls, "__dataclass_fields__", {}).values()))
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
@@ -142,6 +155,12 @@ class Parameters:
     def record(self) -> dict[str, Any]:
         """The values in a form that JSON can hold."""
         return {name: _plain(value) for name, value in self.keywords().items()}
+
+
+@cache
+def _declaration(field: dataclasses.Field[Any]) -> Declaration:
+    declared = field.metadata["declaration"]
+    return dataclasses.replace(declared, name=field.name, annotation=str(field.type))
 
 
 def _plain(value: Any) -> Any:
@@ -179,8 +198,13 @@ def _docstring_with(group: type[Parameters], docstring: str) -> str:
     for entry in group.declarations():
         default = "" if entry.default is REQUIRED else f", default {entry.default!r}"
         lines.append(f"{entry.name} : {entry.python_type}{default}")
-        lines.append(textwrap.indent(textwrap.fill(entry.description, 84), "    "))
+        lines.append(_paragraph(entry.description))
     return "\n".join(lines)
+
+
+@cache
+def _paragraph(text: str) -> str:
+    return textwrap.indent(textwrap.fill(text, 84), "    ")
 
 
 def _signature_with(group: type[Parameters], signature: inspect.Signature) -> inspect.Signature:

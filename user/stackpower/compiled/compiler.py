@@ -1,7 +1,7 @@
 """Compile a kernel, and the kernels that it calls, into one object file.
 
 Left to itself, Numba optimises each function and makes machine code of it, and does both again
-in every caller. Here the callees stay as LLVM IR, and the work is done once, on the whole.
+in every caller. Here the callees stay as LLVM IR, and most of that is done once, on the whole.
 """
 
 from __future__ import annotations
@@ -106,13 +106,15 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], is_entry:
 
 
 class _Library(JITCodeLibrary):
-    """Links IR together, but optimises it only when asked, and makes no machine code."""
+    """Links IR together, but optimises the whole only when asked, and makes no machine code."""
 
     def optimise(self) -> None:
         super()._optimize_final_module()
 
     def _optimize_functions(self, ll_module: Any) -> None:
-        pass
+        # Without this first round some loops are not vectorised, but the wrapper has no loops.
+        if ll_module.name != "wrapper":
+            super()._optimize_functions(ll_module)
 
     def _optimize_final_module(self) -> None:
         pass

@@ -29,6 +29,7 @@ class Store:
 
     def __init__(self, function: Callable[..., Any], modules: Callable[[], Iterable[str]]) -> None:
         self._function, self._modules = function, modules
+        _source_checksum(function.__module__)  # now, in case the file changes before the first call
 
     def load(self, key: str) -> Any:
         """What was saved under `key` by the present source, or None."""
@@ -122,10 +123,10 @@ def _platform() -> str:
 @cache
 def _source_checksum(module: str) -> str:
     """The checksum of a module's source, which is not imported. For Numba, of its version."""
-    origin = getattr(sys.modules.get(module), "__file__", None)
-    path = Path(origin or getattr(find_spec(module), "origin", None) or "")
+    found = sys.modules.get(module) or find_spec(module)
+    path = Path(getattr(found, "__file__", None) or getattr(found, "origin", None) or "")
     try:
-        content = (path.with_name("_version.py") if module == "numba" else path).read_bytes()
+        content = (path.parent / "_version.py" if module == "numba" else path).read_bytes()
     except OSError:  # with no source to compare, no other run's code can be trusted
         return os.urandom(_CHECKSUM_BYTES).hex()
     return _checksum(content).hex()

@@ -24,12 +24,16 @@ def shift_traces(
     A whole-sample lag copies exactly. NaN and infinite samples count as zero.
     """
     samples = np.require(samples, np.float32, ["C", "W"])
-    lags = np.array(np.broadcast_to(lags, len(samples)), float)
+    lags = np.broadcast_to(np.asarray(lags, float), len(samples))
     moved = np.empty_like(samples) if out is None else out
-    thread_map(
-        lambda rows: _shift(samples[rows], lags[rows], _TABLE, moved[rows]),
-        slices(len(moved), max(BLOCK_SAMPLES // max(samples.shape[1], 1), 1)),
-    )
+    count = samples.shape[1]
+    whole, fraction = np.divmod(np.rint(lags * _FRACTIONS).astype(np.int64), _FRACTIONS)
+
+    def shift(rows: slice) -> None:
+        work = np.empty(count + _TAPS, np.float32)
+        _shift(samples[rows], whole[rows], fraction[rows], _TABLE, work, moved[rows])
+
+    thread_map(shift, slices(len(moved), max(BLOCK_SAMPLES // max(count, 1), 1)))
     return moved
 
 
@@ -69,23 +73,29 @@ def remove_moveout(
 
 
 @kernel
-def _shift(samples: np.ndarray, lags: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
-    count = samples.shape[1]
-    moved = np.empty(count + _TAPS, np.float32)
+def _shift(
+    samples: np.ndarray,
+    whole: np.ndarray,
+    fraction: np.ndarray,
+    table: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Move each row by `whole` samples into `work`, and from there by its row of `table`."""
+    count, zero = samples.shape[1], np.float32(0)
     for row in range(len(samples)):
-        whole, fraction = divmod(round(lags[row] * _FRACTIONS), _FRACTIONS)
-        start = whole - (_TAPS // 2 - 1)
-        first = min(max(start, 0), count)
-        source = samples[row, first : max(min(start + count + _TAPS, count), first)]
-        moved[:] = 0
-        target = moved[max(first - start, 0) :]
-        for j in range(len(source)):
-            target[j] = source[j] if abs(source[j]) < np.inf else np.float32(0)
-        weights, result = table[fraction], out[row]
+        start, weights = whole[row] - (_TAPS // 2 - 1), table[fraction[row]]
+        first, last = min(max(-start, 0), len(work)), min(count - start, len(work))
+        for j in range(len(work)):
+            work[j] = zero
+        for j in range(last - first):
+            value = samples[row, np.uintp(start + first + j)]
+            work[np.uintp(first + j)] = value if abs(value) < np.inf else zero
+        result = out[row]
         for j in range(count):
-            total = np.float32(0)
+            total = zero
             for tap in range(_TAPS):
-                total += weights[tap] * moved[j + tap]
+                total += weights[tap] * work[np.uintp(j + tap)]
             result[j] = total
 
 

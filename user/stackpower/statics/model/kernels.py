@@ -30,8 +30,10 @@ from stackpower.statics.model.spectral import (
     clear_row,
     complex_product,
     correlation_curve,
+    cosine_sine,
     curve_peak,
     empty_spectra,
+    lanes_width,
     mixed_stack,
     phase_ramp,
     shift_into,
@@ -41,6 +43,7 @@ from stackpower.statics.model.spectral import (
 # delay; by a heat bath on the correlation coefficient; by a draw from the Gibbs distribution; by
 # Rothman's Metropolis rule; by the heat bath with the norm of Eaton et al.'s equation 6.
 CORRELATE, GREEDY, HEAT_BATH, GIBBS, METROPOLIS, MIXED_BATH = range(6)
+_AHEAD = 2  # traces by which memory is fetched ahead of its use
 
 
 class Gathers(NamedTuple):
@@ -76,7 +79,9 @@ class Workspace(NamedTuple):
     """Room for one thread to work on one station at a time."""
 
     own: Array  # the station's aligned traces
-    bins: Array  # their bins
+    traces: Array  # their numbers
+    bins: Array
+    ramps: Array  # (4, trace): seconds, factor, and the cosine and sine of the ramp's rotation
     spectrum: Array  # one row
     curve: Array  # a correlation at every trial delay
 
@@ -84,9 +89,9 @@ class Workspace(NamedTuple):
     def of(cls, lags: Lags, fold: int) -> Workspace:
         """For stations of up to `fold` traces."""
         spectra = empty_spectra(fold + 1, len(lags.frequency))
-        return cls(
-            spectra[1:], np.empty(fold, np.int32), spectra[:1], np.empty(2 * len(lags.table))
-        )
+        traces, bins = np.zeros((2, fold + _AHEAD), np.int64)
+        ramps, curve = np.zeros((4, fold + LANES), np.float32), np.empty(2 * len(lags.table))
+        return cls(spectra[1:], traces, bins, ramps, spectra[:1], curve)
 
 
 @kernel
@@ -141,30 +146,48 @@ def bin_power(g: Gathers, weight: Array, first: int, last: int, power: Array, mi
 
 @kernel
 def add_station(
-    g: Gathers, frequency: Array, station: int, gain: float, times: float, own: Array, bins: Array
+    g: Gathers, frequency: Array, station: int, gain: float, times: float, room: Workspace
 ) -> int:
-    """Put a station's aligned traces in `own` and their bins in `bins`; return their number.
+    """Put a station's aligned traces in the workspace, and return their number.
 
-    The traces are also added to the stack, `times` over.
+    The traces are also added to the stack, `times` over. The work is done in several short loops,
+    so that the processor can overlap its waits for one trace with those for the next.
     """
-    count, last = 0, g.station_start[station + 1] - 1
-    for entry in range(g.station_start[station], last + 1):
-        t, following = g.station_trace[entry], g.station_trace[entry + (entry < last)]
-        partner, row = g.shot[t] + g.receiver[t] - station, g.bin[t]
+    own, traces, bins, ramps = room.own, room.traces, room.bins, room.ramps
+    count, delay = 0, g.delay[station]
+    for entry in range(g.station_start[station], g.station_start[station + 1]):
+        t = np.uint32(g.station_trace[entry])
+        partner = np.uint32(g.shot[t] + g.receiver[t] - station)
         factor = g.amplitude[t] * gain * g.gain[partner]
-        if factor == 0:
-            continue
-        seconds = g.delay[station] + g.delay[partner] + g.moveout[t]
-        c, d, cosine, sine = phase_ramp(frequency, seconds, factor)
+        traces[count], bins[count] = t, g.bin[t]
+        ramps[0, count], ramps[1, count] = delay + g.delay[partner] + g.moveout[t], factor
+        count += factor != 0
+    for slot in range(0, count, LANES):
+        cosine, sine = cosine_sine(load(ramps, (0, slot)) * lanes_width(frequency))
+        store(ramps, (2, slot), cosine)
+        store(ramps, (3, slot), sine)
+    for slot in range(count):
+        c, d = cosine_sine(load(frequency, (0,)) * ramps[0, slot])
+        store(own, (slot, 0, 0), c * ramps[1, slot])
+        store(own, (slot, 1, 0), d * ramps[1, slot])
+    for slot in range(count):
+        t, row, later_trace, later_row = (
+            traces[slot],
+            bins[slot],
+            traces[slot + _AHEAD],
+            bins[slot + _AHEAD],
+        )
+        c, d = load(own, (slot, 0, 0)), load(own, (slot, 1, 0))
+        cosine, sine = broadcast(ramps[2, slot]), broadcast(ramps[3, slot])
         for f in range(0, len(frequency), LANES):
-            prefetch(g.spectra, (following, 0, 2 * f))
+            prefetch(g.spectra, (later_trace, 0, 2 * f))
+            prefetch(g.stack, (later_row, 0, f))
+            prefetch(g.stack, (later_row, 1, f))
             a, b = complex_product(load(g.spectra, (t, 0, f)), load(g.spectra, (t, 1, f)), c, d)
-            store(own, (count, 0, f), a)
-            store(own, (count, 1, f), b)
+            store(own, (slot, 0, f), a)
+            store(own, (slot, 1, f), b)
             add_lanes(g.stack, row, f, a * times, b * times)
             c, d = complex_product(c, d, cosine, sine)
-        bins[count] = row
-        count += 1
     return count
 
 
@@ -172,8 +195,13 @@ def add_station(
 def aligned_traces(
     g: Gathers, frequency: Array, station: int, gain: float, own: Array, bins: Array
 ) -> int:
-    """`add_station`, with the stack left as it is."""
-    return add_station(g, frequency, station, gain, 0.0, own, bins)
+    """Put a station's aligned traces in `own` and their bins in `bins`; return their number."""
+    traces = g.station_trace[g.station_start[station] : g.station_start[station + 1]]
+    for slot, t in enumerate(traces):
+        factor = g.amplitude[t] * gain * g.gain[g.shot[t] + g.receiver[t] - station]
+        shift_into(g.spectra, t, _alignment(g, t)[0], factor, frequency, own, slot)
+        bins[slot] = g.bin[t]
+    return len(traces)
 
 
 @kernel
@@ -305,11 +333,11 @@ def visit(
     correlated too, and stays out of the stack. With `mix_columns` the norm is `_mixed_norm`,
     which is otherwise not even compiled.
     """
-    own, bins, spectrum, curve = room
+    own, bins, spectrum, curve = room.own, room.bins, room.spectrum, room.curve
     frequency, weight, step, table = lags
     for station in stations:
         stacked = 1.0 if g.gain[station] != 0 else 0.0
-        count = add_station(g, frequency, station, g.full_gain[station], -stacked, own, bins)
+        count = add_station(g, frequency, station, g.full_gain[station], -stacked, room)
         now, own_power, pilot_power, variance = _correlate(
             g, weight, own, bins, count, cross, station
         )
@@ -349,7 +377,7 @@ def place(g: Gathers, frequency: Array, stations: Array, delay: Array, room: Wor
     for index in range(len(stations)):
         station = stations[index]
         for times in (-1.0, 1.0):
-            add_station(g, frequency, station, g.gain[station], times, room.own, room.bins)
+            add_station(g, frequency, station, g.gain[station], times, room)
             g.delay[station], g.gain[station] = delay[index], g.full_gain[station]
 
 

@@ -39,13 +39,13 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Where the lanes of a C-ordered array begin, from a call's array and index tuple."""
     (kind, place), (array, indices) = signature.args[:2], arguments[:2]
     model = context.data_model_manager[kind]
-    shape, offset = model.get(builder, array, "shape"), None
-    for axis, index_kind in enumerate(place):
-        index = context.cast(builder, builder.extract_value(indices, axis), index_kind, types.intp)
-        if offset is not None:
-            index = builder.add(builder.mul(offset, builder.extract_value(shape, axis)), index)
-        offset = index
-    pointer = builder.gep(model.get(builder, array, "data"), [offset])
+    pointer, shape = (model.get(builder, array, part) for part in ("data", "shape"))
+    stride = cgutils.intp_t(1)
+    # A step for each axis lets LLVM take each out of the loops in which its index is constant.
+    for axis in reversed(range(kind.ndim)):
+        index = context.cast(builder, builder.extract_value(indices, axis), place[axis], types.intp)
+        pointer = builder.gep(pointer, [builder.mul(index, stride)])
+        stride = builder.mul(stride, builder.extract_value(shape, axis))
     vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
     return builder.bitcast(pointer, vector.as_pointer())
 

@@ -27,11 +27,16 @@ def cosine_sine(cycles: Any) -> tuple[Any, Any]:
 
 
 @kernel
+def lanes_width(frequency: Array) -> float:
+    """The hertz from one set of lanes to the next."""
+    return (frequency[LANES - 1] - frequency[0]) * (LANES / (LANES - 1))
+
+
+@kernel
 def phase_ramp(frequency: Array, seconds: float, factor: float) -> tuple[Any, Any, Any, Any]:
     """The phase ramp over the first LANES frequencies, and the rotation to the next LANES."""
     real, imaginary = cosine_sine(load(frequency, (0,)) * seconds)
-    spacing = (frequency[LANES - 1] - frequency[0]) * (LANES / (LANES - 1))
-    cosine, sine = cosine_sine(broadcast(spacing * seconds))
+    cosine, sine = cosine_sine(broadcast(lanes_width(frequency) * seconds))
     return real * factor, imaginary * factor, cosine, sine
 
 

@@ -126,7 +126,7 @@ def _cut_steps(
     """
     own, bins = room.own, room.bins
     for station in stations:
-        count = add_station(g, lags.frequency, station, g.gain[station], -1.0, own, bins)
+        count = add_station(g, lags.frequency, station, g.gain[station], -1.0, room)
         for slot in range(count):
             row = bins[slot]
             for f in range(0, len(lags.frequency), LANES):
