@@ -33,14 +33,14 @@ def test_help_is_quick_because_no_program_imports_numpy_for_it():
 def test_a_usual_run_imports_neither_numba_nor_the_slow_parts_of_scipy(tmp_path):
     code = """
 import sys, stackpower.Mannealstatics as program
-assert program.main(["tfile=h.rsf", "maxshift=0.02", "table=a.csv", "verb=n"]) == 0
+assert program.main() == 0
 slow = {"numba", *(f"scipy.{part}" for part in ("fft", "linalg", "sparse", "spatial", "special"))}
 open("imported", "w").write(" ".join(slow & set(sys.modules)))
 """
     make = "import sys; from stackpower.Msynthsurvey import main; sys.exit(main())"
     traces = python(make, "shots=30", "channels=12", "nt=100", "tfile=h.rsf", cwd=tmp_path)
     for _ in ("compile", "load"):
-        python(code, input=traces, cwd=tmp_path)
+        python(code, "tfile=h.rsf", "maxshift=0.02", "table=a.csv", input=traces, cwd=tmp_path)
     assert not (tmp_path / "imported").read_text()
 
 
