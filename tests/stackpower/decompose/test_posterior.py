@@ -35,6 +35,12 @@ def test_a_part_that_the_data_cannot_see_keeps_a_size():
     assert fit_variances(np.diag([1.0, 0]), np.ones(2), [unseen]) == pytest.approx(4)
 
 
+def test_a_part_that_precise_data_rule_out_takes_almost_nothing():
+    sizeable = Component(np.eye(2), typical=1.0, absent=0.01, smallest=1.0)
+    (variance,) = fit_variances(1e6 * np.eye(2), np.full(2, 1e3), [sizeable])
+    assert 1e6 * variance < 0.01  # the share of its noise that it would fit
+
+
 def test_smooth_functions_do_not_depend_on_the_direction_of_a_line():
     along = np.arange(100.0) * 25
     lines = [np.outer(along, [np.cos(angle), np.sin(angle)]) for angle in (0, 0.5)]

@@ -11,6 +11,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from stackpower.errors import Progress, no_progress
+from stackpower.heap import trim_heap
 from stackpower.runtime.checkpoint import Checkpoint
 from stackpower.runtime.cluster import connect
 from stackpower.statics.model.objective import (
@@ -145,6 +146,7 @@ def _run(
         warnings, done = saved["warnings"], saved["done"]
     for number, (name, stage) in list(enumerate(stages.items()))[done:]:
         result = stage(traces, solution, options, context)
+        trim_heap()
         history = [*diagnostics["history"], *result.diagnostics.get("history", ())]
         solution, warnings = result.solution, [*warnings, *result.warnings]
         diagnostics = {**diagnostics, **result.diagnostics, "history": history}
