@@ -129,7 +129,10 @@ def nearest(points: np.ndarray, targets: np.ndarray, count: int = 1) -> np.ndarr
 
 
 def _nearest_of_all(points: np.ndarray, targets: np.ndarray, count: int) -> np.ndarray:
-    return np.argpartition(np.abs(points - targets[:, None]), count - 1)[:, :count]
+    points, targets = np.asarray(points, complex), np.asarray(targets, complex)
+    squared = (points.real - targets.real[:, None]) ** 2
+    squared += (points.imag - targets.imag[:, None]) ** 2
+    return np.argpartition(squared, count - 1)[:, :count]
 
 
 def _nearest_in_strips(points: np.ndarray, targets: np.ndarray, count: int) -> np.ndarray:

@@ -117,10 +117,9 @@ def _lateness(
         shape[:, None] * values[plan.bin[rows]] for shape, values in zip(shapes, field, strict=True)
     )
     # NMO stretches a static by t / t0, the traveltime over the zero-offset time.
-    stretch = np.sqrt(
-        1 + shapes[0][:, None] * moveout.normal / np.maximum(moveout.times, 1e-3) ** 2
-    )
-    return (late + stretched[rows, None] * (np.minimum(stretch, 2) - 1)).astype(np.float32)
+    ratio = (moveout.normal / np.maximum(moveout.times, 1e-3) ** 2).astype(np.float32)
+    stretch = np.minimum(np.sqrt(1 + shapes[0][:, None] * ratio), 2)
+    return (late + stretched[rows, None].astype(np.float32) * (stretch - 1)).astype(np.float32)
 
 
 def _correct(

@@ -69,12 +69,12 @@ class Peaks:
         odds = (np.maximum(top, 0) / noise) ** 2 / 2 - strength**2 / 2
         beyond = traces.free & (odds > _BEYOND_ODDS) & (top > _BEYOND_HEIGHT * peak)
         prior = np.where(inside, _neighbours_prior(traces, solution, strength, lags), -np.inf)
-        fit = rate[:, None] * curves
+        fit = rate[:, None].astype(np.float32) * curves
         both = softmax(np.hstack([prior + fit, prior - fit + _REVERSED_ODDS]))
         upright, far = both[:, : len(lags)], np.abs(lags) > period / 4
         chance = upright + both[:, len(lags) :]
         real = expit((strength**2 - _CHANCE**2) / 2)
-        confidence = upright[:, ~far].sum(axis=1) * real * ~beyond
+        confidence = np.minimum(upright[:, ~far].sum(axis=1), 1) * real * ~beyond
         ambiguity = chance[:, far] @ lags[far] ** 2
         to_top = lags[np.argmax(curves == top[:, None], axis=1)]
         ambiguity += beyond * to_top**2
@@ -109,7 +109,6 @@ def _neighbours_prior(traces: Traces, solution: Solution, strength: Array, lags:
             continue
         miss = delay - predictors @ np.linalg.lstsq(predictors[known], delay[known], None)[0]
         size = np.hypot(miss[known].std(), solution.period / 8)
-        prior[guided] = (
-            -(_TAILS + 1) / 2 * np.log1p((miss[guided, None] + lags) ** 2 / size**2 / _TAILS)
-        )
+        away = ((miss[guided, None] + lags) / size).astype(np.float32)
+        prior[guided] = -(_TAILS + 1) / 2 * np.log1p(away**2 / _TAILS)
     return prior
