@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from stackpower.errors import Progress, no_progress
 from stackpower.hints import FilePath, TableSource, TraceSource
@@ -40,7 +41,9 @@ def first_breaks(
     from stackpower.nearsurface.picking.picker import pick_survey
 
     options = FirstBreakOptions.from_keywords(keywords)
-    return pick_survey(RawShots(data, options), options, progress or no_progress)
+    # The matrices are small, and BLAS's own threads would make results depend on their number.
+    with threadpool_limits(1, "blas"):
+        return pick_survey(RawShots(data, options), options, progress or no_progress)
 
 
 @documents(StationOptions)
@@ -89,4 +92,5 @@ def refraction_statics(
     options = RefractionOptions.from_keywords(keywords)
     shots = RawShots(traces_of_picks(picks) if data is None else data, options)
     loaded = None if picks is None else load_picks(picks, shots)
-    return solve_near_surface(shots, loaded, options, progress or no_progress)
+    with threadpool_limits(1, "blas"):
+        return solve_near_surface(shots, loaded, options, progress or no_progress)

@@ -190,6 +190,10 @@ class Gathers:
             self._kept[node] = made
         return made
 
+    def forget(self) -> None:
+        """Free the traces that are kept. They are read again if needed."""
+        self._kept.clear()
+
     def _condition(self, indices: Array) -> Array:
         samples = np.asarray(self.read(indices), np.float32)
         if self.agc:

@@ -14,7 +14,7 @@ from stackpower.arrays import Array
 from stackpower.filters.shifting import remove_moveout
 from stackpower.threads import thread_map
 from stackpower.velocity.field import Grid
-from stackpower.velocity.gathers import Gathers
+from stackpower.velocity.gathers import Gathers, Supergather
 from stackpower.velocity.smooth_fit import SmoothFit
 
 _MOST_STEPS = 8
@@ -69,9 +69,10 @@ def step_within(
         precision = np.where(outside, _BOUND_PRECISION, precision)
 
 
-def flatten(gathers: Gathers, node: int, stacking: Grid, time: Array) -> tuple[Array, Array]:
+def flatten(
+    gathers: Gathers, group: Supergather, stacking: Grid, time: Array
+) -> tuple[Array, Array]:
     """A node's traces after NMO, and the velocity of each of its bins."""
-    group = gathers.supergather(node)
     velocity = stacking(group.place, time)
     start = np.full(len(group.offset), gathers.start)
     each = np.repeat(velocity, np.diff(group.edges), axis=0)
@@ -97,9 +98,9 @@ def measure(gathers: Gathers, stacking: Grid) -> Measurement:
     window = np.cos(np.pi / 4 * np.clip((time[:, None] - gathers.times) / step, -2, 2)) ** 2 / 2
 
     def at_node(node: int) -> Array:
-        if not len(gathers.supergather(node).offset):
+        if not len((group := gathers.supergather(node)).offset):
             return np.zeros((7, len(gathers.times)))
-        return _node_sums(gathers, node, stacking, time) @ window
+        return _node_sums(gathers, group, stacking, time) @ window
 
     sums = np.stack(thread_map(at_node, range(len(gathers.nodes))), axis=1)
     gradient, curvature, chance, misfit, freedom, coherent, total = sums
@@ -112,10 +113,9 @@ def measure(gathers: Gathers, stacking: Grid) -> Measurement:
     return Measurement(np.clip(change, -0.1, 0.1), precision, coherent, total)
 
 
-def _node_sums(gathers: Gathers, node: int, stacking: Grid, time: Array) -> Array:
+def _node_sums(gathers: Gathers, group: Supergather, stacking: Grid, time: Array) -> Array:
     """The sums that `measure` unpacks, over a node's bins, at each time."""
-    group = gathers.supergather(node)
-    flat, velocity = flatten(gathers, node, stacking, time)
+    flat, velocity = flatten(gathers, group, stacking, time)
     slope = np.zeros_like(flat)
     slope[:, 2:-2] = 8 * (flat[:, 3:-1] - flat[:, 1:-3]) - (flat[:, 4:] - flat[:, :-4])
     live = (flat != 0).astype(np.float32)

@@ -145,10 +145,11 @@ def _panels(analysis: Analysis, words: list[str]) -> xr.Dataset:
     time = np.arange(0, gathers.times[-1], gathers.dt)
     shown = np.zeros((len(nodes), _PANEL_OFFSETS, len(time)), np.float32)
     for panel, node in zip(shown, nodes, strict=True):
-        if len(offset := gathers.supergather(node).offset):
+        group = gathers.supergather(node)
+        if len(offset := group.offset):
             # Only the bins nearest the node, or dip would smear the events.
-            near = gathers.supergather(node).edges[:6][-1]
-            flat = flatten(gathers, node, analysis.field.stacking, time)[0][:near]
+            near = group.edges[:6][-1]
+            flat = flatten(gathers, group, analysis.field.stacking, time)[0][:near]
             column = np.minimum(offset[:near] / gathers.reach * len(panel), len(panel) - 1)
             np.add.at(panel, column.astype(int), flat)
             panel /= np.maximum(np.bincount(column.astype(int), minlength=len(panel)), 1)[:, None]

@@ -12,6 +12,7 @@ import xarray as xr
 
 from stackpower.arrays import Array
 from stackpower.errors import DataWarning, InputError, Progress
+from stackpower.heap import trim_heap
 from stackpower.statics.options import AnnealOptions
 from stackpower.statics.pipeline import Method, solve_statics
 from stackpower.statics.search.anneal import anneal
@@ -75,6 +76,7 @@ class Rounds:
             agc=0,  # the design window has applied it
             name=survey.name,
         )
+        self._latest = self.gathers
         self.given = {key: self._read_velocity(key) for key in ("velocity", "vmin", "vmax")}
 
     def solve(self) -> Estimate:
@@ -150,9 +152,13 @@ class Rounds:
 
     def _next(self, last: Estimate, velocity: Grid) -> Estimate:
         """One round: statics under `velocity`, and then velocities under those statics."""
+        self._latest.forget()
+        last.analysis.gathers.forget()
+        trim_heap()
         statics = self._solve_statics(last, velocity)
+        trim_heap()
         delay = statics["delay"].values
-        gathers = self._gathers_without(delay)
+        gathers = self._latest = self._gathers_without(delay)
         change = float(np.std(self.shift(delay - last.delay)[self.survey.geometry.usable]))
         if change < _SMALL_SHIFT * gathers.period:
             analysis = last.analysis.refined_on(gathers)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from stackpower.arrays import Array
+from stackpower.threads import slices
 
 PER_PERIOD = 20  # samples of a window in one period of the first arrival
 SMOOTHING = 0.05  # sigma, in periods, of a Gaussian that removes the air wave without ringing
@@ -17,6 +18,7 @@ PEAK_ADVANCE = np.arctan(1 / (2 * np.pi * _DRIFT)) / (2 * np.pi)
 _MAINS = (50.0, 60.0)  # Hz
 _HUM_SHARE = 0.4  # a mains sinusoid with over this share of the quiet samples' power is hum
 _HUM_CYCLES = 8  # mains cycles that a record must span to tell hum from an arrival
+_CUT_AT_ONCE = 2**15  # values interpolated at a time, to stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -74,13 +76,18 @@ def _remove_drift(samples: Array, rate: float) -> None:
 
 def cut(samples: Array, first: Array, count: int, step: float = 1.0) -> Array:
     """`count` values of each row, from the fractional index `first`; zeros beyond its ends."""
+    parts = slices(len(samples), max(_CUT_AT_ONCE // count, 1)) or [slice(0)]
+    return np.concatenate([_cut(samples[rows], first[rows], count, step) for rows in parts])
+
+
+def _cut(samples: Array, first: Array, count: int, step: float) -> Array:
     at = (first[:, None] + step * np.arange(count)).astype(np.float32)
     below = np.floor(at)
     u, length = at - below, samples.shape[1]
     padded = np.pad(samples, ((0, 0), (4, 4))).ravel()
-    index = np.clip(below.astype(np.intp), -3, length + 1) + 4
+    index = np.clip(below.astype(np.intp), -3, length + 1) + 3
     index += (length + 8) * np.arange(len(samples))[:, None]
-    a, b, c, d = (padded[index + shift] for shift in (-1, 0, 1, 2))
+    a, b, c, d = (padded[shift:].take(index) for shift in range(4))
     # Catmull and Rom's cubic, which is too short to ring.
     return b + u / 2 * (c - a + u * (2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)))
 
@@ -91,4 +98,4 @@ def running_sums(values: Array, start: int, stop: int) -> Array:
     total = np.zeros((len(values), length + 1))
     np.cumsum(values, axis=1, dtype=float, out=total[:, 1:])
     low, high = (np.clip(np.arange(length) + end, 0, length) for end in (start, stop))
-    return (total[:, high] - total[:, low]).astype(np.float32)
+    return (total.take(high, axis=1) - total.take(low, axis=1)).astype(np.float32)
