@@ -19,11 +19,13 @@ from stackpower.runtime.chunk import divide
 from stackpower.survey.trace_index import TraceIndex
 
 _MEGABYTE = 2**20
-_LIBRARIES = 210 * _MEGABYTE  # Python with NumPy, SciPy, Numba and xarray loaded
-# Bytes for each trace of the whole survey: its geometry, and its values in the least-squares
-# finish.
-_SURVEY_TRACE = 500
-_CHUNK_TRACE = 80  # bytes for each trace of the open chunk, besides its spectrum
+_LIBRARIES = 210 * _MEGABYTE  # Python with its libraries, and the band of the finish's matrix
+# Bytes that the main process needs for each trace, bin and station of the whole survey. Those for
+# a trace are the geometry's while it is read, and later the result's.
+_SURVEY_TRACE, _SURVEY_BIN, _SURVEY_STATION = 50, 150, 4000
+_NEIGHBOURS = 64  # bytes more for each frequency of a station: its pairs' cross-spectra
+# Bytes for each trace of the open chunk, besides its spectrum: its indices and the finish's values.
+_CHUNK_TRACE = 300
 # Bytes for each frequency of a trace: a pair of 16-bit numbers as read, and another pair with
 # residual moveout removed.
 _SPECTRA = 8
@@ -45,7 +47,8 @@ class Budget:
     def of(cls, index: TraceIndex, frequencies: int, memsize: float | None, workers: int) -> Budget:
         """Chunks for this process, or for `workers` others."""
         cap = memory_cap(memsize)
-        survey = _LIBRARIES + _SURVEY_TRACE * len(index.trace)
+        survey = _LIBRARIES + _SURVEY_TRACE * len(index.trace) + _SURVEY_BIN * index.bins
+        survey += (_SURVEY_STATION + _NEIGHBOURS * frequencies) * index.stations
         room = cap - (_LIBRARIES if workers else survey)
         bin_bytes = (
             index.by_bin() * (_SPECTRA * frequencies + _CHUNK_TRACE) + _STACKS * 8 * frequencies

@@ -5,6 +5,7 @@ If a worker dies, its chunks are planned and read again, on the workers that are
 
 from __future__ import annotations
 
+import gc
 import itertools
 import time
 import uuid
@@ -73,11 +74,15 @@ class DaskExecutor(ChunkExecutor):
                         if self._is_missing(number):
                             self._held[number] = self._send(number)
                     futures = submit()
-                return await_results(self.client, futures)
+                results = await_results(self.client, futures)
             except (InputError, CancelledError, OSError):
                 if losses == _LOSSES or not self._await_loss():
                     raise
-        raise AssertionError
+            else:
+                break
+        gc.collect(1)  # Dask's waiting leaves cycles, which hold on to the callers' arrays
+        trim_heap()
+        return results
 
     def _is_missing(self, number: int) -> bool:
         return number not in self._held or self._held[number].status == "cancelled"
