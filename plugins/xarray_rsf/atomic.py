@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from xarray_rsf.filenames import expand_home
 
@@ -46,6 +47,14 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         if partial.exists():
             partial.unlink()
+
+
+def open_partial(path: Path) -> IO[bytes]:
+    """Open what `whole_file` yields, for writing.
+
+    It is empty already, and ext4 would make `close` wait for the disk if it were truncated.
+    """
+    return open(path, "wb", opener=lambda name, flags: os.open(name, flags & ~os.O_TRUNC))
 
 
 def _remove_abandoned(folder: Path, stem: str) -> None:

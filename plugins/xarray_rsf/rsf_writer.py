@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 import xarray as xr
 
-from xarray_rsf.atomic import is_special, whole_file
+from xarray_rsf.atomic import is_special, open_partial, whole_file
 from xarray_rsf.axes import Axis, axis_of, dimension_names, read_axes
 from xarray_rsf.body import Body, Fill, Piece
 from xarray_rsf.datapath import PathLike, binary_name, file_status, stream_path
@@ -108,7 +108,7 @@ class _Output:
 
     def write_binary(self, path: Path) -> None:
         variable = self.variable
-        with open(path, "wb") as file:
+        with open_partial(path) as file:
             if self.fill is None or self.format.is_text or has_long_rows(variable):
                 self.write_samples(file)
                 return
@@ -126,7 +126,7 @@ class _Output:
         _check_binary_is_not_header(path, binary)
         with whole_file(path) as partial:
             if binary is None:
-                with open(partial, "wb") as stream:
+                with open_partial(partial) as stream:
                     self.write_packed(stream)
                 return
             partial.write_bytes(self.header(binary))

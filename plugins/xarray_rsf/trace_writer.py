@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xarray_rsf import extension, words
-from xarray_rsf.atomic import whole_file
+from xarray_rsf.atomic import open_partial, whole_file
 from xarray_rsf.axes import Axis, axis_of
 from xarray_rsf.body import Body, Fill, Piece
 from xarray_rsf.datapath import PathLike
@@ -85,7 +85,7 @@ def to_segy(
     """
     output = _Output(_as_dataset(dataset), os.fspath(path), format)
     body = Body(output.pieces, list(spans(output.data)), output.row_bytes, len(output.file_header))
-    with whole_file(path) as partial_path, open(partial_path, "wb") as stream:
+    with whole_file(path) as partial_path, open_partial(partial_path) as stream:
         stream.write(output.file_header)
         clipped = body.write(stream, fill)
         stream.write(output.trailer)

@@ -86,11 +86,13 @@ def _only_the_first(record: logging.LogRecord) -> bool:
 
 def refuse_overwriting(files: TraceFiles, outputs: Iterable[Path | None]) -> None:
     """Protect the several files that sps= or geometry= may stand for."""
-    from stackpower.files.sps import sps_files
     from stackpower.files.traces import listed_files
 
-    inputs = sps_files(files.sps) if files.sps else []
-    inputs += listed_files(files.geometry) if files.geometry else []
+    inputs = listed_files(files.geometry) if files.geometry else []
+    if files.sps:
+        from stackpower.files.sps import sps_files
+
+        inputs += sps_files(files.sps)
     for output in filter(None, outputs):
         if os.path.exists(output) and any(p.exists() and p.samefile(output) for p in inputs):
             raise InputError(f"{output} holds the geometry and is an output; choose another name")

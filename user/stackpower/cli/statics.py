@@ -211,14 +211,18 @@ def _corrected(
     data: xr.Dataset, statics: xr.Dataset, files: StaticsFiles, options: DesignOptions
 ) -> xr.Dataset:
     from stackpower.heap import trim_heap
-    from stackpower.survey.apply import remove_delays
+    from stackpower.survey.shifted import remove_delays
     from stackpower.survey.traces import as_traces
 
     trim_heap()
     rmo = isinstance(files, ResidualFiles) and files.rmo
     needs_headers = files.segyout or files.tfileout
     if not (needs_headers or files.flip or files.kill or rmo or "rotation" in statics):
-        return remove_delays(data, as_traces(data, options), statics["shift"].values)
+        traces = as_traces(data, options)
+        bare = [
+            dataset.drop_vars({*dataset.coords} - {*dataset.dims}) for dataset in (data, traces)
+        ]
+        return remove_delays(bare[0], bare[1], statics["shift"].values)
     return stackpower.apply_statics(
         data, statics, flip=files.flip, kill=files.kill, rmo=rmo, **options.keywords(StationOptions)
     )

@@ -79,7 +79,10 @@ def describe(
         "band": [float(f) for f in traces.band.frequency[traces.band.power > 0][[0, -1]]],
         "moveout": {
             "offset": float(geometry.offset.max(where=geometry.usable, initial=0)),
-            **{key: float(getattr(result["moveout"], key)()) for key in ("mean", "min", "max")},
+            **{
+                key: float(getattr(result["moveout"].values, key)())
+                for key in ("mean", "min", "max")
+            },
         },
         "velocity_factor": survey.velocity_factor,
         "traces": {

@@ -178,7 +178,7 @@ def _choose_quartets(geometry: Geometry, shot_count: int, pair_count: int) -> np
         for row, number in zip(trace_at, pair, strict=True):
             row[receiver[shot == number]] = traces[shot == number]
         common = np.flatnonzero((trace_at >= 0).all(axis=0))
-        found = np.c_[*(trace_at[k, ends] for k in (0, 1) for ends in (common[:-2], common[2:]))]
+        found = trace_at[:, [common[:-2], common[2:]]].reshape(4, -1).T
         apart = np.abs(receivers[common[2:]] - receivers[common[:-2]])
         # Keep close pairs, whose traces are alike, and of those the most sensitive to moveout.
         found = found[apart <= 1.5 * np.median(apart)]
