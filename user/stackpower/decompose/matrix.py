@@ -23,6 +23,19 @@ class Matrix(NamedTuple):
     precision: Array  # (trace, window): one over the variance of the trace's time
     total: Array  # (bin, window): the sum of the bin's precisions, never zero
     weight: Array  # the weight of the second difference of each triple of bins
+    summed: Array  # each trace's precision in all windows together
+    # One over `total` and over its sum across the windows, in single precision; 0 without traces.
+    inverse: Array
+    inverse_sum: Array
+
+    @classmethod
+    def of(cls, precision: Array, total: Array, weight: Array) -> Matrix:
+        inverse, inverse_sum = (
+            np.where(each > 1e-30, 1 / each, 0).astype(np.float32)
+            for each in (total, total.sum(axis=1))
+        )
+        summed = precision @ np.ones(precision.shape[1], np.float32)
+        return cls(precision, total, weight, summed, inverse, inverse_sum)
 
 
 def second_difference(patch: Patch) -> Sparse:
@@ -54,17 +67,14 @@ def times(patch: Patch, matrix: Matrix, x: Array) -> Part:
     """The matrix times some columns, in single precision."""
     out = np.empty(x.shape, np.float32)
     padded, product = np.zeros((2, patch.size + 1, LANES), np.float32)
-    inverse = np.where(matrix.total > 1e-30, 1 / matrix.total, 0).astype(np.float32)
-    whole = matrix.total.sum(axis=1)
-    whole = np.where(whole > 1e-30, 1 / whole, 0).astype(np.float32)
-    bins = patch.bin_start, patch.own, patch.triple, whole, inverse, matrix.weight
-    traces = patch.shot, patch.receiver, matrix.precision, _by_trace(matrix)
-    scratch = np.empty((2, len(whole), LANES), np.float32)
-    room = np.empty((np.diff(patch.bin_start).max() + inverse.shape[1], LANES), np.float32)
+    traces = patch.shot, patch.receiver, matrix.precision, matrix.summed
+    bins = patch.bin_start, patch.own, patch.triple, matrix.inverse_sum, matrix.inverse
+    mean, force = np.empty((2, len(patch.bins), LANES), np.float32)
+    room = np.empty((np.diff(patch.bin_start).max() + matrix.total.shape[1], LANES), np.float32)
     for run in slices(x.shape[1], LANES):
         count = run.stop - run.start
-        padded[:-1, :count], product[:], scratch[1] = x[:, run], 0, 0
-        _multiply(*traces, *bins, scratch[0], scratch[1], room, padded, product)
+        padded[:-1, :count], product[:], force[:] = x[:, run], 0, 0
+        _multiply(*traces, *bins, matrix.weight, mean, force, room, padded, product)
         out[:, run] = product[:-1, :count]
     return Part(patch.first, out)
 
@@ -75,7 +85,7 @@ def noise(patch: Patch, matrix: Matrix, seed: int, count: int) -> Part:
     They take the windows together, which differs only where mutes vary within a bin.
     """
     random = np.random.default_rng([seed, int(patch.survey_bins[patch.own][0])])
-    precision, whole = _by_trace(matrix), matrix.total.sum(axis=1)[:, None]
+    precision, whole = matrix.summed, matrix.total.sum(axis=1)[:, None]
     size = np.sqrt(precision * patch.by_trace(patch.own), dtype=float)
     trace, bins = np.arange(len(size), dtype=np.int32), np.arange(len(whole), dtype=np.int32)
     to_bins = Sparse(patch.by_trace(bins), trace, size, (len(bins), len(trace)))
@@ -92,10 +102,6 @@ def noise(patch: Patch, matrix: Matrix, seed: int, count: int) -> Part:
         force = (difference.T @ bend - to_bins @ error) / whole
         out[:, run] = patch.to_unknowns(size, error, trace) + patch.to_unknowns(precision, force)
     return Part(patch.first, out)
-
-
-def _by_trace(matrix: Matrix) -> Array:
-    return matrix.precision @ np.ones(matrix.precision.shape[1], np.float32)
 
 
 @kernel

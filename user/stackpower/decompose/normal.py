@@ -76,7 +76,7 @@ class Normal:
 
 def _matrices(chunk: Chunk, measured: Measured) -> list[Matrix]:
     return [
-        Matrix(times.precision, times.total, times.weight(measured.geology))
+        Matrix.of(times.precision, times.total, times.weight(measured.geology))
         for times in measured.times.on(chunk)
     ]
 
