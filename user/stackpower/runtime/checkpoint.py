@@ -18,6 +18,7 @@ import numpy as np
 
 from stackpower import __version__
 from stackpower.errors import InputError
+from stackpower.heap import release_spilled
 from stackpower.runtime.options import ResourceOptions
 from xarray_rsf.atomic import whole_file
 
@@ -141,5 +142,7 @@ def _fingerprint(options: ResourceOptions, identity: tuple[Any, ...]) -> str:
     shaping = {key: value for key, value in options.record().items() if key not in resources}
     digest = hashlib.sha256()
     for item in (__version__, shaping, *identity):
-        digest.update(item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode())
+        is_array = isinstance(item, np.ndarray)
+        digest.update(np.ascontiguousarray(item).data if is_array else repr(item).encode())
+        release_spilled()
     return digest.hexdigest()[:32]

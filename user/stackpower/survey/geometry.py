@@ -10,6 +10,7 @@ import xarray as xr
 
 from stackpower.errors import InputError
 from stackpower.files.traces import name_of
+from stackpower.heap import spilled
 from stackpower.survey import groups, points
 from stackpower.survey.bin_words import header_cells
 from stackpower.survey.bins import cells_from_points
@@ -106,11 +107,12 @@ def find_geometry(
                 f"{name_of(traces)}: the nearest offset is {nearest:g}, "
                 f"so maxoffset={maxoffset:g} leaves no trace; raise it"
             )
+    ends = {"shot": spilled(stations.shot), "receiver": spilled(stations.receiver)}
     geometry = Geometry(
-        **{**vars(stations), "warnings": tuple(warnings)},
-        bin=groups.unmasked(bins, seismic),
-        offset=offset,
-        usable=usable,
+        **{**vars(stations), **ends, "warnings": tuple(warnings)},
+        bin=spilled(groups.unmasked(bins, seismic)),
+        offset=spilled(offset),
+        usable=spilled(usable),
         bin_row=row,
         bin_column=column,
         bin_x=centre.real.copy(),

@@ -33,9 +33,13 @@ def critical_temperature(
     typical = np.flatnonzero(known & (traces.fold >= np.median(traces.fold[known])))
     middle = typical[np.argsort(peak[typical])[len(typical) // 2]]
     distance = np.linalg.norm((index.place - index.place[middle]) / index.span, axis=1)
-    trace_distance = np.maximum(distance[index.shot], distance[index.receiver])
-    last = min(_PATCH, len(trace_distance) - 1)
-    patch = distance <= np.partition(trace_distance, last)[last]
+    nearest = np.zeros(0)  # the distances of the traces nearest to the middle
+    for run in index.runs():
+        nearest = np.r_[
+            nearest, np.maximum(distance[index.shot[run]], distance[index.receiver[run]])
+        ]
+        nearest = np.partition(nearest, min(_PATCH, len(nearest) - 1))[: _PATCH + 1]
+    patch = distance <= nearest.max()
     number = next(i for i, stations in enumerate(traces.chunks.stations) if middle in stations)
     # Probe with Gibbs draws, which reach the same distribution as Metropolis moves, but sooner.
     probe = kernels.GIBBS if rule == kernels.METROPOLIS else rule

@@ -28,6 +28,7 @@ _SMOOTHING = 0.09
 # dominates or vanishes.
 _SIGNAL_SHARES = (0.02, 0.5)
 _WATER_LEVEL = 0.3  # share of the typical power; keeps weak frequencies from being whitened up
+_VALUES_AT_ONCE = 2**22  # of the cross-spectra, fetched from the chunks
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,11 @@ class Neighbours:
         size = len(traces.band.power)
         cross, count = np.zeros((len(pairs), 2, size), np.float32), np.zeros(len(pairs))
         chance = np.zeros((2, size))
-        for rows, spectra, shared, expected in traces.chunks.map(_spectra, solution, pairs):
-            cross[rows], count[rows], chance = spectra, shared, chance + expected
+        batches = 1 + cross.size // _VALUES_AT_ONCE
+        for first in range(batches):  # interleaved, so that every chunk has a share in each
+            batch = slice(first, None, batches)
+            for rows, spectra, shared, own in traces.chunks.map(_spectra, solution, pairs[batch]):
+                cross[batch][rows], count[batch][rows], chance = spectra, shared, chance + own
         excess = np.einsum("ijk,ijk->k", cross, cross, dtype=float) - chance[0]
         # A pair's cross-spectrum sums n products of traces. Its square has n terms that noise
         # gives too, and n(n - 1) cross terms that only signal gives.
@@ -56,7 +60,10 @@ class Neighbours:
         weight = traces.band.power
         significance = relative @ weight / max(float(np.linalg.norm(scatter * weight)), 1e-30)
         coherence = np.sqrt(np.clip(_smooth(traces.band, solution.period, relative) / gain, 0, 1))
-        return cls(pairs[count > 0], cross[count > 0], coherence, float(significance))
+        kept = np.flatnonzero(count)
+        for run in slices(len(kept), 8192):  # in place, since the spectra are large
+            cross[run] = cross[kept[run]]
+        return cls(pairs[kept], cross[: len(kept)], coherence, float(significance))
 
     def frequency_weight(self, traces: Traces, period: float) -> Array:
         """The weight under which stack power is the likelihood of the statics.
@@ -81,10 +88,10 @@ class Neighbours:
         start = np.searchsorted(station[order], np.arange(traces.index.stations + 1))
         half_width = 2 * solution.bound + solution.period / 4
         links = pair_kernels.Links(start, other[order], np.r_[rows, -rows][order])
-        sign = np.sign(solution.gain)[self.pairs].prod(axis=1).astype(np.float32)
-        delay = pair_kernels.chain(
-            solution.lags, self.cross * sign[:, None, None], links, half_width
-        )
+        opposed = np.sign(solution.gain)[self.pairs].prod(axis=1) < 0
+        self.cross[opposed] *= -1  # and back again below, which spares a large copy
+        delay = pair_kernels.chain(solution.lags, self.cross, links, half_width)
+        self.cross[opposed] *= -1
         return np.where(traces.free, delay, 0)
 
 
