@@ -109,13 +109,17 @@ class Program(Generic[Files, Options]):
         if not values.get("verb", True):
             bar.shown = False
             logging.getLogger("stackpower").setLevel(logging.WARNING)
-        if own_process and getattr(files, "reads_traces", False):
-            import_xarray_without_dask()
-        if not hasattr(options, "checkpoint"):
-            return self.run(files, options, bar)
-        from stackpower.runtime.checkpoint import kept_until_done
+        with ExitStack() as stack:
+            if own_process and getattr(files, "reads_traces", False):
+                import_xarray_without_dask()
+                from stackpower.cli.compile_ahead import second_compiler
 
-        with kept_until_done():  # keep the checkpoint, so a failed write does not lose the solve
+                stack.enter_context(second_compiler())
+            if hasattr(options, "checkpoint"):
+                from stackpower.runtime.checkpoint import kept_until_done
+
+                # Keep the checkpoint, so that a failed write does not lose the solve.
+                stack.enter_context(kept_until_done())
             self.run(files, options, bar)
 
 

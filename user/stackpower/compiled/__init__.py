@@ -12,13 +12,13 @@ from __future__ import annotations
 import inspect
 import sys
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial, update_wrapper
 from importlib import import_module
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
-import numpy as np
-
+from stackpower.compiled.kinds import kind_of, traits
 from stackpower.compiled.store import Store
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,8 +26,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # The optimisers mix their kernels with a user's Numba functions, and pass them as arguments.
 # That takes Numba's own dispatchers.
 _DISPATCHED = ("stackpower.search.", "stackpower.problems.")
-_SCALARS: dict[type, str] = {np.dtype(code).type: np.dtype(code).str for code in "?bhilqBHILQfdFD"}
-_SCALARS |= {kind: np.dtype(kind).str for kind in (bool, int, float, complex)}
+_watchers: list[Callable[[Use], None]] = []
+
+
+class Use(NamedTuple):
+    """The first call of a kernel with some kinds of arguments."""
+
+    module: str
+    name: str
+    kinds: Any
+    will_be_stored: bool  # whether it is about to be compiled, and the store can be written
 
 
 def kernel(function: Function) -> Function:
@@ -43,6 +51,16 @@ def kernel(function: Function) -> Function:
 def primitive(module: str) -> Callable[[Callable[..., Any]], Any]:
     """Declare a function for kernels alone. Its code is the intrinsic of that name in `module`."""
     return partial(Primitive, module)
+
+
+@contextmanager
+def watching(watcher: Callable[[Use], None]) -> Iterator[None]:
+    """Within this, tell `watcher` of each first call, before its code is compiled or loaded."""
+    _watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
 
 
 class Primitive:
@@ -77,9 +95,8 @@ class Kernel:
             bound = inspect.signature(self._function).bind(*arguments, **keywords)
             bound.apply_defaults()
             arguments = bound.args
-        traits = _traits(arguments)
-        if (entry := self._by_traits.get(traits)) is None:
-            entry = self._by_traits[traits] = self._entry(arguments)
+        if (entry := self._by_traits.get(key := traits(arguments))) is None:
+            entry = self._by_traits[key] = self.entry(arguments)
         return entry(*arguments)
 
     def __reduce__(self) -> str:
@@ -91,48 +108,26 @@ class Kernel:
 
         return type_of_callee(self._function)
 
-    def _entry(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    def entry(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         """Load the code for such arguments, after compiling it if the store has none."""
         from stackpower.compiled import loader
 
-        key = repr(_kind(arguments))
+        key = repr(kinds := kind_of(arguments))
         with self._lock:
             if key not in self._by_kinds:
-                if (code := self._store.load(key)) is None:
+                code, function = self._store.load(key), self._function
+                will_be_stored = code is None and self._store.is_writable()
+                for watcher in _watchers:
+                    watcher(Use(function.__module__, function.__name__, kinds, will_be_stored))
+                if code is None:
                     self._store.announce_compiling()
                     from stackpower.compiled.compiler import machine_code
 
-                    code = machine_code(self._function, arguments)
+                    code = machine_code(function, arguments)
                     if code.is_reusable:
                         self._store.save(key, code)
-                self._by_kinds[key] = loader.load(code, self._function)
+                self._by_kinds[key] = loader.load(code, function)
             return self._by_kinds[key]
-
-
-def _kind(value: Any) -> Hashable:
-    """As much of a value as decides the type that Numba gives it."""
-    if isinstance(value, np.ndarray):
-        flags = value.flags
-        layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"
-        return value.dtype, value.ndim, layout, flags.writeable
-    if isinstance(value, tuple):
-        return getattr(value, "_fields", None), *map(_kind, value)
-    if value is None or type(value) in _SCALARS:
-        return _SCALARS.get(type(value))
-    return str(import_module("numba").typeof(value))
-
-
-def _traits(values: tuple[Any, ...]) -> Hashable:
-    """Tells apart all that `_kind` does and a little more, in a third of the time."""
-    traits: list[Any] = [type(values)]
-    for value in values:
-        if (kind := type(value)) is np.ndarray:
-            traits += value.dtype, value.ndim, value.flags.num
-        elif kind in _SCALARS:
-            traits.append(kind)
-        else:
-            traits.append(_traits(value) if isinstance(value, tuple) else _kind(value))
-    return tuple(traits)
 
 
 @cache

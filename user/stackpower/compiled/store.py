@@ -60,10 +60,13 @@ class Store:
             with suppress(OSError):
                 unfinished.unlink()
 
+    def is_writable(self) -> bool:
+        return self._writable_folder() is not None
+
     def announce_compiling(self) -> None:
         """Say once why the first run is slow."""
         later = "later runs reuse them"
-        if self._writable_folder() is None:
+        if not self.is_writable():
             later = "to keep them for later runs, set NUMBA_CACHE_DIR to a writable folder"
         _tell_once("compiling", f"compiling kernels; {later}")
 

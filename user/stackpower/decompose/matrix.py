@@ -8,9 +8,9 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
+from stackpower.compiled.simd import LANES, broadcast, load, store
 from stackpower.decompose.patches import Part, Patch
 from stackpower.decompose.sparse import Sparse
-from stackpower.statics.model.simd import LANES, broadcast, load, store
 from stackpower.threads import slices
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stackpower.compiled import kernel
+from stackpower.compiled.simd import LANES, broadcast, load, nearest, store, total
 from stackpower.errors import InputError
 from stackpower.runtime.budget import memory_cap
 from stackpower.runtime.chunk import Chunk
-from stackpower.statics.model.simd import LANES, broadcast, load, nearest, store, total
 from stackpower.statics.model.traces import Traces
 
 _BYTES_A_FREQUENCY = 16  # bytes per frequency of a trace: its spectrum, and a copy during scaling

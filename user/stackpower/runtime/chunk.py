@@ -62,8 +62,6 @@ class Chunk:
     bin_start: Array
     station_start: Array
     station_trace: Array
-    # A cache of arrays that solvers compute from the spectra, under keys that they choose.
-    derived: dict[str, Array] = field(default_factory=dict)
     kept: dict[str, tuple[str, Any]] = field(default_factory=dict)  # see `Derived`
     _mixes: dict[int, tuple[Array, Array]] = field(default_factory=dict)
     _tiles: dict[int, list[Tile]] = field(default_factory=dict)

@@ -30,12 +30,9 @@ class ChunkStore:
     def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
         """Call work(chunk, *arguments)."""
         chunk = self._open()
-        derived = set(chunk.derived)
         result = work(chunk, *arguments)
         if chunk is self._chunk:
             return result
-        if set(chunk.derived) != derived:
-            self._chunk = _Scratch(replace(chunk, kept={}))
         stored = self._kept
         self._kept = {
             name: stored[name] if stored.get(name, ("",))[0] == key else (key, _Scratch(value))

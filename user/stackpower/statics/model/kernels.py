@@ -15,7 +15,7 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
-from stackpower.statics.model.simd import (
+from stackpower.compiled.simd import (
     LANES,
     broadcast,
     load,

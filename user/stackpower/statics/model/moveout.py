@@ -14,7 +14,7 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.decompose.smooth import CosineBasis
 from stackpower.filters import fourier
-from stackpower.runtime.chunk import Chunk, ChunkPlan
+from stackpower.runtime.chunk import Chunk, ChunkPlan, Derived
 from stackpower.statics.model.stretch_kernels import OVERSAMPLING, resample, round_rows, shift_rows
 from stackpower.statics.model.windows import TimeWindows
 from stackpower.survey.trace_index import TraceIndex
@@ -83,24 +83,24 @@ def corrected_spectra(chunk: Chunk, moveout: Moveout, frequency: Array) -> Array
     key = hashlib.sha1(
         moveout.removed.tobytes() + moveout.statics.tobytes() + moveout.stretched.tobytes()
     ).hexdigest()
-    if key not in chunk.derived:
-        chunk.derived.clear()
-        out = np.empty_like(chunk.spectra)
-        field = moveout.at(chunk.plan.bin_centre, moveout.removed).astype(np.float32)
-        plan = chunk.plan
-        # Subtract each bin's mean delay: its NMO stretch looks like moveout, and is fitted as such.
-        own = moveout.stretched[plan.shot] + moveout.stretched[plan.receiver]
-        own -= (np.bincount(plan.bin, own) / np.maximum(np.bincount(plan.bin), 1))[plan.bin]
-        spread = interpolation(moveout.windows.time, moveout.times).T.astype(np.float32)
+    return Derived("corrected spectra", _corrected_spectra, (moveout, frequency), key).on(chunk)
 
-        def correct(rows: slice) -> None:
-            delay = moveout.statics[plan.shot[rows]] + moveout.statics[plan.receiver[rows]]
-            late = _lateness(plan, moveout, field, own, rows) @ spread
-            _correct(chunk.spectra[rows], moveout.windows, frequency, delay, late, out[rows])
 
-        thread_map(correct, slices(len(out), max(_BLOCK // len(frequency), 1)))
-        chunk.derived[key] = out
-    return chunk.derived[key]
+def _corrected_spectra(chunk: Chunk, moveout: Moveout, frequency: Array) -> Array:
+    out, plan = np.empty_like(chunk.spectra), chunk.plan
+    field = moveout.at(plan.bin_centre, moveout.removed).astype(np.float32)
+    # Subtract each bin's mean delay: its NMO stretch looks like moveout, and is fitted as such.
+    own = moveout.stretched[plan.shot] + moveout.stretched[plan.receiver]
+    own -= (np.bincount(plan.bin, own) / np.maximum(np.bincount(plan.bin), 1))[plan.bin]
+    spread = interpolation(moveout.windows.time, moveout.times).T.astype(np.float32)
+
+    def correct(rows: slice) -> None:
+        delay = moveout.statics[plan.shot[rows]] + moveout.statics[plan.receiver[rows]]
+        late = _lateness(plan, moveout, field, own, rows) @ spread
+        _correct(chunk.spectra[rows], moveout.windows, frequency, delay, late, out[rows])
+
+    thread_map(correct, slices(len(out), max(_BLOCK // len(frequency), 1)))
+    return out
 
 
 def interpolation(time: Array, nodes: Array) -> Array:

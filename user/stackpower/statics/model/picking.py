@@ -8,8 +8,8 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
+from stackpower.compiled.simd import LANES, broadcast, load, store, total
 from stackpower.statics.model.kernels import Gathers, Lags, aligned_traces, station_workspace
-from stackpower.statics.model.simd import LANES, broadcast, load, store, total
 from stackpower.statics.model.spectral import (
     add_row,
     clear_row,

@@ -8,10 +8,10 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
+from stackpower.compiled.simd import LANES
 from stackpower.filters.fourier import fast_length, real_spectra
 from stackpower.runtime.executor import Reader
 from stackpower.statics.model.interference import hum, spikes
-from stackpower.statics.model.simd import LANES
 from stackpower.threads import slices, thread_map
 
 _SAMPLE = 512  # traces from which the mean spectrum is estimated

@@ -13,7 +13,7 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
-from stackpower.statics.model.simd import LANES, broadcast, load, nearest, store, total
+from stackpower.compiled.simd import LANES, broadcast, load, nearest, store, total
 
 
 @kernel

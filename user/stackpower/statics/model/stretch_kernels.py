@@ -11,7 +11,7 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
-from stackpower.statics.model.simd import LANES, load, load_pairs, store, store_pairs
+from stackpower.compiled.simd import LANES, load, load_pairs, store, store_pairs
 from stackpower.statics.model.spectral import (
     complex_product,
     cosine_sine,

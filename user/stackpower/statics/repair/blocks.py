@@ -8,6 +8,7 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
+from stackpower.compiled.simd import LANES, load
 from stackpower.runtime.chunk import Chunk
 from stackpower.statics.model.kernels import Gathers, Lags, Workspace, add_station, put_back
 from stackpower.statics.model.objective import (
@@ -16,7 +17,6 @@ from stackpower.statics.model.objective import (
     polish,
     stack_power,
 )
-from stackpower.statics.model.simd import LANES, load
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.spectral import add_lanes, mixed_stack, zero_spectra
 from stackpower.statics.model.stack import Stack

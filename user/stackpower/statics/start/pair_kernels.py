@@ -8,8 +8,8 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
+from stackpower.compiled.simd import LANES, load, store
 from stackpower.statics.model.kernels import Gathers, Lags, Workspace
-from stackpower.statics.model.simd import LANES, load, store
 from stackpower.statics.model.spectral import (
     add_lanes,
     correlation_curve,

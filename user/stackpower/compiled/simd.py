@@ -14,7 +14,7 @@ from stackpower.arrays import Array
 from stackpower.compiled import primitive
 
 LANES = 16
-_lanes = primitive("stackpower.statics.model.simd_code")
+_lanes = primitive("stackpower.compiled.simd_code")
 
 
 @_lanes
