@@ -87,7 +87,7 @@ def _unknowns(terms: Sequence[SmoothTerm], windows: int) -> tuple[list[list[slic
     for _, functions, constant in terms:
         firsts = count + functions * np.arange(windows) * (not constant)
         runs.append([slice(first, first + functions) for first in firsts])
-        count = runs[-1][-1].stop
+        count = int(runs[-1][-1].stop)
     return runs, count
 
 

@@ -231,7 +231,7 @@ def _cut(
             bin_start=start,
             following=around[:, :2].copy(),
             triple=triple[is_whole],
-            axis=np.repeat(np.int8([0, 1]), len(strip))[is_whole],
+            axis=np.repeat(np.arange(2, dtype=np.int8), len(strip))[is_whole],
             patterns=patterns(plan, rows),
             functions=basis.at(plan.bin_centre[bins]),
         )

@@ -103,7 +103,8 @@ class DaskExecutor(ChunkExecutor):
             return sent
 
         arrays = {name: scatter(getattr(plan, name)) for name in _BY_TRACE}
-        rest = scatter(replace(plan, **dict.fromkeys(_BY_TRACE, plan.trace[:0].copy())))
+        emptied: dict[str, Any] = dict.fromkeys(_BY_TRACE, plan.trace[:0].copy())
+        rest = scatter(replace(plan, **emptied))
         pieces = self._pieces_of(plan.trace, arrays["trace"])
         store = dask.delayed(_store)(rest, arrays, self._on_disk, *pieces)
         where = {"workers": home, "allow_other_workers": True}
