@@ -26,6 +26,7 @@ from stackpower.cli.startup import (
 )
 from stackpower.cli.words import parse_words
 from stackpower.errors import InputError, Progress
+from stackpower.heap import keep_heap
 from stackpower.parameters import Declaration, Parameters, parameter
 
 Files = TypeVar("Files", bound=Parameters)
@@ -111,6 +112,7 @@ class Program(Generic[Files, Options]):
             logging.getLogger("stackpower").setLevel(logging.WARNING)
         with ExitStack() as stack:
             if own_process and getattr(files, "reads_traces", False):
+                keep_heap()
                 import_xarray_without_dask()
                 from stackpower.cli.compile_ahead import second_compiler
 

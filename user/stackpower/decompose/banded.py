@@ -39,8 +39,13 @@ class BandSolver:
             self.group = _groups(*where, size * np.sqrt(allowed / entries))
             self._merge = Sparse.summing(self.group, self.group.max() + 1)
         band = self._band(None, self.group)
-        self.diagonal = (band if self.group is None else self._band(1, None))[:, 0].copy()
+        self.diagonal = (band if self.is_direct else self._band(1, None))[:, 0].copy()
         self._factor = BandCholesky(band)
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether the whole band is factored."""
+        return self.group is None
 
     def _band(self, depth: int | None, group: Array | None) -> Array:
         row, column, count = self.prior.row, self.prior.column, self.prior.shape[0]
@@ -56,7 +61,7 @@ class BandSolver:
 
     def times(self, x: Array) -> Array:
         """The whole matrix times some columns."""
-        if self.group is None:
+        if self.is_direct:
             return self._factor.times(x)
         out = self.prior @ x
         given = x.astype(np.float32, copy=False)
@@ -65,7 +70,7 @@ class BandSolver:
 
     def solve(self, right: Array, rough: bool = False) -> Array:
         """Solve for some columns; to about a percent will do if `rough`."""
-        if self.group is None:
+        if self.is_direct:
             return self._factor.solve(right)
         answer = np.empty(right.shape)
         for run in slices(right.shape[1], _COLUMNS):
@@ -99,7 +104,7 @@ class BandSolver:
         The prior precision is root.T @ root.
         """
         white = random.standard_normal((len(self.diagonal), count))
-        if self.group is None:
+        if self.is_direct:
             draws = self._factor.colour(white)
             return draws, self.times(draws)
         forces, seed = root.T @ white, int(random.integers(2**32))

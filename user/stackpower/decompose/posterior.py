@@ -48,21 +48,25 @@ class Posterior:
         self._corner = block_diagonal(stations.smooth.T @ damped, corner)
         del damped, border
         self._mimic = self.solver.solve(self._border)  # the delays that mimic each slow unknown
-        # Eliminate the stations with a symmetric formula, whose error is only of second order in
-        # any error of `_mimic`.
         crossed = self._border.T @ self._mimic
-        self._precision = self._corner - crossed - crossed.T
-        self._precision += self._mimic.T @ self.solver.times(self._mimic)
+        if self.solver.is_direct:
+            self._precision = self._corner - (crossed + crossed.T) / 2
+        else:  # this formula's error is only of second order in any error of `_mimic`
+            self._precision = self._corner - crossed - crossed.T
+            self._precision += self._mimic.T @ self.solver.times(self._mimic)
         fields, others = stations.smooth.shape[1], len(values)
-        components = [
+        self._components = [
             *(each.padded(0, others) for each in stations.components),
             *(each.padded(fields, 0) for each in terms),
         ]
-        information = self._information(gradient, delay, values)[-1]
-        variances = fit_variances(
-            self._precision, information, components, len(stations.components)
-        )
-        self.term_variances = variances[len(stations.components) :]
+        self.measure_prior(gradient, delay, values)
+
+    def measure_prior(self, gradient: tuple[Array, Array], delay: Array, values: Array) -> None:
+        """Size the slow unknowns' prior from the gradient at a state that has this curvature."""
+        information, components = self._information(gradient, delay, values)[-1], self._components
+        rivals = len(self.prior.components)
+        variances = fit_variances(self._precision, information, components, rivals)
+        self.term_variances = variances[rivals:]
         factor = np.hstack(
             [c.factor * np.sqrt(v) for c, v in zip(components, variances, strict=True)]
         )

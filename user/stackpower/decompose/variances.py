@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from stackpower.arrays import Array
+from stackpower.threads import thread_map
 
 _SWEEPS = 4  # most sweeps over the components; more would change the variances insignificantly
 _SETTLED = 0.5  # sweeps end when no component's count of resolved unknowns changes by this much
@@ -62,16 +63,24 @@ def fit_variances(
     data = vectors[:, known].T @ information / root
     factors = [(vectors[:, known] * root).T @ each.factor for each in components]
     typical = np.array([each.typical**2 for each in components])
+    optional = np.array([each.absent > 0 for each in components])
+    optional[:rivals] = False
     first = _Sizes(data, factors, components, typical)
-    score = first.improve(len(components), _SWEEPS)
-    optional = np.array([each.absent > 0 for each in components]) & (
-        np.arange(len(typical)) >= rivals
-    )
-    if not rivals or first.resolved[optional].sum() < 1:
-        return first.variances
     second = _Sizes(data, factors, components, typical * ~optional)
-    second.improve(rivals, 1)
-    share = (1 + np.tanh((second.improve(len(components), _SWEEPS) - score) / 2)) / 2
+
+    def from_all() -> float:
+        score = first.improve(len(components), _SWEEPS)
+        second.is_needless = not rivals or first.resolved[optional].sum() < 1
+        return score
+
+    def from_rivals() -> float:
+        second.improve(rivals, 1)
+        return second.improve(len(components), _SWEEPS)
+
+    scores = thread_map(lambda outcome: outcome(), [from_all, from_rivals][: 1 + (rivals > 0)])
+    if second.is_needless:
+        return first.variances
+    share = (1 + np.tanh((scores[1] - scores[0]) / 2)) / 2
     return first.variances + share * (second.variances - first.variances)
 
 
@@ -83,6 +92,7 @@ class _Sizes:
     ) -> None:
         self.data, self.factors, self.components = data, factors, components
         self.variances, self.resolved = variances.copy(), np.zeros(len(variances))
+        self.is_needless = False  # another thread may set this, to end `improve`
 
     def _covariance(self) -> Array:
         scaled = np.hstack([f * v**0.5 for f, v in zip(self.factors, self.variances, strict=True)])
@@ -94,6 +104,8 @@ class _Sizes:
         for _ in range(sweeps):
             inverse, before = np.linalg.inv(self._covariance()), self.resolved.copy()
             for number, factor in enumerate(self.factors[:count]):
+                if self.is_needless:
+                    return np.nan
                 seen, old = inverse @ factor, self.variances[number]
                 strength, axes = np.linalg.eigh(factor.T @ seen)
                 strength, seen = np.maximum(strength, 0), seen @ axes

@@ -81,8 +81,9 @@ class Design:
         out = np.empty((len(indices), len(self.time)), np.float32)
         # Read in the file's order, so that adjacent traces take one read.
         order = np.argsort(indices, kind="stable")
+        is_sorted = bool((indices[1:] >= indices[:-1]).all())
         for part in slices(len(indices), max(_BLOCK_SAMPLES // length, 1)):
-            out[order[part]] = self._prepare(indices[order[part]])
+            out[part if is_sorted else order[part]] = self._prepare(indices[order[part]])
         if len(self.unusable):
             out[self.unusable.take(self.unusable.searchsorted(indices), mode="clip") == indices] = 0
         return out

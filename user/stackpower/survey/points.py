@@ -19,7 +19,7 @@ _SAMPLED_POINTS = 200  # points sampled to measure the usual station interval
 _NEAREST = 5  # a point itself and its four neighbours on a grid
 # Up to this many pairs of a point and a target, the nearest points are found by brute force; up to
 # the second number, in strips. Either is quicker than importing SciPy's KDTree.
-_FEW_PAIRS, _MANY_PAIRS = 400_000, 30_000_000
+_FEW_PAIRS, _MANY_PAIRS = 100_000, 30_000_000
 _STRIP = 64  # targets in a strip
 _INTERVAL_SLACK = 0.2  # a step within this share of the usual one is an ordinary step
 

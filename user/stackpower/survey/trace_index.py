@@ -39,6 +39,7 @@ class TraceIndex:
     position: Array  # (station, 2): x and y
     is_shot: Array
     id: Array  # each station's number in the statics table
+    _nearest: tuple[Array, Array] | None = None  # the last question to `nearest`, and its answer
 
     @classmethod
     def of(cls, geometry: Geometry) -> TraceIndex:
@@ -165,6 +166,11 @@ class TraceIndex:
 
     def nearest(self, among: Array) -> Array:
         """(station, n): for each station, the nearest of its kind `among`; -1 where none."""
+        if self._nearest is None or (self._nearest[0] != among).any():
+            self._nearest = among.copy(), self._find_nearest(among)
+        return self._nearest[1]
+
+    def _find_nearest(self, among: Array) -> Array:
         found = np.full((self.stations, _NEAREST), -1, np.int32)
         place = _rounded(self.position) @ [1, 1j]
         for kind in self.kinds:

@@ -140,9 +140,12 @@ def _sweep(
     temperature: float,
     uniform: Array | None,
 ) -> tuple[Array, Array, float]:
-    """With the mask `moved`, visit only the stations whose pilots those stations have changed."""
+    """With the mask `moved`, visit only the stations whose pilots those stations have changed.
+
+    A greedy sweep does not measure the power.
+    """
     plan, stack = chunk.plan, Stack(chunk, solution)
-    power = float(stack.bin_power().sum())
+    power = np.nan if rule == kernels.GREEDY else float(stack.bin_power().sum())
     if moved is not None:
         changed, near = np.zeros(len(plan.bins) + 1, bool), np.zeros(len(moved), bool)
         changed[plan.bin[moved[plan.shot] | moved[plan.receiver]]] = True

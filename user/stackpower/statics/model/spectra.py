@@ -8,7 +8,7 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
-from stackpower.compiled.simd import LANES
+from stackpower.compiled.simd import LANES, broadcast, load, store, total
 from stackpower.filters.fourier import fast_length, real_spectra
 from stackpower.runtime.executor import Reader
 from stackpower.statics.model.interference import hum, spikes
@@ -16,6 +16,7 @@ from stackpower.threads import slices, thread_map
 
 _SAMPLE = 512  # traces from which the mean spectrum is estimated
 _LEFT_OUT = 1e-3  # share of the energy that may be cut off at each end of the band
+_FULL_SCALE = 32767  # of a 16-bit integer
 _CHUNK = 2**18  # samples transformed at a time, to stay in cache
 
 
@@ -87,26 +88,24 @@ class Band:
         """
         spectra = np.zeros((len(traces), 2, len(self.power)), np.int16)
         unit, trace_rms = np.zeros((2, len(traces)), np.float32)
-        order = np.argsort(traces)
+        order, notch = np.argsort(traces), self.notch.astype(np.float32)
 
         def fill(block: slice) -> None:
             rows = order[block]
             window = np.require(read(traces[rows]), np.float32, ["C", "W"])
             padded, filled = np.empty((len(rows), self.length), np.float32), np.empty(len(rows))
             _taper(window, self.taper, padded, filled)
-            band = real_spectra(padded, self.length)[:, self.first : self.first + len(self.power)]
-            pairs = np.stack([band.real, band.imag], axis=1)
-            if not self.notch.all():
-                pairs *= self.notch
-            peak = np.abs(pairs).max(axis=(1, 2))
-            live = (peak > 1e-33) & np.isfinite(peak) & (filled > 0)
-            if not live.all():
-                rows, pairs, peak, filled = rows[live], pairs[live], peak[live], filled[live]
-            pairs *= (32767 / peak)[:, None, None]
-            rms = np.sqrt(np.einsum("ijk,ijk->i", pairs, pairs) * 2 / self.length / filled)
-            spectra[rows, :, : band.shape[1]] = np.rint(pairs, out=pairs)
-            unit[rows] = 1 / (rms * self.length)
-            trace_rms[rows] = rms * peak * self.length / 32767
+            whole = real_spectra(padded, self.length).view(np.float32)
+            band, peak, energy = (
+                np.zeros((2, len(self.power)), np.float32),
+                *np.zeros((2, len(rows))),
+            )
+            _round_band(whole, self.first, notch, rows, band, spectra, peak, energy)
+            live = (peak > 0) & (filled > 0)
+            spectra[rows[~live]] = 0
+            rms = np.sqrt(energy[live] * 2 / self.length / filled[live])
+            unit[rows[live]] = 1 / (rms * self.length)
+            trace_rms[rows[live]] = rms * peak[live] * self.length / _FULL_SCALE
 
         thread_map(fill, slices(len(traces), max(_CHUNK // self.length, 1)))
         return spectra, unit, trace_rms
@@ -125,15 +124,49 @@ def _taper(window: Array, taper: Array, padded: Array, filled: Array) -> None:
     """
     zero, one, count = np.float32(0), np.float32(1), len(taper)
     for row in range(len(window)):
-        first, total, held, differing = window[row, 0], zero, zero, zero
+        first, summed, held, differing = window[row, 0], zero, zero, zero
         for j in range(count):
             value = window[row, j]
-            total += value
+            summed += value
             held += one if value != zero else zero
             differing += one if value != first else zero
-        bias, filled[row] = total / held, held if differing else zero
+        bias, filled[row] = summed / held, held if differing else zero
         for j in range(count):
             value = window[row, j]
             padded[row, j] = (value - bias if value != zero else zero) * taper[j]
         for j in range(count, padded.shape[1]):
             padded[row, np.uintp(j)] = zero
+
+
+@kernel
+def _round_band(
+    whole: Array,
+    first: int,
+    notch: Array,
+    rows: Array,
+    band: Array,
+    spectra: Array,
+    peak: Array,
+    energy: Array,
+) -> None:
+    """Put the band of each row of `whole`, at full scale, into `rows` of `spectra`.
+
+    `whole` has real and imaginary parts in turn, and `band` is scratch. `peak` gets the value that
+    became full scale, and `energy` the integers' sum of squares; neither does for a dead row.
+    """
+    for slot in range(len(whole)):
+        top, size = np.float32(0), np.float32(0)
+        for k in range(len(notch)):
+            real = whole[slot, np.uintp(2 * (first + k))] * notch[k]
+            imaginary = whole[slot, np.uintp(2 * (first + k) + 1)] * notch[k]
+            band[0, k], band[1, k] = real, imaginary
+            larger = abs(real) if abs(real) > abs(imaginary) else abs(imaginary)
+            top, size = larger if larger > top else top, size + abs(real) + abs(imaginary)
+        if top > 1e-33 and size < np.inf:
+            squares = broadcast(0.0)
+            for half in range(2):
+                for f in range(0, band.shape[1], LANES):
+                    value = load(band, (half, f)) * (_FULL_SCALE / top)
+                    store(spectra, (rows[slot], half, f), value)
+                    squares += value * value
+            peak[slot], energy[slot] = top, total(squares)

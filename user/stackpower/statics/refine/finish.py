@@ -36,7 +36,8 @@ from stackpower.statics.start.station_weights import weigh_stations
 
 _STEPS = 10  # most Gauss-Newton steps; three are usual
 _SETTLED = 1 / 150  # periods; the steps end when nine stations in ten move less
-_FAR = 1 / 8  # periods; after a larger move, the curvature and the priors are measured again
+_FAR = 1 / 8  # periods; after a larger move, the priors are measured again
+_SAME_CURVATURE = 0.05  # the matrices are kept while the traces' precisions change by less, in rms
 _SCATTER_GROWTH = 1.2  # the largest factor by which the noise estimate may rise in a step
 _ASTRAY = 0.85  # share of the best power so far; a step that falls below it has left the peak
 # The NMO stretch of the statics is updated only in this many first steps. It is then held, or it
@@ -114,6 +115,7 @@ class _Fit:
     slope: tuple[Array, Array]  # of the log-likelihood, in the stations and in the moveout
     moveout: MoveoutPrior
     posterior: Posterior
+    curvature: Array  # the `sample_precision` with which the posterior's matrices were made
 
     @classmethod
     def of(
@@ -131,16 +133,21 @@ class _Fit:
             solution.delay[stations],
             prior.unknowns(solution.moveout.removed),
         )
-        return cls(seen, slope, prior, posterior)
+        return cls(seen, slope, prior, posterior, seen.sample_precision)
+
+    def has_curvature_of(self, seen: Measurement) -> bool:
+        change = np.linalg.norm(seen.sample_precision - self.curvature)
+        return bool(change < _SAME_CURVATURE * np.linalg.norm(self.curvature))
+
+    def state(self, solution: Solution) -> tuple[tuple[Array, Array], Array, Array]:
+        """The slope, the delays and the moveout, as `Posterior` takes them."""
+        delay = solution.delay[self.posterior.normal.stations]
+        return self.slope, delay, self.moveout.unknowns(solution.moveout.removed)
 
     def step(self, solution: Solution) -> Solution:
         """The most probable delays and moveout, if the likelihood were quadratic."""
-        normal, delay = self.posterior.normal, solution.delay.copy()
-        delay[normal.stations], weights = self.posterior.maximum(
-            self.slope,
-            delay[normal.stations],
-            self.moveout.unknowns(solution.moveout.removed),
-        )
+        stations, delay = self.posterior.normal.stations, solution.delay.copy()
+        delay[stations], weights = self.posterior.maximum(*self.state(solution))
         fitted = self.moveout.fitted(self.posterior.term_variances, weights)
         return replace(solution, delay=delay, moveout=replace(solution.moveout, fitted=fitted))
 
@@ -169,11 +176,13 @@ def _settle(
         if seen.power > highest and fit is not None:
             best, highest = solution, seen.power
         is_first = fit is None
-        if fit is None or is_far:
+        if fit is None or (is_far and not fit.has_curvature_of(seen)):
             fit = None  # frees the old matrices before the new ones are made
             fit = _Fit.of(traces, patches, solution, seen, options.moveout)
         else:
             fit = replace(fit, seen=seen, slope=fit.posterior.normal.gradient(seen.measured))
+            if is_far:
+                fit.posterior.measure_prior(*fit.state(solution))
         before, solution = solution, fit.step(solution)
         move = (
             np.percentile(np.abs(solution.delay - before.delay)[traces.free], 90) / solution.period

@@ -119,8 +119,9 @@ class _Run:
 
     def end(self, moves: Moves) -> Array:
         """Keep this run's answer if it is the highest, set up the next run, and return it."""
-        end = max(moves.quench(self.delay), moves.quench(self.best), key=moves.power)
-        if (power := moves.power(end)) > self.kept_power:
+        ends = moves.quench(self.delay), moves.quench(self.best)
+        power, end = max(((moves.power(end), end) for end in ends), key=lambda pair: pair[0])
+        if power > self.kept_power:
             self.kept, self.kept_power = end, power
             self.diagnostics |= {"sweeps": len(self.moved), "history": self.history}
         self.delay, self.best, self.moved, self.history = self.first, self.quenched, [], []
