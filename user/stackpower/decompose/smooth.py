@@ -56,15 +56,15 @@ class CosineBasis:
         power = np.r_[0, np.hypot(*self.wavenumber[1:].T) ** -(slope + dimensions)]
         return np.sqrt(power / (power.sum() or 1))
 
-    def ridges(self) -> Array:
+    def ridges(self, slope: float) -> Array:
         """The same for a field that is a sum of two profiles, one along each axis; 0 on a line.
 
-        Each profile has equal power in every octave. Geostatisticians call this zonal anisotropy.
+        Geostatisticians call this zonal anisotropy.
         """
         one_axis = np.count_nonzero(self.wavenumber, axis=1) == 1
         if not self.wavenumber.any(axis=0).all():
             return np.zeros(len(self))
-        power = one_axis / np.maximum(np.hypot(*self.wavenumber.T), 1e-300)
+        power = one_axis / np.maximum(np.hypot(*self.wavenumber.T), 1e-30) ** (slope + 1)
         return np.sqrt(power / power.sum())
 
 

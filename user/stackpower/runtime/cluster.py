@@ -17,6 +17,15 @@ from stackpower.runtime.options import ClusterOptions
 from stackpower.threads import thread_count
 
 PATIENCE = 60.0  # seconds to wait for a cluster that has no worker
+# A local cluster has no dashboard, so it need not spend processor time on watching itself.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.work-stealing-interval": "1s",
+}
 
 
 @dataclass
@@ -154,7 +163,7 @@ def _local_cluster(workers: int) -> Iterator[Any]:
     # By default Dask sets its workers' thread limits in this process's environment too, which would
     # leave this process one thread.
     with (
-        dask.config.set({"distributed.nanny.pre-spawn-environ": {}}),
+        dask.config.set({"distributed.nanny.pre-spawn-environ": {}, **_QUIET}),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

@@ -30,7 +30,9 @@ _FEWEST_TIES = 8  # shots beside receivers needed to measure how well their dela
 # has about the same power in every octave, which is slope 0.
 _SHARED = ((-1.0, 0.6), (0.0, 0.5), (1.0, 0.7), (3.0, 0.9))
 _SEPARATE = ((0.0, 0.8), (2.0, 0.9))  # such pairs for smooth statics of shots or receivers alone
-_NO_RIDGES = 0.6  # prior probability that 3-D statics have no ridges along the survey's axes
+# Such pairs for ridges along a 3-D survey's axes. Valleys recur at some spacing, so their power may
+# also fall toward long wavelengths.
+_RIDGES = ((0.0, 0.7), (-1.0, 0.7), (-3.0, 0.7))
 
 
 def statics_prior(traces: Traces, solution: Solution, stations: Array) -> StationPrior:
@@ -118,10 +120,10 @@ def _components(
         else:
             components.append(Component(factor, min(typical, max(known, 1e-9)), absent, 2 * known))
     # Ridges and valleys put their power in the functions that vary along one axis only.
-    ridges = basis.ridges()
-    if ridges.any():
-        factor = np.tile(np.diag(ridges)[:, ridges > 0], (kinds, 1))
-        components.append(Component(factor, min(typical, max(known, 1e-9)), _NO_RIDGES, 2 * known))
+    for slope, absent in _RIDGES:
+        if (ridges := basis.ridges(slope)).any():
+            factor = np.tile(np.diag(ridges)[:, ridges > 0], (kinds, 1))
+            components.append(Component(factor, min(typical, max(known, 1e-9)), absent, 2 * known))
     for kind in range(kinds if kinds > 1 else 0):
         for slope, absent in _SEPARATE:
             factor = np.kron(np.eye(kinds)[:, [kind]], np.diag(basis.power_law(slope)))
