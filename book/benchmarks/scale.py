@@ -16,8 +16,8 @@ from distributed import Client, LocalCluster
 import stackpower
 from stackpower.synthetic.scoring import score_statics
 
-# Short traces keep the larger survey and its corrected copy within 11 GB of disk.
-SURVEY = dict(spread="orthogonal", linestep=6, channels=48, step=1, maxshift=0.032, nt=125)
+# The larger survey and its corrected copy take 30 GB of disk.
+SURVEY = dict(spread="orthogonal", linestep=6, channels=48, step=1, maxshift=0.032, nt=250)
 MILLION, TEN_MILLION = 24, 71  # lines
 
 

@@ -59,7 +59,8 @@ class Peaks:
         compared = found.variance > 1e-9 * np.median(found.variance[traces.fold > 0])
         lags = lag_grid(solution, 3 * solution.bound.max() + period)
         curves = correlation_curves(solution, found.cross, lags)
-        outside = np.abs(delay[:, None] + lags) - solution.bound[:, None]
+        outside = np.abs(np.add.outer(delay, lags, dtype=np.float32))
+        outside -= solution.bound[:, None]
         inside = (outside <= period / 8) | ((lags == 0) & ~traces.free[:, None])
         inside[~inside.any(axis=1), len(lags) // 2] = True
         peak = np.where(inside, curves, -np.inf).max(axis=1)
@@ -70,13 +71,15 @@ class Peaks:
         beyond = traces.free & (odds > _BEYOND_ODDS) & (top > _BEYOND_HEIGHT * peak)
         prior = np.where(inside, _neighbours_prior(traces, solution, strength, lags), -np.inf)
         fit = rate[:, None].astype(np.float32) * curves
+        to_top = lags[np.argmax(curves == top[:, None], axis=1)]
+        del outside, inside, curves  # these tables are large
         both = softmax(np.hstack([prior + fit, prior - fit + _REVERSED_ODDS]))
         upright, far = both[:, : len(lags)], np.abs(lags) > period / 4
         chance = upright + both[:, len(lags) :]
         real = expit((strength**2 - _CHANCE**2) / 2)
         confidence = np.minimum(upright[:, ~far].sum(axis=1), 1) * real * ~beyond
         ambiguity = chance[:, far] @ lags[far] ** 2
-        to_top = lags[np.argmax(curves == top[:, None], axis=1)]
+        del both, upright
         ambiguity += beyond * to_top**2
         # Take the mean over the likeliest peak, since the lags are only a grid.
         on_peak = np.abs(lags - lags[np.argmax(prior + fit, axis=1), None]) < period / 4
