@@ -61,7 +61,7 @@ class HeaderWriter:
     def _get(self, word: str) -> NDArray[Any]:
         """A value for each trace, or just one if all have the same."""
         values = np.asarray(self.words[word].values if word in self.words else 0)
-        return np.array(values.flat[0]) if values.min() == values.max() else values
+        return np.array(values.flat[0]) if values.size and values.min() == values.max() else values
 
     def _set(self, word: str, values: Any) -> None:
         self.words[word] = xr.Variable(("trace",)[: np.ndim(values)], values)

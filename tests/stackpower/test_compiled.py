@@ -3,6 +3,7 @@ import pickle
 import resource
 import subprocess
 import sys
+from collections import namedtuple
 
 import numpy as np
 import pytest
@@ -105,3 +106,16 @@ def test_a_kernel_is_pickled_by_name_and_checks_its_arguments():
     assert pickle.loads(pickle.dumps(curve_peak)) is curve_peak
     with pytest.raises(TypeError, match="count"):
         curve_peak(np.ones(3))
+
+
+def test_no_kernel_is_kept_for_a_users_class_which_may_change():
+    import numba
+
+    from stackpower.compiled.dispatcher import _has_foreign_class
+    from stackpower.statics.model.kernels import Lags
+
+    setup = namedtuple("Setup", "target floor")(3.0, 7.0)
+    ours = Lags(np.zeros(1), np.zeros(1), 1.0, np.zeros(1))
+    assert _has_foreign_class((numba.float64, numba.typeof((setup,))))
+    assert _has_foreign_class((numba.types.FunctionType(numba.float64(numba.typeof(setup))),))
+    assert not _has_foreign_class((numba.types.FunctionType(numba.float64(numba.typeof(ours))),))

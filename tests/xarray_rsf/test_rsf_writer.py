@@ -167,3 +167,9 @@ def test_links_modes_and_pipes_stay_what_they_are():
     os.mkfifo("pipe")
     with whole_file("pipe") as partial:
         assert partial.is_fifo()
+
+
+def test_headers_of_no_traces_are_refused_in_words():
+    empty = xr.DataArray(np.zeros((0, 2)), {"sx": ("trace", np.zeros(0))}, ("trace", "time"))
+    with pytest.raises(FormatError, match="cannot hold the shape"):
+        to_tfile(empty, "h.rsf")

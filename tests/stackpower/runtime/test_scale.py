@@ -2,6 +2,7 @@
 
 import io
 import os
+import resource
 import signal
 from dataclasses import replace
 from functools import partial
@@ -75,6 +76,17 @@ def test_a_result_does_not_keep_a_part_from_disk_in_memory(survey, monkeypatch):
 
     views = probe(survey, stations, maxshift=0.04, memsize=1)
     assert [view.flags.owndata for view in views] == [True] * max(len(views), 2)
+
+
+def test_parts_on_disk_outlast_a_low_limit_on_open_files(survey, plain, monkeypatch):
+    monkeypatch.setattr(budget, "_SMALLEST_CHUNK", 0)
+    before = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (len(os.listdir("/dev/fd")) + 12, before[1]))
+    try:
+        with pytest.warns(DataWarning, match="over the 1 MB allowed"):
+            assert_alike(anneal_statics(survey, maxshift=0.04, memsize=1), plain)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, before)
 
 
 def test_memory_follows_madagascars_variable(monkeypatch):

@@ -15,7 +15,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-_MAKERS = ("stackpower.compiled.compiler", "stackpower.compiled.loader", "numba")
+_MAKERS = (
+    *(f"stackpower.compiled.{name}" for name in ("compiler", "dispatcher", "loader")),
+    "numba",
+)
 _HARMLESS_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")  # these do not change the code
 _CHECKSUM_BYTES = 4
 _told: set[str] = set()

@@ -6,8 +6,10 @@ import copy
 import mmap
 import os
 import pickle
+import resource
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -16,6 +18,7 @@ from xarray_rsf.source import scratch_folder
 
 Result = TypeVar("Result")
 _ALIGNMENT = 64  # bytes in a cache line
+_OPEN_FILES = 10_240  # the most that macOS grants
 
 
 class ChunkStore:
@@ -25,6 +28,7 @@ class ChunkStore:
         self._chunk: Chunk | _Scratch = chunk
         self._kept: dict[str, tuple[str, _Scratch]] = {}
         if on_disk:
+            _allow_many_files()
             self._chunk = _Scratch(replace(chunk, kept={}))
 
     def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
@@ -50,6 +54,15 @@ class ChunkStore:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ChunkStore, (self._open(), isinstance(self._chunk, _Scratch))
+
+
+def _allow_many_files() -> None:
+    """Each chunk on disk holds a few files open, and the usual limit may be only 256."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 class _Scratch:
