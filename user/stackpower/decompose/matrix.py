@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,27 +16,53 @@ from stackpower.threads import slices
 
 
 class Matrix(NamedTuple):
-    """Traces' misfits within their bins, and the stack's roughness.
-
-    Each bin has a time of its own in each time window, and those unknowns are eliminated.
-    """
-
     precision: Array  # (trace, window): one over the variance of the trace's time
     total: Array  # (bin, window): the sum of the bin's precisions, never zero
     weight: Array  # the weight of the second difference of each triple of bins
+    local: LocalTerm | None
     summed: Array  # each trace's precision in all windows together
-    # One over `total` and over its sum across the windows, in single precision; 0 without traces.
+    # Each bin's own unknowns are its time in each window, and then any local term. These are their
+    # links to each trace, and their precisions.
+    links: Array
+    own_precision: Array
+    # One over `own_precision`, and over the sum of `total`, in single precision; 0 without traces.
     inverse: Array
     inverse_sum: Array
 
     @classmethod
-    def of(cls, precision: Array, total: Array, weight: Array) -> Matrix:
+    def of(cls, precision: Array, total: Array, weight: Array, local: LocalTerm | None) -> Matrix:
+        links, own = precision, total
+        if local is not None:
+            links, own = np.c_[precision, local.link], np.c_[total, local.precision]
         inverse, inverse_sum = (
             np.where(each > 1e-30, 1 / each, 0).astype(np.float32)
-            for each in (total, total.sum(axis=1))
+            for each in (own, total.sum(axis=1))
         )
         summed = precision @ np.ones(precision.shape[1], np.float32)
-        return cls(precision, total, weight, summed, inverse, inverse_sum)
+        return cls(precision, total, weight, local, summed, links, own, inverse, inverse_sum)
+
+
+class LocalTerm(NamedTuple):
+    """An amount of the patch's first pattern in each bin, unrelated to that in any other bin."""
+
+    means: Array  # (window, bin): the part of the pattern that the bin's time takes up
+    link: Array  # each trace's precision times the rest of its pattern, summed over the windows
+    precision: Array  # of each bin's amount, with the prior's
+    variance: float  # of an amount, before the data
+
+    @classmethod
+    def of(cls, patch: Patch, precision: Array, total: Array, variance: float) -> LocalTerm | None:
+        if not variance:
+            return None
+        pattern, weights = patch.patterns[0], precision.T.astype(float, "C")
+        means = patch.by_bin(weights * pattern) / total.T
+        shape = pattern - patch.by_trace(means)
+        weights *= shape
+        known = patch.by_bin(np.einsum("wt,wt->t", weights, shape)) + 1 / variance
+        return cls(means, weights.sum(axis=0).astype(np.float32), known, variance)
+
+    def shape(self, patch: Patch, window: int | slice = slice(None)) -> Array:
+        return patch.patterns[0] - patch.by_trace(self.means[window])
 
 
 def second_difference(patch: Patch) -> Sparse:
@@ -57,9 +84,10 @@ def band(patch: Patch, matrix: Matrix, depth: int | None, group: Array | None = 
         shot, receiver = merged[shot], merged[receiver]
     out = np.zeros((size, depth or max(patch.depth(shot, receiver, size), 1)))
     slot, used = np.full((2, size), -1, np.int32)
-    values, whole = np.empty((size, matrix.total.shape[1])), matrix.total.sum(axis=1)
-    bins = patch.bin_start, patch.own, patch.triple, 1 / whole, matrix.total**-0.5
-    _assemble(shot, receiver, matrix.precision, *bins, matrix.weight, slot, used, values, out)
+    values, whole = np.empty((size, matrix.links.shape[1])), matrix.total.sum(axis=1)
+    traces = shot, receiver, matrix.precision, matrix.links
+    bins = patch.bin_start, patch.own, patch.triple, 1 / whole, matrix.own_precision**-0.5
+    _assemble(*traces, *bins, matrix.weight, slot, used, values, out)
     return Part(first, out)
 
 
@@ -67,10 +95,10 @@ def times(patch: Patch, matrix: Matrix, x: Array) -> Part:
     """The matrix times some columns, in single precision."""
     out = np.empty(x.shape, np.float32)
     padded, product = np.zeros((2, patch.size + 1, LANES), np.float32)
-    traces = patch.shot, patch.receiver, matrix.precision, matrix.summed
+    traces = patch.shot, patch.receiver, matrix.links, matrix.summed
     bins = patch.bin_start, patch.own, patch.triple, matrix.inverse_sum, matrix.inverse
     mean, force = np.empty((2, len(patch.bins), LANES), np.float32)
-    room = np.empty((np.diff(patch.bin_start).max() + matrix.total.shape[1], LANES), np.float32)
+    room = np.empty((np.diff(patch.bin_start).max() + matrix.links.shape[1], LANES), np.float32)
     for run in slices(x.shape[1], LANES):
         count = run.stop - run.start
         padded[:-1, :count], product[:], force[:] = x[:, run], 0, 0
@@ -101,6 +129,11 @@ def noise(patch: Patch, matrix: Matrix, seed: int, count: int) -> Part:
         bend = np.sqrt(matrix.weight)[:, None] * signs(len(matrix.weight), error.shape[1])
         force = (difference.T @ bend - to_bins @ error) / whole
         out[:, run] = patch.to_unknowns(size, error, trace) + patch.to_unknowns(precision, force)
+        if (local := matrix.local) is not None:
+            shape = local.link / np.maximum(precision, 1e-30)
+            felt = replace(to_bins, value=size * shape) @ error
+            felt += patch.own[:, None] * signs(len(bins), error.shape[1]) / local.variance**0.5
+            out[:, run] -= patch.to_unknowns(local.link, felt / local.precision[:, None])
     return Part(patch.first, out)
 
 
@@ -109,6 +142,7 @@ def _assemble(
     shot: Array,
     receiver: Array,
     precision: Array,
+    links: Array,
     bin_start: Array,
     own: Array,
     triple: Array,
@@ -122,12 +156,12 @@ def _assemble(
 ) -> None:
     """A bin, or a triple of bins, joins the few unknowns used[:count]. Unknown k is at slot[k]."""
     size, depth = out.shape
-    bins, windows = inverse_root.shape
+    bins, windows = len(inverse_root), precision.shape[1]
     for row in range(bins + len(weight)):
         is_bin, count = row < bins, 0
         if not (own[row] if is_bin else weight[row - bins] > 0):
             continue
-        layers = windows if is_bin else 1
+        layers = links.shape[1] if is_bin else 1
         for k in range(1 if is_bin else 3):
             member = row if is_bin else triple[row - bins, k]
             factor = (-2.0 if k == 1 else 1.0) * inverse[member]
@@ -149,8 +183,8 @@ def _assemble(
                             values[count - 1, w] = 0
                     if is_bin:
                         out[unknown, 0] += summed
-                        for w in range(windows):
-                            values[slot[unknown], w] += precision[t, w] * inverse_root[row, w]
+                        for w in range(layers):
+                            values[slot[unknown], w] += links[t, w] * inverse_root[row, w]
                     else:
                         values[slot[unknown], 0] += factor * summed
         scale = -1.0 if is_bin else weight[row - bins]
@@ -168,7 +202,7 @@ def _assemble(
 def _multiply(
     shot: Array,
     receiver: Array,
-    precision: Array,
+    links: Array,
     summed: Array,
     bin_start: Array,
     own: Array,
@@ -184,10 +218,10 @@ def _multiply(
 ) -> None:
     """Add to `out` the matrix times the LANES columns of `x`, whose last row is zero.
 
-    `whole` and `inverse` are one over each bin's precision, in all windows and in each. Times count
-    from that of a bin's first trace. Smooth delays nearly cancel, and would be lost in rounding.
+    `whole` is `Matrix.inverse_sum`. Times count from that of a bin's first trace, since smooth
+    delays nearly cancel, and would be lost in rounding.
     """
-    bins, windows = inverse.shape
+    bins, layers = inverse.shape
     for row in range(bins):
         start = np.uintp(bin_start[row])
         origin, level = load(x, (shot[start], 0)) + load(x, (receiver[start], 0)), broadcast(0.0)
@@ -208,15 +242,15 @@ def _multiply(
         for t in range(start, stop):
             time = load(x, (shot[t], 0)) + load(x, (receiver[t], 0)) - origin
             store(room, (t - start, 0), time * inside)
-        for w in range(np.uintp(windows)):  # the bin's time in each window
+        for w in range(np.uintp(layers)):  # the bin's own unknowns
             level = broadcast(0.0)
             for t in range(start, stop):
-                level += precision[t, w] * load(room, (t - start, 0))
+                level += links[t, w] * load(room, (t - start, 0))
             store(room, (fold + w, 0), level * inverse[row, w])
         pull = load(force, (row, 0)) * whole[row]
         for t in range(start, stop):
             value = summed[t] * (load(room, (t - start, 0)) + pull)
-            for w in range(np.uintp(windows)):
-                value -= precision[t, w] * load(room, (fold + w, 0))
+            for w in range(np.uintp(layers)):
+                value -= links[t, w] * load(room, (fold + w, 0))
             store(out, (shot[t], 0), load(out, (shot[t], 0)) + value)
             store(out, (receiver[t], 0), load(out, (receiver[t], 0)) + value)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.decompose.matrix import Matrix, second_difference
+from stackpower.decompose.matrix import LocalTerm, Matrix, second_difference
 from stackpower.decompose.patches import Part, Patch, Patches
 from stackpower.runtime.chunk import Chunk, Derived
 
@@ -57,12 +57,16 @@ class Measured(NamedTuple):
 class Normal:
     """The curvature of the log-likelihood, over the patches' unknowns and then those of `terms`.
 
-    `matrix` is the stations' block, which stays with the patches.
+    `matrix` is the stations' block, which stays with the patches. `local` is the variance of a
+    `LocalTerm`, which is eliminated with the bins' times; 0 for none.
     """
 
-    def __init__(self, patches: Patches, measured: Measured, terms: Sequence[SmoothTerm]) -> None:
-        self.patches, self.stations, self.terms = patches, patches.stations, terms
-        self.matrix = Derived("matrix", _matrices, (measured,))
+    def __init__(
+        self, patches: Patches, measured: Measured, terms: Sequence[SmoothTerm], local: float
+    ) -> None:
+        self.patches, self.stations = patches, patches.stations
+        self.terms, self.local = terms, local
+        self.matrix = Derived("matrix", _matrices, (patches.held, measured, local))
 
     def border_and_corner(self) -> tuple[Array, Array]:
         """The block that joins the stations to the terms, and the terms' own."""
@@ -70,15 +74,20 @@ class Normal:
 
     def gradient(self, measured: Measured) -> tuple[Array, Array]:
         """The log-likelihood's slope in the stations and in the terms."""
-        slope = self.patches.sum(_gradient, [measured.times], measured.geology, self.terms)
+        slope = self.patches.sum(
+            _gradient, [measured.times], measured.geology, self.terms, self.local
+        )
         return slope.rows[:, 0], slope.rest
 
 
-def _matrices(chunk: Chunk, measured: Measured) -> list[Matrix]:
-    return [
-        Matrix.of(times.precision, times.total, times.weight(measured.geology))
-        for times in measured.times.on(chunk)
-    ]
+def _matrices(
+    chunk: Chunk, patches: Derived[list[Patch]], measured: Measured, variance: float
+) -> list[Matrix]:
+    def make(patch: Patch, times: Times) -> Matrix:
+        local = LocalTerm.of(patch, times.precision, times.total, variance)
+        return Matrix.of(times.precision, times.total, times.weight(measured.geology), local)
+
+    return list(map(make, patches.on(chunk), measured.times.on(chunk)))
 
 
 def _unknowns(terms: Sequence[SmoothTerm], windows: int) -> tuple[list[list[slice]], int]:
@@ -95,6 +104,8 @@ def _border_and_corner(patch: Patch, matrix: Matrix, terms: Sequence[SmoothTerm]
     runs, count = _unknowns(terms, matrix.total.shape[1])
     border, corner = np.zeros((patch.size, count)), np.zeros((count, count))
     on_stack = np.zeros((len(patch.bins), count))  # how each unknown moves each bin's stack
+    local = matrix.local
+    on_local = np.zeros((0 if local is None else len(patch.bins), count))  # and its local term
     whole, own = matrix.total.sum(axis=1), patch.by_trace(patch.own)
     bases = [np.ascontiguousarray(patch.functions[:, : term.functions]) for term in terms]
     for window, precision in enumerate(matrix.precision.T.astype(float, "C")):
@@ -107,11 +118,19 @@ def _border_and_corner(patch: Patch, matrix: Matrix, terms: Sequence[SmoothTerm]
             centred.append(pattern - patch.by_trace(summed / matrix.total[:, window]))
             weighted = precision * centred[number] * own
             border[:, run] += patch.to_unknowns(weighted, basis)
+            if local is not None:
+                on_local[:, run] += (
+                    basis * patch.by_bin(weighted * local.shape(patch, window))[:, None]
+                )
             for other in range(number + 1):
                 block = (basis.T * patch.by_bin(weighted * centred[other])) @ bases[other]
                 corner[run, runs[other][window]] += block
                 if other < number:
                     corner[runs[other][window], run] += block.T
+    if local is not None:
+        taken = on_local / local.precision[:, None]
+        border -= patch.to_unknowns(local.link, taken)
+        corner -= on_local.T @ taken
     difference = second_difference(patch)
     force = difference.T @ (matrix.weight[:, None] * (difference @ on_stack))
     share = matrix.precision.sum(axis=1, dtype=float) / patch.by_trace(whole)
@@ -119,10 +138,16 @@ def _border_and_corner(patch: Patch, matrix: Matrix, terms: Sequence[SmoothTerm]
     return Part(patch.first, border, corner + on_stack.T @ force)
 
 
-def _gradient(patch: Patch, times: Times, geology: float, terms: Sequence[SmoothTerm]) -> Part:
+def _gradient(
+    patch: Patch, times: Times, geology: float, terms: Sequence[SmoothTerm], variance: float
+) -> Part:
     force = second_difference(patch).T @ (times.weight(geology) * times.bend)
     slope = times.precision.T.astype(float, "C") * patch.by_trace(force / times.total.sum(axis=1))
     slope += times.gradient * patch.by_trace(patch.own)
+    if (local := LocalTerm.of(patch, times.precision, times.total, variance)) is not None:
+        shape = local.shape(patch)
+        amount = patch.by_bin(np.einsum("wt,wt->t", times.gradient, shape)) / local.precision
+        slope -= times.precision.T * shape * patch.by_trace(amount * patch.own)
     runs, count = _unknowns(terms, len(slope))
     amounts = np.zeros(count)
     for term, own in zip(terms, runs, strict=True):

@@ -18,6 +18,9 @@ from stackpower.decompose.normal import Normal
 from stackpower.decompose.smooth import block_diagonal
 from stackpower.decompose.sparse import Sparse
 from stackpower.decompose.variances import Component, fit_variances
+from stackpower.threads import slices
+
+_COLUMNS = 32  # multiplied at a time, to bound the memory
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,8 @@ class Posterior:
             self._precision = self._corner - (crossed + crossed.T) / 2
         else:  # this formula's error is only of second order in any error of `_mimic`
             self._precision = self._corner - crossed - crossed.T
-            self._precision += self._mimic.T @ self.solver.times(self._mimic)
+            for run in slices(len(crossed), _COLUMNS):
+                self._precision[:, run] += self._mimic.T @ self.solver.times(self._mimic[:, run])
         fields, others = stations.smooth.shape[1], len(values)
         self._components = [
             *(each.padded(0, others) for each in stations.components),

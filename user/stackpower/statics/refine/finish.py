@@ -29,7 +29,7 @@ from stackpower.statics.options import StaticsOptions
 from stackpower.statics.refine.bounds import push_into_bounds
 from stackpower.statics.refine.errors import estimate_errors
 from stackpower.statics.refine.measure import Measurement, measure
-from stackpower.statics.refine.moveout_prior import MoveoutPrior, moveout_patches
+from stackpower.statics.refine.moveout_prior import MoveoutPrior, local_variance, moveout_patches
 from stackpower.statics.refine.statics_prior import statics_prior
 from stackpower.statics.refine.weak_stations import place_weak_stations
 from stackpower.statics.start.station_weights import weigh_stations
@@ -123,7 +123,7 @@ class _Fit:
     ) -> _Fit:
         stations = patches.stations
         prior = MoveoutPrior(solution, seen.signal, moveout)
-        normal = Normal(patches, seen.measured, prior.terms)
+        normal = Normal(patches, seen.measured, prior.terms, local_variance(traces.index, solution))
         slope = normal.gradient(seen.measured)
         posterior = Posterior(
             normal,
@@ -135,7 +135,9 @@ class _Fit:
         )
         return cls(seen, slope, prior, posterior, seen.sample_precision)
 
-    def has_curvature_of(self, seen: Measurement) -> bool:
+    def has_curvature_of(self, seen: Measurement, local: float) -> bool:
+        if not local / 4 <= self.posterior.normal.local <= 4 * local:
+            return False
         change = np.linalg.norm(seen.sample_precision - self.curvature)
         return bool(change < _SAME_CURVATURE * np.linalg.norm(self.curvature))
 
@@ -175,8 +177,8 @@ def _settle(
         # The first step may lose power, since the search's delays have absorbed NMO stretch.
         if seen.power > highest and fit is not None:
             best, highest = solution, seen.power
-        is_first = fit is None
-        if fit is None or (is_far and not fit.has_curvature_of(seen)):
+        is_first, local = fit is None, local_variance(traces.index, solution)
+        if fit is None or (is_far and not fit.has_curvature_of(seen, local)):
             fit = None  # frees the old matrices before the new ones are made
             fit = _Fit.of(traces, patches, solution, seen, options.moveout)
         else:

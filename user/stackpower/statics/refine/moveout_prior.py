@@ -27,6 +27,8 @@ from stackpower.survey.trace_index import TraceIndex
 # The shortest lateral wavelength of the moveout, in multiples of the largest offset. Moveout of
 # shorter wavelength causes little false structure.
 _SHORTEST = 2.0
+_COARSE = 6.0  # if the functions end at a longer wavelength than this, see `local_variance`
+_NEGLIGIBLE = 0.01  # periods; a bin's own traces cannot measure its moveout more closely
 _SHORTEST_SURVEY = 1.5  # largest offsets that a survey must span for its moveout to vary
 # The most cosine functions for the moveout across the survey: _FUNCTIONS, or _FUNCTIONS_ON_LARGE on
 # a large 3-D survey. Each costs one linear solve for each time window.
@@ -60,6 +62,24 @@ def moveout_basis(index: TraceIndex) -> CosineBasis:
         np.linalg.norm(np.ptp(index.position, axis=0)) < _SHORTEST_SURVEY * index.largest_distance
     )
     return replace(basis, wavenumber=basis.wavenumber[:1]) if is_short else basis
+
+
+def local_variance(index: TraceIndex, solution: Solution) -> float:
+    """The variance of a moveout of each bin's own, which stands for what the functions miss.
+
+    On a survey of very many spreads the functions are too few, and half a millisecond of moveout
+    between them would bend the stack by tens. The shorter wavelengths are taken to be as strong as
+    the shortest that were fitted.
+    """
+    moveout = solution.moveout
+    wavenumber = np.hypot(*moveout.basis.wavenumber.T)
+    if not 0 < wavenumber.max() * _COARSE * index.largest_distance < 2 * np.pi:
+        return 0.0
+    shortest = moveout.fitted[0, wavenumber > wavenumber.max() / 2].mean(axis=1)
+    variance = float(np.mean(shortest**2)) * index.bins
+    if variance < (_NEGLIGIBLE * solution.period) ** 2:
+        return 0.0
+    return min(variance, (solution.period / 2) ** 2)
 
 
 def moveout_patches(traces: Traces, solution: Solution) -> Patches:
