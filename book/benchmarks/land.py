@@ -1,12 +1,6 @@
-"""sflandstatics with no parameters, on raw shots over hills and a weathering layer.
-
-    python land.py [--million]
-
-With --million it solves a line of a million traces, which takes a quarter of an hour or so.
-"""
+"""sflandstatics with no parameters, on raw shots over hills and a weathering layer."""
 
 import json
-import sys
 import tempfile
 from pathlib import Path
 
@@ -16,14 +10,14 @@ RAW = dict(v0=2000, thickness=25, relief=10, groundroll=40, maxshift=0.004, snr=
 SURVEYS = {
     "Line": dict(shots=120, channels=72),
     "3-D survey": dict(spread="orthogonal", lines=7, linestep=5, channels=30, step=1, spacing=40),
+    "Line of 310 km": dict(shots=10_420, channels=96, spacing=15, nt=250),
 }
-MILLION = {"Long line": dict(shots=10_420, channels=96, spacing=15, nt=250)}
 
 
 def main():
     print("| Survey | Traces | Seconds | Peak MB | False structure (ms) | Share of the time |")
     print("|---|--:|--:|--:|--:|---|")
-    for name, layout in (MILLION if "--million" in sys.argv else SURVEYS).items():
+    for name, layout in SURVEYS.items():
         with tempfile.TemporaryDirectory() as folder:
             survey = SurveyFiles(folder, RAW | layout)
             words = ["tfile=headers.rsf", "shifts=shifts.rsf", "stack=stack.rsf", "report=run.json"]

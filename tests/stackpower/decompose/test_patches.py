@@ -8,6 +8,7 @@ from stackpower import anneal_statics, heap
 from stackpower.decompose import banded, patches
 from stackpower.decompose.sparse import Sparse
 from stackpower.runtime import budget
+from stackpower.statics.model import moveout
 from stackpower.statics.refine import measure
 from stackpower.survey import trace_index
 
@@ -72,3 +73,14 @@ def test_a_sparse_matrix_multiplies_as_a_dense_one():
     assert np.allclose(matrix @ x, dense @ x)
     assert np.allclose(matrix.T @ np.arange(7), dense.T @ np.arange(7))
     assert np.allclose(matrix.gram() @ np.eye(5), dense.T @ dense)
+
+
+def test_spectra_that_wait_in_a_scratch_file_change_no_digit(monkeypatch):
+    survey = small_line(moveout=0.008)
+    plain = quietly(anneal_statics, survey, maxshift=0.05)
+    set_aside = []
+    monkeypatch.setattr(heap, "_LARGE", 1)
+    monkeypatch.setattr(moveout, "_SET_ASIDE", 0)
+    monkeypatch.setattr(moveout, "spilled", lambda a: set_aside.append(a) or heap.spilled(a))
+    assert quietly(anneal_statics, survey, maxshift=0.05).identical(plain)
+    assert len(set_aside) == 1

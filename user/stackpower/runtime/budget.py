@@ -23,6 +23,7 @@ _LIBRARIES = 210 * _MEGABYTE  # Python with its libraries, and the band of the f
 # Bytes that the main process needs for each trace, bin and station of the whole survey. Those for
 # a trace are the geometry's while it is read, and later the result's.
 _SURVEY_TRACE, _SURVEY_BIN, _SURVEY_STATION = 50, 150, 4000
+_LINE_STATION = 8000  # bytes more on a line, whose finish has more smooth functions
 _NEIGHBOURS = 64  # bytes more for each frequency of a station: its pairs' cross-spectra
 # Bytes for each trace of the open chunk, besides its spectrum: its indices and the finish's values.
 _CHUNK_TRACE = 300
@@ -48,7 +49,8 @@ class Budget:
         """Chunks for this process, or for `workers` others."""
         cap = memory_cap(memsize)
         survey = _LIBRARIES + _SURVEY_TRACE * len(index.trace) + _SURVEY_BIN * index.bins
-        survey += (_SURVEY_STATION + _NEIGHBOURS * frequencies) * index.stations
+        station = _SURVEY_STATION + _NEIGHBOURS * frequencies + _LINE_STATION * (not index.is_3d)
+        survey += station * index.stations
         room = cap - (_LIBRARIES if workers else survey)
         bin_bytes = (
             index.by_bin() * (_SPECTRA * frequencies + _CHUNK_TRACE) + _STACKS * 8 * frequencies

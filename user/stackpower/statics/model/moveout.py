@@ -14,6 +14,7 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.decompose.smooth import CosineBasis
 from stackpower.filters import fourier
+from stackpower.heap import release_spilled, spilled
 from stackpower.runtime.chunk import Chunk, ChunkPlan, Derived
 from stackpower.statics.model.stretch_kernels import OVERSAMPLING, resample, round_rows, shift_rows
 from stackpower.statics.model.windows import TimeWindows
@@ -22,6 +23,9 @@ from stackpower.threads import slices, thread_map
 
 HEADROOM = 2  # corrected spectra are divided by this to fit 16 bits, as stretch can raise a peak
 _BLOCK = 2**15  # envelope samples corrected at a time, to stay in cache
+# Spectra of more bytes than this wait in a scratch file once they have a corrected copy, and only
+# _BLOCKS_HELD blocks of them are in memory while another is made.
+_SET_ASIDE, _BLOCKS_HELD = 2**27, 256
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,9 @@ def corrected_spectra(chunk: Chunk, moveout: Moveout, frequency: Array) -> Array
 
 
 def _corrected_spectra(chunk: Chunk, moveout: Moveout, frequency: Array) -> Array:
-    out, plan = np.empty_like(chunk.spectra), chunk.plan
+    if chunk.spectra.nbytes > _SET_ASIDE and chunk.spectra.flags.owndata:
+        chunk.spectra = spilled(chunk.spectra)
+    out, plan = np.empty(chunk.spectra.shape, np.int16), chunk.plan
     field = moveout.at(plan.bin_centre, moveout.removed).astype(np.float32)
     # Subtract each bin's mean delay: its NMO stretch looks like moveout, and is fitted as such.
     own = moveout.stretched[plan.shot] + moveout.stretched[plan.receiver]
@@ -99,7 +105,10 @@ def _corrected_spectra(chunk: Chunk, moveout: Moveout, frequency: Array) -> Arra
         late = _lateness(plan, moveout, field, own, rows) @ spread
         _correct(chunk.spectra[rows], moveout.windows, frequency, delay, late, out[rows])
 
-    thread_map(correct, slices(len(out), max(_BLOCK // len(frequency), 1)))
+    blocks = slices(len(out), max(_BLOCK // len(frequency), 1))
+    for some in slices(len(blocks), _BLOCKS_HELD):
+        thread_map(correct, blocks[some])
+        release_spilled()
     return out
 
 

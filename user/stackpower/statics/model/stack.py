@@ -59,10 +59,11 @@ class Stack:
         if len(solution.bin_moveout):
             moveout[:] = solution.bin_moveout[plan.bins][plan.bin] * plan.offset_squared
         amplitude = chunk.unit * (chunk.trace_rms / solution.scale if solution.scale else 1)
-        spectra = chunk.spectra
         if solution.moveout.is_removed:
             spectra = corrected_spectra(chunk, solution.moveout, solution.lags.frequency)
             amplitude *= HEADROOM
+        else:
+            spectra = chunk.spectra
         if len(solution.rejected):
             at = np.minimum(np.searchsorted(plan.rows, solution.rejected), len(plan.rows) - 1)
             amplitude[at[plan.rows[at] == solution.rejected]] = 0
