@@ -8,7 +8,7 @@ from stackpower import anneal_statics
 from stackpower.decompose import banded
 from stackpower.filters.shifting import warp_traces
 from stackpower.statics.refine import moveout_prior
-from stackpower.synthetic.scoring import score_statics
+from stackpower.synthetic.scoring import score_statics, station_errors, true_stations
 
 
 @pytest.fixture
@@ -37,11 +37,17 @@ def test_moveout_between_the_functions_does_not_bend_the_stack(survey, monkeypat
     assert allowed < min(1.5e-3, ignored / 3)
 
 
+def test_an_end_station_whose_pilot_is_one_bin_gets_no_false_dip(survey):
+    result = solve(survey)
+    alone = result["fold"].values == 1
+    assert alone.sum() == 2
+    assert np.abs(station_errors(result, true_stations(survey)["delay"].values)[alone]).max() < 3e-3
+
+
 def test_conjugate_gradients_allow_for_it_as_the_factored_band_does(survey, monkeypatch):
     factored = solve(survey)
     monkeypatch.setattr(banded, "_BAND_ENTRIES", 0)
     iterated = solve(survey)
-    change = (iterated["delay"] - factored["delay"]) / factored["error"]
-    assert 0 < np.abs(change[factored["confidence"] > 0.5]).max() < 0.2
+    assert 0 < np.abs((iterated["delay"] - factored["delay"]) / factored["error"]).max() < 0.2
     ratio = iterated["structure_error"] / factored["structure_error"]
     assert ratio.median() == pytest.approx(1, abs=0.15)

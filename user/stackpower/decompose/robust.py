@@ -13,11 +13,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from stackpower.arrays import Array
+from stackpower.arrays import MAD_TO_SIGMA, Array
 
 _ROUNDS = 5  # rounds of reweighting
 _CAUCHY = 2.4  # standard deviations at which a weight is halved; 95% efficient on Gaussian errors
-_MEDIAN_TO_SIGMA = 1.4826  # the standard deviation of Gaussian errors over their median size
 _STEPS = 400  # most steps of conjugate gradients in a round
 _MOST_DENSE = 1200  # unknowns; up to here one factorisation is quicker than a solve for each draw
 _ROUGHNESS_FLOOR = 10  # floor on a term's rms second difference, in multiples of `resolution`
@@ -104,9 +103,7 @@ def noise_level(misfit: Array, spent: float = 0.0) -> float:
     Each unknown can make one misfit vanish, so the smallest share `spent` of them is left out.
     """
     size = np.abs(misfit)
-    return _MEDIAN_TO_SIGMA * float(
-        np.quantile(size, (1 + spent) / 2) if spent else np.median(size)
-    )
+    return MAD_TO_SIGMA * float(np.quantile(size, (1 + spent) / 2) if spent else np.median(size))
 
 
 def _weights(misfit: Array, quality: Array, resolution: float, robust: bool, spent: float) -> Array:

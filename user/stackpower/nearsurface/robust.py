@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stackpower.arrays import Array
-
-MAD_TO_SIGMA = 1.4826  # a Gaussian's standard deviation over its median absolute value
+from stackpower.arrays import MAD_TO_SIGMA, Array
 
 
 def robust_sigma(residual: Array) -> float:

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from stackpower.arrays import Array
+from stackpower.arrays import MAD_TO_SIGMA, Array
 from stackpower.nearsurface.picking.detection import Candidates
 from stackpower.nearsurface.robust import (
-    MAD_TO_SIGMA,
     cauchy_weight,
     concave_curve,
     group_medians,

@@ -127,7 +127,7 @@ def _mark_odd_stations(
         (
             "reversed",
             solution.gain < 0,
-            "have reversed polarity; flip=y mends that in the output",
+            "have reversed polarity; the output has them turned over if flip=y",
         ),
         ("at bound", beyond, "fit best beyond their bound; " + wider),
     ):

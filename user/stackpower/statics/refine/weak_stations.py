@@ -21,6 +21,7 @@ from stackpower.threads import slices
 _CLEAR = 8.0  # the ratio of signal to noise, in power, that the widened pilots should reach
 _WIDEST = 48  # most bins summed on each side of a pilot; geology is seldom straight for longer
 _STEEPEST = 1 / 4  # the steepest dip tried, in periods per bin; steeper is close to aliasing
+_FLATTER = 1e-3  # share of the power by which the steepest dip must beat none
 _ROUNDS = 3  # most rounds; the stations that one round decides join the pilots of the next
 _DECIDED = 0.9  # the confidence above which a weak station counts as decided
 
@@ -66,10 +67,12 @@ def _pilots(traces: Traces, solution: Solution, weak: Array, needed: float) -> t
     part = slice(_WIDEST - widest, _WIDEST + widest + 1)
     dips = np.linspace(-1, 1, 4 * widest + 1) * _STEEPEST * solution.period
     slant = phase_factor(lags.frequency[:, None, None] * np.outer(away[part], dips).astype("f4"))
+    # A pilot of one bin has the same power at every dip, and must then be taken as flat.
+    favour = 1 - _FLATTER * np.abs(dips / dips[-1])
     pilots = np.empty((len(bins), len(lags.frequency)), np.complex64)
     for run in slices(len(bins), 64):
         sums = (stack.T[:, near[run, part]] * used[run, part]) @ slant  # (frequency, bin, dip)
-        best = np.tensordot(lags.weight, np.abs(sums) ** 2, 1).argmax(axis=1)
+        best = (np.tensordot(lags.weight, np.abs(sums) ** 2, 1) * favour).argmax(axis=1)
         pilots[run] = sums[:, np.arange(len(best)), best].T
     return bins, pilots
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stackpower.arrays import Array
+from stackpower.arrays import MAD_TO_SIGMA, Array
 from stackpower.statics.model.objective import (
     correlation_curves,
     lag_grid,
@@ -93,7 +93,8 @@ def _flip_single(sign: Array, ends: Array, lean: Array) -> Array:
 def _clear_lean(means: Array) -> float:
     """The usual lean; infinite if the traces are too ringy or noisy for it to show polarity."""
     usual = float(np.median(means)) if len(means) else 0.0
-    return usual if usual and usual > _CLEAR * 1.48 * np.median(np.abs(means - usual)) else np.inf
+    scatter = MAD_TO_SIGMA * np.median(np.abs(means - usual))
+    return usual if usual and usual > _CLEAR * scatter else np.inf
 
 
 def _run_signs(count: int, ends: Array, lean: Array) -> Array:
