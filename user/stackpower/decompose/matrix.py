@@ -14,6 +14,8 @@ from stackpower.decompose.patches import Part, Patch
 from stackpower.decompose.sparse import Sparse
 from stackpower.threads import slices
 
+_STENCIL = (1.0, -2.0, 1.0)
+
 
 class Matrix(NamedTuple):
     precision: Array  # (trace, window): one over the variance of the trace's time
@@ -68,8 +70,15 @@ class LocalTerm(NamedTuple):
 def second_difference(patch: Patch) -> Sparse:
     """(triple, bin): a row of 1, -2, 1 for each of the patch's triples."""
     count = len(patch.triple)
-    row, value = np.repeat(np.arange(count, dtype=np.int32), 3), np.tile([1.0, -2, 1], count)
+    row, value = np.repeat(np.arange(count, dtype=np.int32), 3), np.tile(_STENCIL, count)
     return Sparse(row, patch.triple.ravel(), value, (count, len(patch.bins)))
+
+
+def roughness(patch: Patch, weight: Array) -> Sparse:
+    """(bin, bin): the second difference's transpose, times `weight`, times the difference."""
+    row, column = np.repeat(patch.triple, 3, axis=1), np.tile(patch.triple, 3)
+    value = np.outer(weight, np.outer(_STENCIL, _STENCIL))
+    return Sparse(row.ravel(), column.ravel(), value.ravel(), (len(patch.bins),) * 2)
 
 
 def band(patch: Patch, matrix: Matrix, depth: int | None, group: Array | None = None) -> Part:

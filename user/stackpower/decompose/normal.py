@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.decompose.matrix import LocalTerm, Matrix, second_difference
+from stackpower.decompose.matrix import LocalTerm, Matrix, roughness, second_difference
 from stackpower.decompose.patches import Part, Patch, Patches
 from stackpower.runtime.chunk import Chunk, Derived
 
@@ -131,8 +131,7 @@ def _border_and_corner(patch: Patch, matrix: Matrix, terms: Sequence[SmoothTerm]
         taken = on_local / local.precision[:, None]
         border -= patch.to_unknowns(local.link, taken)
         corner -= on_local.T @ taken
-    difference = second_difference(patch)
-    force = difference.T @ (matrix.weight[:, None] * (difference @ on_stack))
+    force = roughness(patch, matrix.weight) @ on_stack
     share = matrix.precision.sum(axis=1, dtype=float) / patch.by_trace(whole)
     border += patch.to_unknowns(share, force)
     return Part(patch.first, border, corner + on_stack.T @ force)

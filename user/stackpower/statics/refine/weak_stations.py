@@ -16,12 +16,13 @@ from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stack import Stack
 from stackpower.statics.model.traces import Traces
 from stackpower.statics.model.windows import as_complex, phase_factor
-from stackpower.threads import slices
+from stackpower.threads import slices, thread_map
 
 _CLEAR = 8.0  # the ratio of signal to noise, in power, that the widened pilots should reach
 _WIDEST = 48  # most bins summed on each side of a pilot; geology is seldom straight for longer
 _STEEPEST = 1 / 4  # the steepest dip tried, in periods per bin; steeper is close to aliasing
 _FLATTER = 1e-3  # share of the power by which the steepest dip must beat none
+_BINS_AT_ONCE = 256  # bounds the memory of the slant stacks
 _ROUNDS = 3  # most rounds; the stations that one round decides join the pilots of the next
 _DECIDED = 0.9  # the confidence above which a weak station counts as decided
 
@@ -53,7 +54,7 @@ def place_weak_stations(traces: Traces, solution: Solution, peaks: Peaks) -> Sol
 
 def _pilots(traces: Traces, solution: Solution, weak: Array, needed: float) -> tuple[Array, Array]:
     """The bins of the weak stations' traces, and for each a pilot of about `needed` traces."""
-    index, lags = traces.index, solution.lags
+    index = traces.index
     doubtful = weak[index.shot] | weak[index.receiver]
     bins = np.unique(index.bin[doubtful])
     column, away = index.bin_place[:, 1], np.arange(-_WIDEST, _WIDEST + 1)
@@ -65,16 +66,29 @@ def _pilots(traces: Traces, solution: Solution, weak: Array, needed: float) -> t
     (stack,) = traces.chunks.gather(index.bins, _stack, solution, weak)
     widest = max(int(half_width.max()), 1)
     part = slice(_WIDEST - widest, _WIDEST + widest + 1)
+    spectra, runs = stack.T.copy(), slices(len(bins), _BINS_AT_ONCE)
+    pilots = [_along_best_dip(solution, spectra, near[run, part], used[run, part]) for run in runs]
+    return bins, np.vstack(pilots)
+
+
+def _along_best_dip(solution: Solution, spectra: Array, near: Array, used: Array) -> Array:
+    """(pilot, frequency): each row of `near` bins, summed along the dip that gives most power.
+
+    `spectra` is the stack, as (frequency, bin). `used` marks the bins of `near` that count.
+    """
+    lags, widest = solution.lags, near.shape[1] // 2
     dips = np.linspace(-1, 1, 4 * widest + 1) * _STEEPEST * solution.period
-    slant = phase_factor(lags.frequency[:, None, None] * np.outer(away[part], dips).astype("f4"))
+    late = np.outer(np.arange(-widest, widest + 1), dips).astype(np.float32)
+
+    def power(run: slice) -> Array:
+        sums = (spectra[run, near] * used) @ phase_factor(lags.frequency[run, None, None] * late)
+        return np.tensordot(lags.weight[run], np.abs(sums) ** 2, 1)
+
     # A pilot of one bin has the same power at every dip, and must then be taken as flat.
     favour = 1 - _FLATTER * np.abs(dips / dips[-1])
-    pilots = np.empty((len(bins), len(lags.frequency)), np.complex64)
-    for run in slices(len(bins), 64):
-        sums = (stack.T[:, near[run, part]] * used[run, part]) @ slant  # (frequency, bin, dip)
-        best = (np.tensordot(lags.weight, np.abs(sums) ** 2, 1) * favour).argmax(axis=1)
-        pilots[run] = sums[:, np.arange(len(best)), best].T
-    return bins, pilots
+    best = (sum(thread_map(power, slices(len(spectra), 8))) * favour).argmax(axis=1)
+    ramps = phase_factor(lags.frequency[:, None, None] * late.T[best])
+    return np.sum(spectra[:, near] * used * ramps, axis=2).T
 
 
 def _stack(chunk: Chunk, solution: Solution, weak: Array) -> tuple[Array, Array]:

@@ -14,17 +14,19 @@ import numpy as np
 from stackpower.arrays import Array
 from stackpower.decompose.sparse import Sparse
 from stackpower.filters.loudness import gaussian_mean
-from stackpower.runtime.chunk import Chunk
+from stackpower.runtime.chunk import Chunk, rows_of_bins
 from stackpower.statics.model.moveout import interpolation
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stack import Stack
 from stackpower.statics.model.traces import Traces
 from stackpower.statics.model.windows import envelopes, phase_factor
+from stackpower.threads import slices, thread_map
 
 _TRIALS = np.arange(-16, 17) / 4  # the trial moveouts, in periods at the largest offset
 _CLASSES = 32  # classes of squared offset; the traces of one class take one shift
 # The scan samples at most _REGIONS regions of the survey, with about _TRACES_A_REGION in each.
 _REGIONS, _TRACES_A_REGION = 24, 400
+_BINS_AT_ONCE = 32  # few enough for their trial stacks to stay in the cache
 _FEWEST = 4  # traces that a gather needs to tell one parabola from another
 # Each panel is smoothed over this many trial moveouts, and the result is subtracted. Linear noise
 # gives ridges this broad, whereas reflections give narrow peaks.
@@ -85,19 +87,29 @@ def _panels(chunk: Chunk, solution: Solution, sampled: Array) -> tuple[Array, Ar
     """The chunk's sampled bins, and (bin, trial, time): their traces' products with each other."""
     plan, lags, moveout = chunk.plan, solution.lags, solution.moveout
     chosen = sampled[plan.bins] & plan.own_bin
-    rows, count = np.flatnonzero(chosen[plan.bin]), int(chosen.sum())
-    spectra = Stack.unsummed(chunk, solution).aligned(
-        rows, moveout.windows.lead, np.sqrt(lags.weight)
+    bins, stack, fold = (
+        np.flatnonzero(chosen),
+        Stack.unsummed(chunk, solution),
+        np.diff(chunk.bin_start),
     )
-    rank = np.minimum(plan.offset_squared[rows] * _CLASSES, _CLASSES - 1).astype(int)
-    cell = (np.cumsum(chosen) - 1)[plan.bin[rows]] * _CLASSES + rank
-    classes = (Sparse.summing(cell, count * _CLASSES) @ spectra).astype(np.complex64)
-    classes = classes.reshape(count, _CLASSES, len(lags.frequency)).transpose(2, 0, 1)
     late = np.outer((np.arange(_CLASSES) + 0.5) / _CLASSES, _TRIALS * solution.period)
-    stacks = np.ascontiguousarray(classes) @ phase_factor(lags.frequency[:, None, None] * late)
-    power = np.abs(envelopes(np.ascontiguousarray(stacks.transpose(1, 2, 0)))) ** 2
+    ramps = phase_factor(lags.frequency[:, None, None] * late)
     nodes = interpolation(moveout.windows.time, moveout.times).astype(np.float32)
-    return plan.bins[chosen], power @ nodes
+    panels = np.empty((len(bins), len(_TRIALS), nodes.shape[1]), np.float32)
+
+    def fill(run: slice) -> None:
+        rows, count = rows_of_bins(chunk.bin_start, bins[run]), run.stop - run.start
+        spectra = stack.aligned(rows, moveout.windows.lead, np.sqrt(lags.weight))
+        rank = np.minimum(plan.offset_squared[rows] * _CLASSES, _CLASSES - 1).astype(int)
+        cell = np.repeat(np.arange(count), fold[bins[run]]) * _CLASSES + rank
+        classes = (Sparse.summing(cell, count * _CLASSES) @ spectra).reshape(count, _CLASSES, -1)
+        stacks = np.ascontiguousarray(classes.transpose(2, 0, 1), np.complex64) @ ramps
+        panels[run] = (
+            np.abs(envelopes(np.ascontiguousarray(stacks.transpose(1, 2, 0)))) ** 2 @ nodes
+        )
+
+    thread_map(fill, slices(len(bins), _BINS_AT_ONCE))
+    return plan.bins[bins], panels
 
 
 def _sharpen(panels: Array) -> Array:
