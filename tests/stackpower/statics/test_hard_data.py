@@ -6,6 +6,7 @@ from stackpower import DataWarning, anneal_statics
 from stackpower.statics.model.objective import polish
 from stackpower.statics.options import StaticsOptions
 from stackpower.statics.repair.blocks import move_blocks
+from stackpower.statics.repair.growth import grow
 from stackpower.statics.repair.stage import repair
 from stackpower.synthetic.scoring import score_errors, score_statics, true_stations
 
@@ -91,6 +92,23 @@ def test_a_bust_that_no_station_can_leave_is_mended(layout, mend):
     before, after = probe(survey, bust_and_mend, maxshift=0.06)
     assert before > 0.03
     assert after < 0.005
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_regrowth_skips_no_cycle_when_steep_dip_makes_it_drift_far_past_the_bounds(seed):
+    layout = dict(shots=200, channels=160, nt=300, snr=4, dip=0.3, folds=0, faults=0)
+    survey = small_line(maxshift=0.01, seed=seed, **layout)
+    truth, x = (true_stations(survey)[name].values for name in ("delay", "x"))
+
+    def regrow(traces, solution):
+        index, right = traces.index, traces.range_around_trend(solution.with_delay(truth))
+        drift = grow(traces, right, merit=-1.0 * x).delay - truth
+        error, place = index.by_trace(drift), index.bin_place[index.bin].T
+        return np.ptp(drift), score_errors(error, index.bin, *place * 1.0, solution.period).skipped
+
+    drift, skipped = probe(survey, regrow, maxshift=0.01, mix=3)
+    assert drift > 0.05
+    assert skipped < 0.005
 
 
 def test_a_dead_receiver_takes_its_neighbours_delay_and_is_marked():

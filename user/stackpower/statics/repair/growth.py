@@ -17,6 +17,7 @@ from stackpower.statics.model import kernels
 from stackpower.statics.model.solution import Solution
 from stackpower.statics.model.stack import Stack
 from stackpower.statics.model.traces import Traces
+from stackpower.survey import points
 from stackpower.survey.trace_index import local_mean
 
 _SEED = 6  # the seed has this many shots and this many receivers, which keep their delays
@@ -81,6 +82,13 @@ def _odds_and_delays(stack: Stack, growth: _Growth, stations: Array) -> tuple[Ar
     count, solution = (nearest >= 0).sum(axis=1), growth.solution
     # Centre the range on the old trend, shifted by as much as the placed neighbours have moved.
     level = local_mean(stack.delay - solution.centre, nearest)
+    # A pilot reaches farther than the neighbours do, and a range that lagged behind the growth's
+    # drift would offer only false peaks. So such a station takes the closest known shift.
+    place = stack.chunk.plan.place[stations] / stack.chunk.plan.span @ [1, 1j]
+    for kind in (growth.is_shot[stations], ~growth.is_shot[stations]):
+        guided, ahead = kind & (count > 0), kind & (count == 0)
+        if guided.any() and ahead.any():
+            level[ahead] = level[guided][points.nearest(place[guided], place[ahead])[:, 0]]
     stack.centre[stations] = solution.centre[stations] + level
     level_error = solution.bound[stations] / np.sqrt(np.maximum(count, 1))
     stack.half_width[stations] = solution.half_width[stations] + level_error
