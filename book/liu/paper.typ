@@ -172,8 +172,8 @@ Our reading runs through the whole cosine, and falls far short of the paper (@po
 random step moves every station at once, and so almost never finds a station's next cycle. Our own
 search moves one station at a time, and then whole groups along the directions in which the power
 changes least, which frees stations that a drifting constant has pushed against their bounds. It
-#if alone.share > 0.967 [passes the authors' figure on this line, but not from every start: from zero delays, a run outside this flow stopped at 57%.] else [passes
-  the authors' figure on many lines, but not on this one within the count shown.]
+passes the authors' figure from some starts only, and this start
+#if alone.share > 0.967 [is] else [is not] one of them.
 
 A black box cannot see the line's structure, which solves it far sooner. By default, `problem=statics`
 starts from the lags between neighbouring stations. That start already has
