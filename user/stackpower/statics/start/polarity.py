@@ -92,9 +92,11 @@ def _flip_single(sign: Array, ends: Array, lean: Array) -> Array:
 
 def _clear_lean(means: Array) -> float:
     """The usual lean; infinite if the traces are too ringy or noisy for it to show polarity."""
-    usual = float(np.median(means)) if len(means) else 0.0
+    if not len(means):
+        return np.inf
+    usual = float(np.median(means))
     scatter = MAD_TO_SIGMA * np.median(np.abs(means - usual))
-    return usual if usual and usual > _CLEAR * scatter else np.inf
+    return usual if usual > _CLEAR * scatter else np.inf
 
 
 def _run_signs(count: int, ends: Array, lean: Array) -> Array:
