@@ -18,6 +18,11 @@ _STENCIL = (1.0, -2.0, 1.0)
 
 
 class Matrix(NamedTuple):
+    """Traces' misfits within their bins, and the stack's roughness.
+
+    Each bin's own unknowns are eliminated.
+    """
+
     precision: Array  # (trace, window): one over the variance of the trace's time
     total: Array  # (bin, window): the sum of the bin's precisions, never zero
     weight: Array  # the weight of the second difference of each triple of bins

@@ -96,10 +96,8 @@ class Band:
             padded, filled = np.empty((len(rows), self.length), np.float32), np.empty(len(rows))
             _taper(window, self.taper, padded, filled)
             whole = real_spectra(padded, self.length).view(np.float32)
-            band, peak, energy = (
-                np.zeros((2, len(self.power)), np.float32),
-                *np.zeros((2, len(rows))),
-            )
+            band = np.zeros((2, len(self.power)), np.float32)
+            peak, energy = np.zeros((2, len(rows)))
             _round_band(whole, self.first, notch, rows, band, spectra, peak, energy)
             live = (peak > 0) & (filled > 0)
             spectra[rows[~live]] = 0

@@ -86,12 +86,8 @@ def _sample_regions(traces: Traces) -> Array:
 def _panels(chunk: Chunk, solution: Solution, sampled: Array) -> tuple[Array, Array]:
     """The chunk's sampled bins, and (bin, trial, time): their traces' products with each other."""
     plan, lags, moveout = chunk.plan, solution.lags, solution.moveout
-    chosen = sampled[plan.bins] & plan.own_bin
-    bins, stack, fold = (
-        np.flatnonzero(chosen),
-        Stack.unsummed(chunk, solution),
-        np.diff(chunk.bin_start),
-    )
+    bins = np.flatnonzero(sampled[plan.bins] & plan.own_bin)
+    stack, fold = Stack.unsummed(chunk, solution), np.diff(chunk.bin_start)
     late = np.outer((np.arange(_CLASSES) + 0.5) / _CLASSES, _TRIALS * solution.period)
     ramps = phase_factor(lags.frequency[:, None, None] * late)
     nodes = interpolation(moveout.windows.time, moveout.times).astype(np.float32)
@@ -104,9 +100,8 @@ def _panels(chunk: Chunk, solution: Solution, sampled: Array) -> tuple[Array, Ar
         cell = np.repeat(np.arange(count), fold[bins[run]]) * _CLASSES + rank
         classes = (Sparse.summing(cell, count * _CLASSES) @ spectra).reshape(count, _CLASSES, -1)
         stacks = np.ascontiguousarray(classes.transpose(2, 0, 1), np.complex64) @ ramps
-        panels[run] = (
-            np.abs(envelopes(np.ascontiguousarray(stacks.transpose(1, 2, 0)))) ** 2 @ nodes
-        )
+        power = np.abs(envelopes(np.ascontiguousarray(stacks.transpose(1, 2, 0)))) ** 2
+        panels[run] = power @ nodes
 
     thread_map(fill, slices(len(bins), _BINS_AT_ONCE))
     return plan.bins[bins], panels
