@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,16 @@ class CosineBasis:
         longest = max(2 * np.pi / max(shortest, 1e-9), (_FEWEST - 0.9) * np.pi / length.max())
         kept = np.argsort(size, kind="stable")[: min(most, np.sum(size <= longest))]
         return cls(rotation, along.min(axis=0) - _MARGIN * extent, wavenumber[kept])
+
+    def with_ridges(self, shortest: float, most: int) -> CosineBasis:
+        """With the functions of one axis alone continued, to `most` an axis or to `shortest`."""
+        more = []
+        for axis in (0, 1):
+            own = self.wavenumber[self.wavenumber[:, 1 - axis] == 0][1:]
+            if len(own) and self.wavenumber.any(axis=0).all():
+                last = min(most, int(2 * np.pi / shortest / own[0, axis]))
+                more.append(np.outer(np.arange(len(own) + 1, last + 1), own[0]))
+        return replace(self, wavenumber=np.vstack([self.wavenumber, *more]))
 
     def __len__(self) -> int:
         return len(self.wavenumber)

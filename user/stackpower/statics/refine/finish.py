@@ -31,13 +31,17 @@ from stackpower.statics.refine.errors import estimate_errors
 from stackpower.statics.refine.measure import Measurement, measure
 from stackpower.statics.refine.moveout_prior import MoveoutPrior, local_variance, moveout_patches
 from stackpower.statics.refine.statics_prior import statics_prior
+from stackpower.statics.refine.unmixing import unmix
 from stackpower.statics.refine.weak_stations import place_weak_stations
 from stackpower.statics.start.station_weights import weigh_stations
 
-_STEPS = 10  # most Gauss-Newton steps; three are usual
+_STEPS = 10  # most Gauss-Newton steps; two are usual
 _SETTLED = 1 / 150  # periods; the steps end when nine stations in ten move less
 _FAR = 1 / 8  # periods; after a larger move, the priors are measured again
 _SAME_CURVATURE = 0.05  # the matrices are kept while the traces' precisions change by less, in rms
+# A step of over this share of the one before shows that the kept matrices are out of date, as when
+# the stack's roughness has gained weight. Steps would swing to and fro, so each then gets new ones.
+_SHRINKING = 0.75
 _SCATTER_GROWTH = 1.2  # the largest factor by which the noise estimate may rise in a step
 _ASTRAY = 0.85  # share of the best power so far; a step that falls below it has left the peak
 # The NMO stretch of the statics is updated only in this many first steps. It is then held, or it
@@ -61,8 +65,9 @@ def finish(
     """Refine the delays, fit the residual moveout, and estimate the errors."""
     if options.weight and not options.repair:
         solution = weigh_stations(traces, solution)[0]
-    settle = partial(_settle, traces, moveout_patches(traces, solution), options, context)
-    solution, fit = settle(solution.range_from_bounds(), None)
+    patches = moveout_patches(traces, solution)
+    settle = partial(_settle, traces, patches, options, context)
+    solution, fit = settle(unmix(traces, patches, solution.range_from_bounds()), None)
     if solution.moveout.is_removed and 0 < np.mean(solution.gain < 0) < _FEW_REVERSED:
         # Moveout of half a period makes an end station look reversed, so test the polarities again
         # now that the moveout is removed.
@@ -164,7 +169,7 @@ def _settle(
 ) -> tuple[Solution, _Fit]:
     """Step to the nearest maximum. `fit` is that of a state close by, if there is one."""
     is_far = is_new = fit is None
-    best, highest = solution, 0.0
+    best, highest, last_move, overshoots = solution, 0.0, np.inf, False
     for step in range(_STEPS):
         context.progress("finish", step, _STEPS)
         # Cap the noise estimate: damping raises the residuals, which would raise the damping.
@@ -177,8 +182,8 @@ def _settle(
         # The first step may lose power, since the search's delays have absorbed NMO stretch.
         if seen.power > highest and fit is not None:
             best, highest = solution, seen.power
-        is_first, local = fit is None, local_variance(traces.index, solution)
-        if fit is None or (is_far and not fit.has_curvature_of(seen, local)):
+        local = local_variance(traces.index, solution)
+        if fit is None or overshoots or (is_far and not fit.has_curvature_of(seen, local)):
             fit = None  # frees the old matrices before the new ones are made
             fit = _Fit.of(traces, patches, solution, seen, options.moveout)
         else:
@@ -197,8 +202,11 @@ def _settle(
         # Reject traces only once the moveout is out, or good far traces would look wild.
         elif options.weight:
             solution = replace(solution, rejected=seen.rejected)
-        is_far = is_first or is_stale or move > _FAR
-        if move < _SETTLED and not is_far:
+        overshoots |= not is_far and move > _SHRINKING * last_move
+        last_move = move
+        is_far = is_stale or move > _FAR
+        # Take two steps at least, since only the second is free of the rejected traces.
+        if step and move < _SETTLED and not is_far:
             break
     assert fit is not None
     return solution, fit

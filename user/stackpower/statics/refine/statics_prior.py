@@ -33,6 +33,7 @@ _SEPARATE = ((0.0, 0.8), (2.0, 0.9))  # such pairs for smooth statics of shots o
 # Such pairs for ridges along a 3-D survey's axes. Valleys recur at some spacing, so their power may
 # also fall toward long wavelengths.
 _RIDGES = ((0.0, 0.7), (-1.0, 0.7), (-3.0, 0.7))
+_NARROWEST_RIDGE = 3  # the shortest wavelength of ridges, in station intervals
 
 
 def statics_prior(traces: Traces, solution: Solution, stations: Array) -> StationPrior:
@@ -43,6 +44,8 @@ def statics_prior(traces: Traces, solution: Solution, stations: Array) -> Statio
     most = _FUNCTIONS_ON_LARGE if is_large_3d(index) else _FUNCTIONS
     most = max(min(most, max(int(kind.sum()) for kind in kinds) // _STATIONS_A_FUNCTION), 1)
     basis = CosineBasis.of(position, index.largest_distance, most)
+    if index.is_3d:
+        basis = _with_short_ridges(basis, position, kinds, solution.delay[stations], most // 2)
     # Constants and trends are left to the rough part, whose prior takes them out of the answer.
     plane, functions = planes(position, [np.ones(len(position))]), basis.at(position)
     functions -= plane @ (plane.T @ functions)
@@ -66,12 +69,40 @@ def statics_prior(traces: Traces, solution: Solution, stations: Array) -> Statio
                 size[group] = np.sqrt(alike * np.mean(rough[among] ** 2) + floor**2)
     row, column = (np.r_[: len(stations), ends] for ends in (tie.row, tie.column))
     root = Sparse(row, column, np.r_[np.ones(len(stations)), -tie.value] / size[row], tie.shape)
-    typical = float(
-        np.hypot(np.std(solution.delay[stations] - traces.trend(solution.delay)[stations]), floor)
-    )
+    typical = typical_delay(traces, solution, stations)
     components = _components(basis, len(kinds), typical, untied, solution.long_wavelengths)
     smooth = np.hstack([functions * kind[:, None] for kind in kinds])
     return StationPrior(root, smooth, components)
+
+
+def typical_delay(traces: Traces, solution: Solution, stations: Array) -> float:
+    """The rms of the delays at `stations` about their trend; never zero."""
+    detrended = solution.delay - traces.trend(solution.delay)
+    return float(np.hypot(np.std(detrended[stations]), _LEAST * solution.period))
+
+
+def _with_short_ridges(
+    basis: CosineBasis, position: Array, kinds: list[Array], delay: Array, most: int
+) -> CosineBasis:
+    """The basis with ridges of shorter wavelengths, if the delays have them.
+
+    A whole row of stations shares such a ridge, so it does not average out as the rough part
+    does. Left there, it would pass for a long wavelength that is known well.
+    """
+    interval = np.median(np.abs(points.neighbour_steps(position[kinds[-1]] @ [1, 1j])))
+    wider = basis.with_ridges(_NARROWEST_RIDGE * interval, most)
+    columns = np.hstack([planes(position, kinds), wider.at(position)])
+    short = len(wider) - len(basis)
+    if not short or 3 * columns.shape[1] > len(delay):
+        return basis
+    misfits = []
+    for functions in (columns[:, :-short], columns):
+        gram = functions.T @ functions
+        amounts = np.linalg.solve(gram + 1e-3 * np.eye(len(gram)), functions.T @ delay)
+        misfits.append(np.sum((delay - functions @ amounts) ** 2))
+    # What so many more functions would explain of white noise, plus three standard deviations.
+    chance = misfits[1] / (len(delay) - columns.shape[1]) * (short + 3 * np.sqrt(2 * short))
+    return wider if misfits[0] - misfits[1] > chance else basis
 
 
 def _high_pass(delay: Array, functions: Array) -> Array:
