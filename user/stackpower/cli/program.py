@@ -8,7 +8,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -20,6 +20,7 @@ from stackpower.cli.selfdoc import self_documentation
 from stackpower.cli.signals import interrupted_by_signals
 from stackpower.cli.startup import (
     fill_closed_streams,
+    import_numpy_quietly,
     import_xarray_without_dask,
     rare_garbage_collection,
     redirect_to_null,
@@ -43,6 +44,10 @@ class ProgramFiles(Parameters):
     )
     datapath: str | None = parameter(None, "prefix for RSF binaries, in place of DATAPATH")
     verb: bool = parameter(True, "choice to print progress and a summary on standard error")
+
+    def preparing(self) -> AbstractContextManager[None]:
+        """Work on the outputs that may go on beside the program, from before its libraries load."""
+        return nullcontext()
 
 
 @dataclass(frozen=True)
@@ -111,8 +116,10 @@ class Program(Generic[Files, Options]):
             bar.shown = False
             logging.getLogger("stackpower").setLevel(logging.WARNING)
         with ExitStack() as stack:
-            if own_process and getattr(files, "reads_traces", False):
+            if own_process and isinstance(files, ProgramFiles) and files.reads_traces:
+                stack.enter_context(files.preparing())
                 keep_heap()
+                import_numpy_quietly()
                 import_xarray_without_dask()
                 from stackpower.cli.compile_ahead import second_compiler
 

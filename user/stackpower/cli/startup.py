@@ -12,6 +12,7 @@ from typing import Any
 # Python's default threshold, 700 new objects, runs the garbage collector hundreds of times while
 # libraries load.
 _COLLECTION_THRESHOLDS = (200_000, 20, 20)
+_SPIN = "OPENBLAS_THREAD_TIMEOUT"
 
 
 def fill_closed_streams() -> None:
@@ -34,6 +35,17 @@ def rare_garbage_collection() -> Iterator[None]:
         yield
     finally:
         gc.freeze()  # skips the full collection at exit
+
+
+def import_numpy_quietly() -> None:
+    """Import NumPy so that OpenBLAS's idle threads sleep, where they would spin for 0.1 s."""
+    is_chosen = _SPIN in os.environ
+    os.environ.setdefault(_SPIN, "20")  # 2 to this power, in processor cycles
+    try:
+        import numpy  # noqa: F401
+    finally:
+        if not is_chosen:  # a user's own commands keep their usual setting
+            del os.environ[_SPIN]
 
 
 def import_xarray_without_dask() -> None:

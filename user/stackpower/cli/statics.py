@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ from stackpower.cli.files import (
     with_input_words,
     write_rsf,
 )
+from stackpower.cli.output_pages import preparing_output, use_prepared
 from stackpower.errors import InputError, Progress
 from stackpower.files.text import write_json
 from stackpower.parameters import parameter
@@ -29,6 +31,8 @@ from xarray_rsf.overrides import SAMPLE_FORMATS
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from xarray_rsf.body import Body
 
 _ORIGIN_STEP = 1e5  # single precision holds a centimetre up to this distance from the origin
 
@@ -58,6 +62,9 @@ class CorrectedFiles(TraceFiles):
         super().__post_init__()
         if self.spsout and not self.sps:
             raise InputError("spsout= writes statics into copies of SPS files; give sps= too")
+
+    def preparing(self) -> AbstractContextManager[None]:
+        return preparing_output(self.segy, self.datapath, self.out)
 
 
 class StaticsFiles(NoteOptions, CorrectedFiles):
@@ -190,7 +197,7 @@ def write_corrected(corrected: xr.Dataset, files: CorrectedFiles, to_stdout: boo
     """
     import xarray as xr
 
-    from stackpower.runtime.writing import fill_on_threads, fill_on_workers
+    from stackpower.runtime.writing import fill_on_workers
 
     fill = None if (client := kept_client()) is None else partial(fill_on_workers, client)
     if files.shifts:
@@ -204,7 +211,14 @@ def write_corrected(corrected: xr.Dataset, files: CorrectedFiles, to_stdout: boo
     if files.segyout:
         xarray_rsf.to_segy(corrected, files.segyout, format=files.formatout, fill=fill)
     if to_stdout and not (fill and stdout_is_null()):
-        write_rsf(corrected["data"], files, fill=fill or fill_on_threads)
+        write_rsf(corrected["data"], files, fill=fill or _fill_prepared)
+
+
+def _fill_prepared(path: Path, body: Body) -> int:
+    from stackpower.runtime.writing import fill_on_threads
+
+    use_prepared(path, body.end)
+    return fill_on_threads(path, body)
 
 
 def _corrected(
