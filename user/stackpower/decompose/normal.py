@@ -14,20 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.decompose.matrix import LocalTerm, Matrix, roughness, second_difference
+from stackpower.decompose.border import SmoothTerm, border_and_corner, term_unknowns
+from stackpower.decompose.matrix import LocalTerm, Matrix, second_difference
 from stackpower.decompose.patches import Part, Patch, Patches
 from stackpower.runtime.chunk import Chunk, Derived
-
-
-class SmoothTerm(NamedTuple):
-    """A value for each trace, times a smooth function of its bin that differs in each window.
-
-    Its unknowns are the amounts of the functions, window by window unless it is `constant`.
-    """
-
-    pattern: int  # which of `Patch.patterns` it has, such as the squared offset
-    functions: int  # how many of `Patch.functions` it has
-    constant: bool = False  # whether the term is the same in all time windows
 
 
 @dataclass(frozen=True)
@@ -70,7 +60,7 @@ class Normal:
 
     def border_and_corner(self) -> tuple[Array, Array]:
         """The block that joins the stations to the terms, and the terms' own."""
-        return self.patches.sum(_border_and_corner, [self.matrix], self.terms)[1:]
+        return self.patches.sum(border_and_corner, [self.matrix], self.terms)[1:]
 
     def gradient(self, measured: Measured) -> tuple[Array, Array]:
         """The log-likelihood's slope in the stations and in the terms."""
@@ -90,53 +80,6 @@ def _matrices(
     return list(map(make, patches.on(chunk), measured.times.on(chunk)))
 
 
-def _unknowns(terms: Sequence[SmoothTerm], windows: int) -> tuple[list[list[slice]], int]:
-    """The unknowns of each term in each window, and their number."""
-    runs, count = [], 0
-    for _, functions, constant in terms:
-        firsts = count + functions * np.arange(windows) * (not constant)
-        runs.append([slice(first, first + functions) for first in firsts])
-        count = int(runs[-1][-1].stop)
-    return runs, count
-
-
-def _border_and_corner(patch: Patch, matrix: Matrix, terms: Sequence[SmoothTerm]) -> Part:
-    runs, count = _unknowns(terms, matrix.total.shape[1])
-    border, corner = np.zeros((patch.size, count)), np.zeros((count, count))
-    on_stack = np.zeros((len(patch.bins), count))  # how each unknown moves each bin's stack
-    local = matrix.local
-    on_local = np.zeros((0 if local is None else len(patch.bins), count))  # and its local term
-    whole, own = matrix.total.sum(axis=1), patch.by_trace(patch.own)
-    bases = [np.ascontiguousarray(patch.functions[:, : term.functions]) for term in terms]
-    for window, precision in enumerate(matrix.precision.T.astype(float, "C")):
-        centred: list[Array] = []
-        for number, (term, basis) in enumerate(zip(terms, bases, strict=True)):
-            pattern, run = patch.patterns[term.pattern], runs[number][window]
-            summed = patch.by_bin(precision * pattern)
-            on_stack[:, run] += basis * (summed / whole)[:, None]
-            # The bin's own time takes up the part of the pattern that its traces share.
-            centred.append(pattern - patch.by_trace(summed / matrix.total[:, window]))
-            weighted = precision * centred[number] * own
-            border[:, run] += patch.to_unknowns(weighted, basis)
-            if local is not None:
-                on_local[:, run] += (
-                    basis * patch.by_bin(weighted * local.shape(patch, window))[:, None]
-                )
-            for other in range(number + 1):
-                block = (basis.T * patch.by_bin(weighted * centred[other])) @ bases[other]
-                corner[run, runs[other][window]] += block
-                if other < number:
-                    corner[runs[other][window], run] += block.T
-    if local is not None:
-        taken = on_local / local.precision[:, None]
-        border -= patch.to_unknowns(local.link, taken)
-        corner -= on_local.T @ taken
-    force = roughness(patch, matrix.weight) @ on_stack
-    share = matrix.precision.sum(axis=1, dtype=float) / patch.by_trace(whole)
-    border += patch.to_unknowns(share, force)
-    return Part(patch.first, border, corner + on_stack.T @ force)
-
-
 def _gradient(
     patch: Patch, times: Times, geology: float, terms: Sequence[SmoothTerm], variance: float
 ) -> Part:
@@ -147,7 +90,7 @@ def _gradient(
         shape = local.shape(patch)
         amount = patch.by_bin(np.einsum("wt,wt->t", times.gradient, shape)) / local.precision
         slope -= times.precision.T * shape * patch.by_trace(amount * patch.own)
-    runs, count = _unknowns(terms, len(slope))
+    runs, count = term_unknowns(terms, len(slope))
     amounts = np.zeros(count)
     for term, own in zip(terms, runs, strict=True):
         by_window = patch.by_bin(slope * patch.patterns[term.pattern])

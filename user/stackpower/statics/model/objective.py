@@ -95,18 +95,18 @@ def random_sweep(
     Returns the objective before the sweep, and the solution after it.
     """
     uniform = random.random((len(solution.delay), 2)) if temperature else None
-    arguments = (traces.free, None, rule, temperature, uniform)
+    arguments = (traces.free, rule, temperature, uniform)
     return join_sweeps(solution, traces.chunks.map(_sweep, solution, *arguments))
 
 
 def polish(traces: Traces, solution: Solution, sweeps: int = 12) -> Solution:
     """Give each free station its best delay in turn, until none moves by half a trial step."""
-    moved = None
-    for _ in range(sweeps):
-        pieces = traces.chunks.map(_sweep, solution, traces.free, moved, kernels.GREEDY, 0.0, None)
+    # Chunks trade delays after each sweep. A survey in one chunk keeps its stack for them all.
+    at_once, moved = sweeps if len(traces.chunks.stations) == 1 else 1, None
+    for _ in range(0, sweeps, max(at_once, 1)):
+        pieces = traces.chunks.map(_polish, solution, traces.free, moved, at_once)
         before, solution = solution.delay, join_sweeps(solution, pieces)[1]
-        moved = np.abs(solution.delay - before) > solution.lags.step / 2
-        if not moved.any():
+        if not (moved := _has_moved(solution, before, solution.delay)).any():
             break
     return solution
 
@@ -135,22 +135,36 @@ def _sweep(
     chunk: Chunk,
     solution: Solution,
     chosen: Array,
-    moved: Array | None,
     rule: int,
     temperature: float,
     uniform: Array | None,
 ) -> tuple[Array, Array, float]:
-    """With the mask `moved`, visit only the stations whose pilots those stations have changed.
+    stack = Stack(chunk, solution)
+    power = float(stack.bin_power().sum())
+    stack.sweep(chosen, rule, temperature, uniform)
+    return chunk.plan.stations, stack.delay[chunk.plan.stations], power
 
-    A greedy sweep does not measure the power.
+
+def _polish(
+    chunk: Chunk, solution: Solution, free: Array, moved: Array | None, sweeps: int
+) -> tuple[Array, Array, float]:
+    """Greedy sweeps, which do not measure the power.
+
+    Once the mask `moved` is known, they visit only the stations whose pilots it has changed.
     """
     plan, stack = chunk.plan, Stack(chunk, solution)
-    power = np.nan if rule == kernels.GREEDY else float(stack.bin_power().sum())
-    if moved is not None:
-        changed, near = np.zeros(len(plan.bins) + 1, bool), np.zeros(len(moved), bool)
-        changed[plan.bin[moved[plan.shot] | moved[plan.receiver]]] = True
-        traces = changed[stack.gathers.neighbours].max(axis=1)[plan.bin]
-        near[plan.shot[traces]] = near[plan.receiver[traces]] = True
-        chosen = chosen & near
-    stack.sweep(chosen, rule, temperature, uniform)
-    return plan.stations, stack.delay[plan.stations], power
+    for _ in range(sweeps):
+        near, before = np.full(len(free), moved is None), stack.delay.copy()
+        if moved is not None:
+            changed = np.zeros(len(plan.bins) + 1, bool)
+            changed[plan.bin[moved[plan.shot] | moved[plan.receiver]]] = True
+            traces = changed[stack.gathers.neighbours].max(axis=1)[plan.bin]
+            near[plan.shot[traces]] = near[plan.receiver[traces]] = True
+        stack.sweep(free & near, kernels.GREEDY)
+        if not (moved := _has_moved(solution, before, stack.delay)).any():
+            break
+    return plan.stations, stack.delay[plan.stations], np.nan
+
+
+def _has_moved(solution: Solution, before: Array, after: Array) -> Array:
+    return np.abs(after - before) > solution.lags.step / 2

@@ -69,9 +69,11 @@ class Peaks:
         top = np.where(outside <= solution.bound[:, None] + period, curves, -np.inf).max(axis=1)
         odds = (np.maximum(top, 0) / noise) ** 2 / 2 - strength**2 / 2
         beyond = traces.free & (odds > _BEYOND_ODDS) & (top > _BEYOND_HEIGHT * peak)
+        to_top = lags[np.argmax(curves == top[:, None], axis=1)]
+        first, last = np.flatnonzero(inside.any(axis=0))[[0, -1]]
+        lags, inside, curves = (each[..., first : last + 1] for each in (lags, inside, curves))
         prior = np.where(inside, _neighbours_prior(traces, solution, strength, lags), -np.inf)
         fit = rate[:, None].astype(np.float32) * curves
-        to_top = lags[np.argmax(curves == top[:, None], axis=1)]
         del outside, inside, curves  # these tables are large
         both = softmax(np.hstack([prior + fit, prior - fit + _REVERSED_ODDS]))
         upright, far = both[:, : len(lags)], np.abs(lags) > period / 4

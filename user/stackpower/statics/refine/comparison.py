@@ -8,6 +8,7 @@ import numpy as np
 
 from stackpower.arrays import Array
 from stackpower.compiled import kernel
+from stackpower.compiled.simd import LANES, broadcast, load, total
 from stackpower.decompose.patches import Patch
 from stackpower.runtime.chunk import Chunk, Derived
 from stackpower.statics.model.solution import Solution
@@ -131,12 +132,26 @@ def _bends(patch: Patch, spectra: Array, solution: Solution) -> Array:
     step = np.full((len(spectra), 2), np.nan)
     for axis in np.unique(patch.axis):
         (bins,) = np.nonzero(patch.following[:, axis] < len(spectra))
-        here, there = spectra[bins], spectra[patch.following[bins, axis]]
-        real = np.einsum("bhf,bhf->bf", here, there) @ weight
-        imaginary = (there[:, 1] * here[:, 0] - there[:, 0] * here[:, 1]) @ (weight * omega)
+        real, imaginary = products = np.empty((2, len(bins)), np.float32)
+        _cross_sums(spectra, bins, patch.following[bins, axis], weight, weight * omega, products)
         both, moment = (power[bins] + power[patch.following[bins, axis]]).T + 1e-30
         middle = np.sqrt(moment / both)
         phase = real - 1j * imaginary / middle
         alike = np.abs(phase) > _ALIKE * both / 2
         step[bins, axis] = np.where(alike, np.angle(phase) / middle, np.nan)
     return step[patch.triple[:, 1], patch.axis] - step[patch.triple[:, 0], patch.axis]
+
+
+@kernel
+def _cross_sums(
+    spectra: Array, here: Array, there: Array, on_real: Array, on_imaginary: Array, out: Array
+) -> None:
+    """Weighted sums of the real and of the imaginary part of some pairs' cross-spectra."""
+    for pair in range(len(here)):
+        real, imaginary = broadcast(0.0), broadcast(0.0)
+        for f in range(0, len(on_real), LANES):
+            a, b = load(spectra, (here[pair], 0, f)), load(spectra, (here[pair], 1, f))
+            c, d = load(spectra, (there[pair], 0, f)), load(spectra, (there[pair], 1, f))
+            real += (a * c + b * d) * load(on_real, (f,))
+            imaginary += (a * d - b * c) * load(on_imaginary, (f,))
+        out[0, pair], out[1, pair] = total(real), total(imaginary)

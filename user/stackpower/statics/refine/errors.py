@@ -15,6 +15,7 @@ from stackpower.statics.model.solution import Quality, Solution
 from stackpower.statics.model.traces import Traces
 from stackpower.statics.refine.measure import Measurement
 from stackpower.statics.refine.timing import FINEST_TIMING
+from stackpower.threads import slices
 
 # Random draws of the delays' errors, with the smooth statics and the moveout held fixed. This many
 # give a standard error to about 9%.
@@ -27,6 +28,7 @@ _TRUSTED = 8  # a station's misfit is averaged with this many imaginary traces o
 _NEAR_BOUND = 100  # most stations whose bounds narrow the errors; those nearest to them count
 # A bound more than this many standard errors away is ignored, since users only guess their bounds.
 _OUT_OF_REACH = 2
+_BINS_AT_ONCE = 256  # few enough for their errors to stay in the cache
 
 
 def estimate_errors(
@@ -157,12 +159,16 @@ def _plane_moments(patch: Patch, middle: Array, extent: float, least_fold: int) 
 def _bin_errors(
     patch: Patch, middle: Array, extent: float, fit: Array, columns: Array
 ) -> tuple[Array, Array]:
-    columns, share = _with_held(columns), _share_of_bin(patch)
-    bins = patch.by_trace(np.arange(len(patch.bins)))
-    errors = -_plane(patch.centre, middle, extent) @ fit
-    for end in (patch.shot, patch.receiver):
-        errors += Sparse(bins, end, share, (len(errors), len(columns))) @ columns
-    return patch.survey_bins[patch.own], np.sqrt(np.einsum("ij,ij->i", errors, errors))[patch.own]
+    rows, share = _with_held(columns).astype(float, copy=False), _share_of_bin(patch)
+    plane, variance = _plane(patch.centre, middle, extent), np.empty(len(patch.bins))
+    for run in slices(len(variance), _BINS_AT_ONCE):
+        count, traces = run.stop - run.start, slice(*patch.bin_start[[run.start, run.stop]])
+        bins = np.repeat(np.arange(count), np.diff(patch.bin_start[run.start : run.stop + 1]))
+        errors = -plane[run] @ fit
+        for end in (patch.shot, patch.receiver):
+            errors += Sparse(bins, end[traces], share[traces], (count, len(rows))) @ rows
+        variance[run] = np.einsum("ij,ij->i", errors, errors)
+    return patch.survey_bins[patch.own], np.sqrt(variance[patch.own])
 
 
 def _with_held(columns: Array) -> Array:

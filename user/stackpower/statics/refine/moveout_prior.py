@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from stackpower.arrays import Array
-from stackpower.decompose.normal import SmoothTerm
+from stackpower.decompose.border import SmoothTerm
 from stackpower.decompose.patches import Patches
 from stackpower.decompose.smooth import CosineBasis, block_diagonal
 from stackpower.decompose.variances import Component

@@ -119,7 +119,8 @@ class _Run:
 
     def end(self, moves: Moves) -> Array:
         """Keep this run's answer if it is the highest, set up the next run, and return it."""
-        ends = moves.quench(self.delay), moves.quench(self.best)
+        is_quenched = np.array_equal(self.best, self.quenched)
+        ends = moves.quench(self.delay), self.best if is_quenched else moves.quench(self.best)
         power, end = max(((moves.power(end), end) for end in ends), key=lambda pair: pair[0])
         if power > self.kept_power:
             self.kept, self.kept_power = end, power
