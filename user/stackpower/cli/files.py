@@ -17,6 +17,8 @@ from stackpower.errors import DataWarning, InputError
 from stackpower.parameters import parameter
 from stackpower.survey.options import GeometryOptions, InputOptions, StationOptions
 from xarray_rsf.atomic import naming
+from xarray_rsf.datapath import find_binary, stream_path
+from xarray_rsf.header import read_header
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,6 +46,17 @@ class TraceFiles(InputOptions, ProgramFiles):
         if self.segy and (self.tfile or self.head):
             word = "tfile" if self.tfile else "head"
             raise InputError(f"segy= holds its own headers; leave out {word}=")
+
+    def input_bytes(self) -> int:
+        # Any fault in the input is reported by the code that reads it.
+        with suppress(OSError, ValueError, xarray_rsf.FormatError):
+            if self.segy:
+                return self.segy.stat().st_size if self.segy.is_file() else 0
+            if path := stream_path(sys.stdin):
+                with open(path, "rb") as file:
+                    header = read_header(file, str(path))[0]
+                return (find_binary(header, path) or path).stat().st_size
+        return 0
 
 
 def read_traces(files: TraceFiles) -> xr.Dataset:

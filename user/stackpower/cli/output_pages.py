@@ -17,27 +17,25 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from stackpower.threads import slices, thread_count
-from xarray_rsf.datapath import binary_name, find_binary, stream_path
+from xarray_rsf.datapath import binary_name, stream_path
 from xarray_rsf.errors import FormatError
-from xarray_rsf.header import END, parse_header
 
 # Bytes. A smaller file is written in no time, and a larger one would crowd the system's cache.
 _SMALLEST, _LARGEST = 2**23, 2**30
 _STEP = 2**25  # bytes read between two looks at whether to stop
-_LONGEST_HEADER = 2**16  # bytes searched for the name of the input's binary
 _prepared: list[_EmptyFile] = []
 
 
 @contextmanager
-def preparing_output(segy: Path | None, datapath: str | None, out: str | None) -> Iterator[None]:
+def preparing_output(size: int, datapath: str | None, out: str | None) -> Iterator[None]:
     """Within this, `use_prepared` has a file for the binary of standard output, if that can be.
 
-    The output is taken to be as large as the input, which is `segy` or else standard input.
+    `size` is a guess at its bytes; `datapath` and `out` are the words that say where it goes.
     """
     with ExitStack() as stack:
-        # Any fault in the files is reported by the code that reads or writes them.
+        # Any fault in the output is reported by the code that writes it.
         with suppress(OSError, ValueError, FormatError):
-            binary, size = binary_name(stream_path(sys.stdout), datapath, out), _input_bytes(segy)
+            binary = binary_name(stream_path(sys.stdout), datapath, out)
             is_possible = hasattr(os, "O_TMPFILE") and thread_count() > 1
             if is_possible and binary and _SMALLEST <= size <= _LARGEST:
                 _prepared.append(_EmptyFile(Path(os.path.realpath(binary)).parent, size, stack))
@@ -49,16 +47,6 @@ def use_prepared(path: Path, size: int) -> None:
     """Put the prepared file, with `size` zeros, in the place of the empty file at `path`."""
     if _prepared:
         _prepared.pop().replace(path, size)
-
-
-def _input_bytes(segy: Path | None) -> int:
-    if (path := segy or stream_path(sys.stdin)) is None:
-        return 0
-    if not segy:
-        with open(path, "rb") as file:
-            text = file.read(_LONGEST_HEADER).partition(END)[0].decode(errors="surrogateescape")
-        path = find_binary(parse_header(text, str(path)), path) or path
-    return path.stat().st_size
 
 
 class _EmptyFile:

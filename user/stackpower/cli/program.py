@@ -20,7 +20,7 @@ from stackpower.cli.selfdoc import self_documentation
 from stackpower.cli.signals import interrupted_by_signals
 from stackpower.cli.startup import (
     fill_closed_streams,
-    import_numpy_quietly,
+    import_numpy_for,
     import_xarray_without_dask,
     rare_garbage_collection,
     redirect_to_null,
@@ -44,6 +44,10 @@ class ProgramFiles(Parameters):
     )
     datapath: str | None = parameter(None, "prefix for RSF binaries, in place of DATAPATH")
     verb: bool = parameter(True, "choice to print progress and a summary on standard error")
+
+    def input_bytes(self) -> int:
+        """About the size of the input's traces, found without NumPy; 0 if it is unknown."""
+        return 0
 
     def preparing(self) -> AbstractContextManager[None]:
         """Work on the outputs that may go on beside the program, from before its libraries load."""
@@ -119,7 +123,7 @@ class Program(Generic[Files, Options]):
             if own_process and isinstance(files, ProgramFiles) and files.reads_traces:
                 stack.enter_context(files.preparing())
                 keep_heap()
-                import_numpy_quietly()
+                import_numpy_for(files.input_bytes())
                 import_xarray_without_dask()
                 from stackpower.cli.compile_ahead import second_compiler
 

@@ -12,7 +12,9 @@ from typing import Any
 # Python's default threshold, 700 new objects, runs the garbage collector hundreds of times while
 # libraries load.
 _COLLECTION_THRESHOLDS = (200_000, 20, 20)
-_SPIN = "OPENBLAS_THREAD_TIMEOUT"
+# Bytes of input from which arrays get huge pages. A virtual machine is slow to find new ones, and a
+# short run does not win that time back.
+_HUGE_PAGES = 2**29
 
 
 def fill_closed_streams() -> None:
@@ -37,15 +39,22 @@ def rare_garbage_collection() -> Iterator[None]:
         gc.freeze()  # skips the full collection at exit
 
 
-def import_numpy_quietly() -> None:
-    """Import NumPy so that OpenBLAS's idle threads sleep, where they would spin for 0.1 s."""
-    is_chosen = _SPIN in os.environ
-    os.environ.setdefault(_SPIN, "20")  # 2 to this power, in processor cycles
+def import_numpy_for(input_bytes: int) -> None:
+    """Import NumPy with settings that suit a run on so much input; 0 stands for an unknown size.
+
+    The user's own settings win, and commands that the program starts see only those.
+    """
+    # OpenBLAS's idle threads would spin for 0.1 s. This is a power of two, in processor cycles.
+    settings = {"OPENBLAS_THREAD_TIMEOUT": "20"}
+    if 0 < input_bytes < _HUGE_PAGES:
+        settings["NUMPY_MADVISE_HUGEPAGE"] = "0"
+    added = {name: value for name, value in settings.items() if name not in os.environ}
+    os.environ.update(added)
     try:
         import numpy  # noqa: F401
     finally:
-        if not is_chosen:  # a user's own commands keep their usual setting
-            del os.environ[_SPIN]
+        for name in added:
+            del os.environ[name]
 
 
 def import_xarray_without_dask() -> None:

@@ -64,7 +64,7 @@ class CorrectedFiles(TraceFiles):
             raise InputError("spsout= writes statics into copies of SPS files; give sps= too")
 
     def preparing(self) -> AbstractContextManager[None]:
-        return preparing_output(self.segy, self.datapath, self.out)
+        return preparing_output(self.input_bytes(), self.datapath, self.out)
 
 
 class StaticsFiles(NoteOptions, CorrectedFiles):
