@@ -5,11 +5,12 @@ import pytest
 from probing import quietly, small_line
 
 from stackpower import anneal_statics, heap
-from stackpower.decompose import banded, patches
+from stackpower.decompose import banded, normal, patches
+from stackpower.decompose.matrix import Matrix
 from stackpower.decompose.sparse import Sparse
 from stackpower.runtime import budget
 from stackpower.statics.model import moveout
-from stackpower.statics.refine import measure
+from stackpower.statics.refine import finish, measure
 from stackpower.survey import trace_index
 
 
@@ -42,6 +43,24 @@ def test_conjugate_gradients_over_parts_on_disk_give_it_too(survey, whole, monke
     result = quietly(anneal_statics, survey, maxshift=0.05, memsize=1)
     assert result.attrs["report"]["parts"] > 1
     assert np.abs((result["delay"] - whole["delay"]) / whole["error"]).max() < 0.2
+
+
+def test_steps_that_overshoot_on_an_outdated_matrix_still_settle(survey, whole, monkeypatch):
+    make, steps = normal._matrices, []
+
+    def too_soft_at_first(chunk, held, measured, variance):
+        matrices = make(chunk, held, measured, variance)
+        if steps != [0]:
+            return matrices
+        return [Matrix.of(m.precision / 4, m.total / 4, m.weight / 4, None) for m in matrices]
+
+    def progress(stage, done, total):
+        steps.extend([done] * (stage == "finish"))
+
+    monkeypatch.setattr(finish, "_SAME_CURVATURE", np.inf)
+    monkeypatch.setattr(normal, "_matrices", too_soft_at_first)
+    result = quietly(anneal_statics, survey, maxshift=0.05, progress=progress)
+    assert np.abs((result["delay"] - whole["delay"]) / whole["error"]).max() < 0.5
 
 
 def test_a_sample_of_the_bins_gives_the_noise_of_all(survey, whole, monkeypatch):

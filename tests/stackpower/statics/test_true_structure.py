@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from probing import quietly, small_line
+from probing import probe, quietly, small_line
 
 from stackpower import DataWarning, anneal_statics, apply_statics, fitted_moveout
+from stackpower.statics.refine.statics_prior import statics_prior
 from stackpower.synthetic.scoring import score_statics, true_stations
 
 LINE = dict(shots=60, channels=48, step=2, nt=300, maxshift=0.03)
@@ -61,6 +62,21 @@ def test_azimuthal_moveout_does_not_become_a_saddle_beyond_the_stated_error():
     rms = np.sqrt(np.nanmean(result["structure_error"] ** 2))
     assert score_statics(survey, result["shift"]).false_structure < 2.5 * rms < 0.015
     assert result["residual_moveout_cos"].mean() == pytest.approx(0.005, abs=0.003)
+
+
+@pytest.mark.parametrize("height", [0, 0.02])
+def test_narrow_ridges_do_not_pass_for_delays_that_are_unrelated_between_stations(height):
+    def work(traces, solution):
+        stations, x = np.flatnonzero(traces.free), traces.index.position[:, 0]
+        unrelated = np.random.default_rng(0).normal(0, 0.004, len(x))
+        delay = unrelated + height * np.sin(2 * np.pi * x / 170)
+        prior = statics_prior(traces, solution.with_delay(delay), stations)
+        return np.median(1 / prior.root.value[: len(stations)]), prior.smooth.shape[1]
+
+    survey = small_line(spread="orthogonal", lines=6, linestep=6, channels=16, nt=60)
+    rough, functions = probe(survey, work)
+    assert rough == pytest.approx(0.004, rel=0.35)
+    assert (functions > 80) == (height > 0)  # each costs a solve, so none is added in vain
 
 
 def test_the_ends_of_a_faint_line_are_placed_or_flagged():

@@ -183,7 +183,8 @@ def _settle(
         if seen.power > highest and fit is not None:
             best, highest = solution, seen.power
         local = local_variance(traces.index, solution)
-        if fit is None or overshoots or (is_far and not fit.has_curvature_of(seen, local)):
+        may_differ = is_far or (is_new and step == 1)  # `local` is known only after a first step
+        if fit is None or overshoots or (may_differ and not fit.has_curvature_of(seen, local)):
             fit = None  # frees the old matrices before the new ones are made
             fit = _Fit.of(traces, patches, solution, seen, options.moveout)
         else:
@@ -202,11 +203,11 @@ def _settle(
         # Reject traces only once the moveout is out, or good far traces would look wild.
         elif options.weight:
             solution = replace(solution, rejected=seen.rejected)
-        overshoots |= not is_far and move > _SHRINKING * last_move
-        last_move = move
+        overshoots |= move > _SHRINKING * last_move
+        last_move = np.inf if is_stale else move  # a removal of moveout may call for any step
         is_far = is_stale or move > _FAR
-        # Take two steps at least, since only the second is free of the rejected traces.
-        if step and move < _SETTLED and not is_far:
+        # A new fit takes two steps at least, since only the second is free of rejected traces.
+        if move < _SETTLED and not is_far and (step or not is_new):
             break
     assert fit is not None
     return solution, fit
