@@ -1,7 +1,7 @@
 """Prepare the file for the corrected traces on an idle processor, while the libraries load.
 
 Most of the time of writing a new file goes to finding memory pages for it, above all on a virtual
-machine, and only one thread at a time may write. Reading an empty file of the same size makes those
+machine, and only one thread at a time may write. Reading a sparse file of the same size makes those
 pages in advance. That file has no name and takes no disk space until it is written, so a run that
 fails leaves nothing. Where the system has no nameless files, as on NFS, nothing is prepared.
 """
@@ -17,13 +17,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from stackpower.threads import slices, thread_count
+from xarray_rsf.atomic import is_special
 from xarray_rsf.datapath import binary_name, stream_path
 from xarray_rsf.errors import FormatError
 
 # Bytes. A smaller file is written in no time, and a larger one would crowd the system's cache.
 _SMALLEST, _LARGEST = 2**23, 2**30
 _STEP = 2**25  # bytes read between two looks at whether to stop
-_prepared: list[_EmptyFile] = []
+_prepared: list[_SparseFile] = []
 
 
 @contextmanager
@@ -35,10 +36,11 @@ def preparing_output(size: int, datapath: str | None, out: str | None) -> Iterat
     with ExitStack() as stack:
         # Any fault in the output is reported by the code that writes it.
         with suppress(OSError, ValueError, FormatError):
-            binary = binary_name(stream_path(sys.stdout), datapath, out)
+            header = stream_path(sys.stdout)  # a pipe gets the samples itself
+            binary = header and binary_name(header, datapath, out)
             is_possible = hasattr(os, "O_TMPFILE") and thread_count() > 1
-            if is_possible and binary and _SMALLEST <= size <= _LARGEST:
-                _prepared.append(_EmptyFile(Path(os.path.realpath(binary)).parent, size, stack))
+            if is_possible and binary and not is_special(binary) and _SMALLEST <= size <= _LARGEST:
+                _prepared.append(_SparseFile(Path(os.path.realpath(binary)).parent, size, stack))
                 stack.callback(_prepared.clear)
         yield
 
@@ -49,7 +51,7 @@ def use_prepared(path: Path, size: int) -> None:
         _prepared.pop().replace(path, size)
 
 
-class _EmptyFile:
+class _SparseFile:
     """A nameless file of zeros in `folder`, which a thread reads. `stack` ends both."""
 
     def __init__(self, folder: Path, size: int, stack: ExitStack) -> None:

@@ -44,7 +44,7 @@ def import_numpy_for(input_bytes: int) -> None:
 
     The user's own settings win, and commands that the program starts see only those.
     """
-    # OpenBLAS's idle threads would spin for 0.1 s. This is a power of two, in processor cycles.
+    # OpenBLAS's idle threads would spin for 0.1 s. This lets them for 2**20 processor cycles.
     settings = {"OPENBLAS_THREAD_TIMEOUT": "20"}
     if 0 < input_bytes < _HUGE_PAGES:
         settings["NUMPY_MADVISE_HUGEPAGE"] = "0"

@@ -36,10 +36,7 @@ def term_unknowns(terms: Sequence[SmoothTerm], windows: int) -> tuple[list[list[
 
 
 def border_and_corner(patch: Patch, matrix: Matrix, terms: Sequence[SmoothTerm]) -> Part:
-    """The block that joins the stations to the terms, and the terms' own.
-
-    A local term must have the pattern of the first of `terms`.
-    """
+    """The block that joins the stations to the terms, and the terms' own."""
     (bins, windows), local = matrix.total.shape, matrix.local
     runs, count = term_unknowns(terms, windows)
     border, corner = np.zeros((patch.size + 1, count)), np.zeros((count, count))
@@ -63,6 +60,7 @@ def border_and_corner(patch: Patch, matrix: Matrix, terms: Sequence[SmoothTerm])
             if other < term:
                 corner[runs[other][window], runs[term][window]] += block.T
     if local is not None:
+        assert terms[0].pattern == 0, "the local term's pattern must come first"
         on_local = np.zeros((bins, count))  # how each unknown moves each bin's local term
         for own, basis, with_first in zip(runs, bases, moments[:, 0], strict=True):
             for run, moment in zip(own, with_first, strict=True):

@@ -68,8 +68,8 @@ class LocalTerm(NamedTuple):
         known = patch.by_bin(np.einsum("wt,wt->t", weights, shape)) + 1 / variance
         return cls(means, weights.sum(axis=0).astype(np.float32), known, variance)
 
-    def shape(self, patch: Patch, window: int | slice = slice(None)) -> Array:
-        return patch.patterns[0] - patch.by_trace(self.means[window])
+    def shape(self, patch: Patch) -> Array:
+        return patch.patterns[0] - patch.by_trace(self.means)
 
 
 def second_difference(patch: Patch) -> Sparse:

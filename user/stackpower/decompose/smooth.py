@@ -38,7 +38,10 @@ class CosineBasis:
         return cls(rotation, along.min(axis=0) - _MARGIN * extent, wavenumber[kept])
 
     def with_ridges(self, shortest: float, most: int) -> CosineBasis:
-        """With the functions of one axis alone continued, to `most` an axis or to `shortest`."""
+        """With more cosines that vary along one axis only; no more on a line.
+
+        Each axis gets up to `most` in all, with wavelengths down to `shortest`.
+        """
         more = []
         for axis in (0, 1):
             own = self.wavenumber[self.wavenumber[:, 1 - axis] == 0][1:]

@@ -39,9 +39,9 @@ _STEPS = 10  # most Gauss-Newton steps; two are usual
 _SETTLED = 1 / 150  # periods; the steps end when nine stations in ten move less
 _FAR = 1 / 8  # periods; after a larger move, the priors are measured again
 _SAME_CURVATURE = 0.05  # the matrices are kept while the traces' precisions change by less, in rms
-# A step of over this share of the one before shows that the kept matrices are out of date, as when
-# the stack's roughness has gained weight. Steps would swing to and fro, so each then gets new ones.
-_SHRINKING = 0.75
+# Steps swing to and fro when the kept matrices are too soft, as after the stack's roughness has
+# gained weight. Once a step undoes this share of the one before, every step rebuilds the matrices.
+_SWING = 0.6
 _SCATTER_GROWTH = 1.2  # the largest factor by which the noise estimate may rise in a step
 _ASTRAY = 0.85  # share of the best power so far; a step that falls below it has left the peak
 # The NMO stretch of the statics is updated only in this many first steps. It is then held, or it
@@ -169,7 +169,7 @@ def _settle(
 ) -> tuple[Solution, _Fit]:
     """Step to the nearest maximum. `fit` is that of a state close by, if there is one."""
     is_far = is_new = fit is None
-    best, highest, last_move, overshoots = solution, 0.0, np.inf, False
+    best, highest, last, swings = solution, 0.0, 0.0 * solution.delay, False
     for step in range(_STEPS):
         context.progress("finish", step, _STEPS)
         # Cap the noise estimate: damping raises the residuals, which would raise the damping.
@@ -184,7 +184,7 @@ def _settle(
             best, highest = solution, seen.power
         local = local_variance(traces.index, solution)
         may_differ = is_far or (is_new and step == 1)  # `local` is known only after a first step
-        if fit is None or overshoots or (may_differ and not fit.has_curvature_of(seen, local)):
+        if fit is None or swings or (may_differ and not fit.has_curvature_of(seen, local)):
             fit = None  # frees the old matrices before the new ones are made
             fit = _Fit.of(traces, patches, solution, seen, options.moveout)
         else:
@@ -192,9 +192,8 @@ def _settle(
             if is_far:
                 fit.posterior.measure_prior(*fit.state(solution))
         before, solution = solution, fit.step(solution)
-        move = (
-            np.percentile(np.abs(solution.delay - before.delay)[traces.free], 90) / solution.period
-        )
+        change = solution.delay - before.delay
+        move = np.percentile(np.abs(change)[traces.free], 90) / solution.period
         moveout = solution.moveout
         if is_new and step < _STRETCH_STEPS and moveout.normal.any() and options.moveout:
             moveout = replace(moveout, stretched=solution.delay - traces.trend(solution.delay))
@@ -203,10 +202,10 @@ def _settle(
         # Reject traces only once the moveout is out, or good far traces would look wild.
         elif options.weight:
             solution = replace(solution, rejected=seen.rejected)
-        overshoots |= move > _SHRINKING * last_move
-        last_move = np.inf if is_stale else move  # a removal of moveout may call for any step
+        swings |= bool(change @ last < -_SWING * (last @ last))
+        last = change * (not is_stale)  # a removal of moveout may call for any next step
         is_far = is_stale or move > _FAR
-        # A new fit takes two steps at least, since only the second is free of rejected traces.
+        # A new fit takes two steps at least, as only the second leaves out the wild traces.
         if move < _SETTLED and not is_far and (step or not is_new):
             break
     assert fit is not None

@@ -20,7 +20,7 @@ from stackpower.statics.refine.moveout_prior import is_large_3d
 from stackpower.survey import points
 
 # The most cosine functions in the smooth part of the statics: _FUNCTIONS, or _FUNCTIONS_ON_LARGE on
-# a large 3-D survey. Each costs one linear solve.
+# a large 3-D survey. Each costs one linear solve. Short ridges may add up to as many again.
 _FUNCTIONS, _FUNCTIONS_ON_LARGE = 64, 20
 _STATIONS_A_FUNCTION = 6  # least stations for each cosine, leaving enough to measure the rough part
 _LEAST = 1 / 60  # periods; a floor on the prior's size, so that delays can leave zero

@@ -31,6 +31,7 @@ _MOST_TO_RESTART = 50_000  # traces; a larger survey is too slow to search again
 # Search again from zero if the last regrowth disagrees on this share of the traces, which is more
 # than weak stations at the ends would explain.
 _LOST = 0.04
+_RESTARTS = 2  # most searches from zero
 _SETTLED = 0.005  # share of the traces on which two solutions may differ and still agree
 
 
@@ -55,18 +56,25 @@ def repair(
 def repair_or_restart(
     search: Stage, traces: Traces, solution: Solution, options: StaticsOptions, context: Context
 ) -> StageResult:
-    """Repair; if no two regrowths agree, also search and repair from zero, and keep the better.
+    """Repair; if no two regrowths agree, also search and repair from zero, and keep the best.
 
-    On a faint line the neighbours' delays wander, and the search range wanders with them.
+    On a faint line the neighbours' delays wander, and the search range wanders with them. One
+    search from zero may leave a bust too, so another follows unless the best answer is confirmed.
     """
     first = repair(traces, solution, options, context)
     is_small = len(traces.index.trace) <= _MOST_TO_RESTART
     if first.diagnostics["disputed"] < _LOST or options.start_name != "neighbours" or not is_small:
         return first
     zero = solution.with_delay(np.where(traces.free, 0, solution.delay)).range_from_bounds()
-    searched = search(traces, zero, replace(options, start="zero"), context.unsaved()).solution
-    second = repair(traces, searched, options, context)
-    return max(first, second, key=lambda result: _signed_power(traces, result.solution))
+    best = first
+    for _ in range(_RESTARTS):
+        searched = search(traces, zero, replace(options, start="zero"), context.unsaved()).solution
+        other = repair(traces, searched, options, context)
+        apart = _disputed(traces, best.solution, other.solution).sum() / len(traces.index.trace)
+        best = max(best, other, key=lambda result: _signed_power(traces, result.solution))
+        if min(apart, best.diagnostics["disputed"]) < _LOST:
+            break
+    return best
 
 
 def _signed_power(traces: Traces, solution: Solution) -> float:
