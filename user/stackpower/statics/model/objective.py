@@ -69,9 +69,13 @@ def without_statics(solution: Solution) -> Solution:
     return solution.with_delay(np.zeros_like(solution.delay))
 
 
-def correlate_stations(traces: Traces, solution: Solution) -> StationCorrelations:
-    """Every station's correlation with the pilots that leave it out."""
-    return StationCorrelations(*traces.chunks.gather(len(solution.delay), _correlate, solution))
+def correlate_stations(traces: Traces, solution: Solution, every: int = 1) -> StationCorrelations:
+    """Each station's correlation with the pilots that leave it out.
+
+    Only one station in `every` is correlated, and the others get zeros.
+    """
+    count = len(solution.delay)
+    return StationCorrelations(*traces.chunks.gather(count, _correlate, solution, every))
 
 
 def correlation_curves(solution: Solution, cross: Array, lags: Array) -> Array:
@@ -125,9 +129,9 @@ def _bin_power(chunk: Chunk, solution: Solution) -> tuple[Array, Array]:
     return chunk.plan.bins[chunk.plan.own_bin], Stack(chunk, solution).bin_power()
 
 
-def _correlate(chunk: Chunk, solution: Solution) -> tuple[Array, ...]:
+def _correlate(chunk: Chunk, solution: Solution, every: int) -> tuple[Array, ...]:
     stack = Stack(chunk, solution)
-    stack.sweep(np.ones(len(solution.delay), bool), kernels.CORRELATE)
+    stack.sweep(np.arange(len(solution.delay)) % every == 0, kernels.CORRELATE)
     return chunk.plan.stations, *stack.correlations(chunk.plan.stations)
 
 

@@ -34,7 +34,7 @@ class _Effort(NamedTuple):
 _FROM_DISORDER = _Effort(heat=1.0, work=3e8, fewest=100, most=2000)
 # From a good start, stay cool enough to keep the alignment and move only the stray stations: spend
 # a fifth of a second.
-_FROM_ORDER = _Effort(heat=0.6, work=2e7, fewest=6, most=100)
+_FROM_ORDER = _Effort(heat=0.6, work=2e7, fewest=4, most=100)
 _CONSTANT_HEAT = 0.8  # a constant schedule never cools, so it runs at this share of critical
 _COOLING = 0.5  # the last temperature over the first; little changes below that
 # Restarts cool between these multiples of the temperature at which the earlier runs froze. That is

@@ -17,6 +17,7 @@ from stackpower.statics.model.stack import Stack, StationCorrelations
 from stackpower.statics.model.traces import Traces
 
 _PATCH = 1500  # traces in the heated patch; enough to lose alignment as the whole survey would
+_SAMPLED = 300  # about this many stations show how high a typical peak is
 _LADDER = np.geomspace(0.06, 1.2, 22)  # temperatures, as shares of a typical station's peak
 _SWEEPS = 3  # sweeps at each temperature
 _MELTED = 0.15  # heating stops when the summed correlation falls to this share of its first value
@@ -26,7 +27,9 @@ def critical_temperature(
     traces: Traces, solution: Solution, rule: int, random: np.random.Generator
 ) -> float:
     """The temperature at which the solution, a local maximum, loses its order fastest."""
-    index, found = traces.index, correlate_stations(traces, solution)
+    # An odd stride does not fall in step with the usual spacings of lines.
+    index, stride = traces.index, (np.count_nonzero(traces.free) // _SAMPLED) | 1
+    found = correlate_stations(traces, solution, stride)
     peak = _peaks(found, rule)
     if not (known := traces.free & (peak > 0)).any():
         return 0.0

@@ -61,8 +61,9 @@ class Neighbours:
         significance = relative @ weight / max(float(np.linalg.norm(scatter * weight)), 1e-30)
         coherence = np.sqrt(np.clip(_smooth(traces.band, solution.period, relative) / gain, 0, 1))
         kept = np.flatnonzero(count)
-        for run in slices(len(kept), 8192):  # in place, since the spectra are large
-            cross[run] = cross[kept[run]]
+        if len(kept) < len(pairs):
+            for run in slices(len(kept), 8192):  # in place, since the spectra are large
+                cross[run] = cross[kept[run]]
         return cls(pairs[kept], cross[: len(kept)], coherence, float(significance))
 
     def frequency_weight(self, traces: Traces, period: float) -> Array:
