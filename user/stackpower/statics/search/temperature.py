@@ -28,7 +28,7 @@ def critical_temperature(
 ) -> float:
     """The temperature at which the solution, a local maximum, loses its order fastest."""
     # An odd stride does not fall in step with the usual spacings of lines.
-    index, stride = traces.index, (np.count_nonzero(traces.free) // _SAMPLED) | 1
+    index, stride = traces.index, (int(traces.free.sum()) // _SAMPLED) | 1
     found = correlate_stations(traces, solution, stride)
     peak = _peaks(found, rule)
     if not (known := traces.free & (peak > 0)).any():
