@@ -20,7 +20,7 @@ USUAL = [
     ('stackpower.statics.refine.comparison', '_window_sums', ['builtins tuple', 'float32 2 C', 'int32 1 C', 'int64 1 C', 'float32 1 C', 'float32 1 C', 'float32 2 C', 'float32 2 C', 'float32 1 C']),
     ('stackpower.statics.refine.comparison', '_cross_sums', ['builtins tuple', 'float32 3 C', 'int64 1 C', 'int32 1 C', 'float32 1 C', 'float32 1 C', 'float32 2 C']),
     ('stackpower.decompose.matrix', '_assemble', ['builtins tuple', 'int32 1 C', 'int32 1 C', 'float32 2 C', 'float32 2 C', 'int32 1 C', 'bool 1 C', 'int32 2 C', 'float64 1 C', 'float64 2 C', 'float64 1 C', 'int32 1 C', 'int32 1 C', 'float64 2 C', 'float64 2 C']),
-    ('stackpower.decompose.border', '_moments', ['builtins tuple', 'int32 1 C', 'bool 1 C', 'float32 2 C', 'float64 2 C', 'float32 2 C', 'float64 2 C', 'uint64 3 C', 'float64 3 C', 'float64 4 C', 'float64 2 C']),
-    ('stackpower.decompose.border', '_add_traces', ['builtins tuple', 'int32 1 C', 'bool 1 C', 'float32 2 C', 'float64 2 C', 'float32 2 C', 'float64 2 C', 'uint64 3 C', 'float64 3 C', 'int32 1 C', 'int32 1 C', 'float64 2 C', 'float64 1 C', 'float64 2 C']),
+    ('stackpower.decompose.border', '_moments', ['builtins tuple', ['stackpower.decompose.border _Bins bin_start own precision whole patterns functions ends means', 'int32 1 C', 'bool 1 C', 'float32 2 C', 'float64 1 C', 'float32 2 C', 'float64 2 C', 'uint64 3 C', 'float64 3 C'], 'float64 2 C', 'float64 4 C', 'float64 2 C']),
+    ('stackpower.decompose.border', '_add_traces', ['builtins tuple', ['stackpower.decompose.border _Bins bin_start own precision whole patterns functions ends means', 'int32 1 C', 'bool 1 C', 'float32 2 C', 'float64 1 C', 'float32 2 C', 'float64 2 C', 'uint64 3 C', 'float64 3 C'], 'int32 1 C', 'int32 1 C', 'float64 2 C', 'float64 1 C', 'float64 2 C']),
     ('stackpower.filters.shifting', '_shift', ['builtins tuple', 'float32 2 C', 'int64 1 C', 'int64 1 C', 'float32 2 C', 'float32 1 C', 'float32 2 C']),
 ]

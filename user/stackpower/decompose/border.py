@@ -25,6 +25,19 @@ class SmoothTerm(NamedTuple):
     constant: bool = False  # whether the term is the same in all time windows
 
 
+class _Bins(NamedTuple):
+    """A patch's bins and the terms in them, as the kernels take them."""
+
+    bin_start: Array
+    own: Array
+    precision: Array  # (trace, window)
+    whole: Array  # the sum of each bin's precisions, over all windows
+    patterns: Array  # (trace, term)
+    functions: Array
+    ends: Array  # (term, window, 2): the term's first unknown in the window, and one past its last
+    means: Array  # (bin, term, window), which `_moments` fills
+
+
 def term_unknowns(terms: Sequence[SmoothTerm], windows: int) -> tuple[list[list[slice]], int]:
     """The unknowns of each term in each window, and their number."""
     runs, count = [], 0
@@ -44,14 +57,15 @@ def border_and_corner(patch: Patch, matrix: Matrix, terms: Sequence[SmoothTerm])
         return Part(patch.first, border[:-1], corner)
     patterns = np.column_stack([patch.patterns[term.pattern] for term in terms])
     ends = np.array([[(run.start, run.stop) for run in own] for own in runs], np.uintp)
-    shared = patch.bin_start, patch.own, matrix.precision, matrix.total, patterns
-    means = np.empty((bins, len(terms), windows))
+    whole, means = matrix.total.sum(axis=1), np.empty((bins, len(terms), windows))
+    shared = _Bins(
+        patch.bin_start, patch.own, matrix.precision, whole, patterns, patch.functions, ends, means
+    )
     moments = np.zeros((len(terms), len(terms), windows, bins))
     on_stack = np.zeros((bins, count))  # how each unknown moves each bin's stack
-    _moments(*shared, patch.functions, ends, means, moments, on_stack)
+    _moments(shared, matrix.total, moments, on_stack)
     force = roughness(patch, matrix.weight) @ on_stack
-    stations, row = (patch.shot, patch.receiver), np.empty(count)
-    _add_traces(*shared, patch.functions, ends, means, *stations, force, row, border)
+    _add_traces(shared, patch.shot, patch.receiver, force, np.empty(count), border)
     bases = [np.ascontiguousarray(patch.functions[:, : term.functions].T) for term in terms]
     for other, term in combinations_with_replacement(range(len(terms)), 2):
         for window, moment in enumerate(moments[term, other]):
@@ -72,34 +86,22 @@ def border_and_corner(patch: Patch, matrix: Matrix, terms: Sequence[SmoothTerm])
 
 
 @kernel
-def _moments(
-    bin_start: Array,
-    own: Array,
-    precision: Array,
-    total: Array,
-    patterns: Array,
-    functions: Array,
-    ends: Array,
-    means: Array,
-    moments: Array,
-    on_stack: Array,
-) -> None:
+def _moments(bins: _Bins, total: Array, moments: Array, on_stack: Array) -> None:
     """Each pattern's weighted mean in each bin and window, which the bin's own time takes up.
 
     moments[k, j], for j up to k, gets the weighted products of what is left of two patterns in the
-    patch's own bins. ends[k, w] are the first unknown of a term in a window, and one past its last.
+    patch's own bins.
     """
+    bin_start, own, precision, whole, patterns, functions, ends, means = bins
     terms, windows = ends.shape[:2]
     for row in range(len(total)):
-        start, stop, whole = np.uintp(bin_start[row]), np.uintp(bin_start[row + 1]), 0.0
-        for w in range(windows):
-            whole += total[row, w]
+        start, stop = np.uintp(bin_start[row]), np.uintp(bin_start[row + 1])
         for k in range(terms):
             for w in range(windows):
                 summed = 0.0
                 for t in range(start, stop):
                     summed += np.float64(precision[t, w]) * patterns[t, k]
-                means[row, k, w], share = summed / total[row, w], summed / whole
+                means[row, k, w], share = summed / total[row, w], summed / whole[row]
                 for f in range(ends[k, w, 1] - ends[k, w, 0]):
                     on_stack[row, ends[k, w, 0] + f] += share * functions[row, f]
                 for j in range(k + 1 if own[row] else 0):
@@ -113,35 +115,21 @@ def _moments(
 
 @kernel
 def _add_traces(
-    bin_start: Array,
-    own: Array,
-    precision: Array,
-    total: Array,
-    patterns: Array,
-    functions: Array,
-    ends: Array,
-    means: Array,
-    shot: Array,
-    receiver: Array,
-    force: Array,
-    links: Array,
-    border: Array,
+    bins: _Bins, shot: Array, receiver: Array, force: Array, links: Array, border: Array
 ) -> None:
     """Add each trace's links with the terms' unknowns to the rows of its two stations.
 
     A trace has them within its bin, and through its share of the `force` that the stack's
     roughness puts on that bin. `links` is scratch.
     """
+    bin_start, own, precision, whole, patterns, functions, ends, means = bins
     terms, windows = ends.shape[:2]
-    for row in range(len(total)):
-        whole = 0.0
-        for w in range(windows):
-            whole += total[row, w]
+    for row in range(len(whole)):
         for t in range(np.uintp(bin_start[row]), np.uintp(bin_start[row + 1])):
             share = 0.0
             for w in range(windows):
                 share += precision[t, w]
-            share /= whole
+            share /= whole[row]
             for unknown in range(len(links)):
                 links[unknown] = share * force[row, unknown]
             for k in range(terms if own[row] else 0):
