@@ -49,7 +49,7 @@ class ProgramFiles(Parameters):
         """About the size of the input's traces, found without NumPy; 0 if it is unknown."""
         return 0
 
-    def preparing(self) -> AbstractContextManager[None]:
+    def preparing(self, input_bytes: int) -> AbstractContextManager[None]:
         """Work on the outputs that may go on beside the program, from before its libraries load."""
         return nullcontext()
 
@@ -121,9 +121,10 @@ class Program(Generic[Files, Options]):
             logging.getLogger("stackpower").setLevel(logging.WARNING)
         with ExitStack() as stack:
             if own_process and isinstance(files, ProgramFiles) and files.reads_traces:
-                stack.enter_context(files.preparing())
+                input_bytes = files.input_bytes()
+                stack.enter_context(files.preparing(input_bytes))
                 keep_heap()
-                import_numpy_for(files.input_bytes())
+                import_numpy_for(input_bytes)
                 import_xarray_without_dask()
                 from stackpower.cli.compile_ahead import second_compiler
 

@@ -63,8 +63,8 @@ class CorrectedFiles(TraceFiles):
         if self.spsout and not self.sps:
             raise InputError("spsout= writes statics into copies of SPS files; give sps= too")
 
-    def preparing(self) -> AbstractContextManager[None]:
-        return preparing_output(self.input_bytes(), self.datapath, self.out)
+    def preparing(self, input_bytes: int) -> AbstractContextManager[None]:
+        return preparing_output(input_bytes, self.datapath, self.out)
 
 
 class StaticsFiles(NoteOptions, CorrectedFiles):
